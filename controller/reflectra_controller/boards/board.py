@@ -20,16 +20,26 @@ class Board(Protocol):
         """Release the link and leave the outputs as they are. Never fails."""
 
     def stage(self, outputs: Reals, halt: threading.Event) -> None:
-        """Do all that can be done ahead of `latch` without changing an output."""
+        """Do all that can be done ahead of `latch` without changing an output.
+
+        Each `latch` follows a `stage` of the same outputs, however many boards the bench has.
+        """
 
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
-        """Drive the outputs, staged or not, and return once the board has acknowledged them."""
+        """Drive the outputs, and return once the board has acknowledged them."""
 
     def stop(self, *, release: bool) -> None:
         """Drop what is staged. With `release`, switch the outputs off too."""
 
     def poll(self) -> None:
         """Check that the board is there and still drives what was last latched."""
+
+
+class SelfStaging:
+    """Marks a built-in driver whose `latch` needs no `stage`.
+
+    The panel saves those round trips, unless other boards must wait for this board's check.
+    """
 
 
 @runtime_checkable

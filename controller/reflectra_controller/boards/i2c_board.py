@@ -6,6 +6,7 @@ from typing import Protocol
 
 from pydantic import field_validator
 
+from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.i2c_bus import Target
 from reflectra_controller.boards.i2c_port import I2cPort
 from reflectra_controller.boards.spec import BoardSpec
@@ -65,7 +66,7 @@ def check_addresses(addresses: list[int], possible: range) -> list[int]:
     return addresses
 
 
-class I2cBoard:
+class I2cBoard(SelfStaging):
     """Channels count on from one chip to the next. A chip with no element is left alone."""
 
     def __init__(

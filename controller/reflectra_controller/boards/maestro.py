@@ -7,6 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.meter import count_try
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.errors import DeviceError, heed
@@ -61,7 +62,7 @@ class Framing:
         return packet + bytes([crc7(packet)]) if self.crc else packet
 
 
-class Maestro:
+class Maestro(SelfStaging):
     """Targets are in quarters of a microsecond, in the order of the wiring."""
 
     def __init__(self, link: Transport, wiring: Wiring, framing: Framing, reply_s: float) -> None:

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.meter import count_try
 from reflectra_controller.errors import DeviceError, Halted, heed
 from reflectra_controller.transport import Transport
@@ -26,7 +27,7 @@ _VERSION = re.compile(rb"FIRMWARE VERSION: *([0-9.]{1,12})$")
 _RESTARTED = "it has restarted and every cell is off: check its supply and cable"
 
 
-class OpenSourceRis:
+class OpenSourceRis(SelfStaging):
     """Patterns are held as on the wire: 64 hex digits, with channel 0 in the top bit."""
 
     def __init__(self, link: Transport, channels: Integers, reply_s: float) -> None:

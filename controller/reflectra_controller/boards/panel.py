@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from reflectra_controller.boards.board import Encoder
+from reflectra_controller.boards.board import Encoder, SelfStaging
 from reflectra_controller.boards.meter import Meter
 from reflectra_controller.boards.motion import Planner, drawing_s
 from reflectra_controller.boards.motion_spec import MotionSpec
@@ -91,6 +91,7 @@ class Panel:
         self._encoders = [
             (m.board, m.wiring.elements) for m in self._members if isinstance(m.board, Encoder)
         ]
+        self._need_staging = [m for m in self._members if not isinstance(m.board, SelfStaging)]
         self._count = sum(len(wiring.elements) for wiring in wirings)
         self.motion = motion
         self.planner: Planner | None = None  # None unless the cells are turned by servos
@@ -215,6 +216,7 @@ class Panel:
         free_s, arrived_s = np.zeros(self._count), 0.0
         for step, outputs in zip(move.steps, pulses(planner, start, move.steps), strict=True):
             if step is not move.steps[0]:
+                self._stage(self._need_staging, outputs, halt)
                 self._wait_until(float(free_s[step.after].max()), halt)
                 self._latch(outputs, halt)
             now_s = self.clock.now_s()
@@ -227,6 +229,7 @@ class Panel:
                 pass
         self._wait_until(settled_s, halt)
         if self.motion.release_when_settled:
+            self._stage(self._need_staging, np.zeros(self._count), halt)
             self._latch(np.zeros(self._count), halt)
 
     def _sent(self) -> None:
@@ -239,10 +242,15 @@ class Panel:
         if len(self._members) > 1:  # so that a fault on one is found before another moves
             if self.planner and self._unsettled:  # Servos of a failed move may still draw current.
                 self._release()
-            self._on_each(self._members, lambda m: m.board.stage(outputs[m.wiring.elements], halt))
+            self._stage(self._members, outputs, halt)
+        elif self._need_staging:
+            self._stage(self._need_staging, outputs, halt)
         self.clock.wait(0.0, halt)
         self._settings, self._unsettled = None, True
         self._latch(outputs, halt)
+
+    def _stage(self, members: list[_Member], outputs: Reals, halt: threading.Event) -> None:
+        self._on_each(members, lambda m: m.board.stage(outputs[m.wiring.elements], halt))
 
     def _latch(self, outputs: Reals, halt: threading.Event) -> None:
         self._on_each(self._members, lambda m: m.board.latch(outputs[m.wiring.elements], halt))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from reflectra_controller.boards import pca9685, protocol
+from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.exchange import Exchange
 from reflectra_controller.boards.frames import MAX_BODY, crc16
 from reflectra_controller.boards.outputs import Outputs
@@ -18,7 +19,7 @@ _BLOCK = MAX_BODY - 2 * U16.size  # what fits in a LATCH, after its digest and o
 _KEPT_TABLES = 256
 
 
-class ReflectraBoard:
+class ReflectraBoard(SelfStaging):
     def __init__(
         self,
         link: Transport,
