@@ -31,6 +31,18 @@ class DeviceError(BenchError):
     """A board or an instrument failed, or cannot be reached."""
 
 
+def unconfirmed(devices: list[str]) -> str:
+    """The words for a stop that did not reach everything.
+
+    Args:
+        devices: Each board or turntable that did not confirm, with the cause.
+    """
+    return (
+        f"the stop was not confirmed by {'; nor by '.join(devices)}. "
+        "Cut the supply of anything that still moves"
+    )
+
+
 class ServiceError(Exception):
     """The service refused a request, failed at it, or did not answer.
 

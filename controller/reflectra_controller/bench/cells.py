@@ -15,13 +15,14 @@ import numpy as np
 from reflectra_controller.bench.lookahead import Lookahead
 from reflectra_controller.bench.plan import Target
 from reflectra_controller.bench.state import State
-from reflectra_controller.bench.store.log import Log
+from reflectra_controller.bench.store.journal import Entry, Journal
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
 
 HEARTBEAT_S = 0.25
 GLANCE_S = 0.005  # between looks for a stop, while work is done elsewhere
 RECONNECT_S = 1.0
+_FIRST_ANSWER_S = 0.5  # that a stop waits for boards that are still starting
 MAX_RESTORES = 3  # between two commanded moves, so that a supply that sags cannot start a loop
 
 logger = logging.getLogger(__name__)
@@ -30,10 +31,10 @@ logger = logging.getLogger(__name__)
 class Cells:
     """Only the worker's thread calls this."""
 
-    def __init__(self, panel: Panel, state: State, log: Log) -> None:
+    def __init__(self, panel: Panel, state: State, journal: Journal) -> None:
         self._panel = panel
         self._state = state
-        self._log = log
+        self._journal = journal
         self.lookahead = Lookahead(panel)
         self._connected = False
         self._due_s = 0.0
@@ -136,6 +137,20 @@ class Cells:
             self._panel.stop()
         self._forget_if_released()
 
+    def confirm_stop(self) -> list[str]:
+        """Stop, and give each board that did not confirm it, with the cause."""
+        with suppress(DeviceError):  # It is in that board's status.
+            self.stop()
+        if self._state.facts.starting:  # This very stop may have halted the first connection.
+            halt = threading.Event()
+            timer = threading.Timer(_FIRST_ANSWER_S, halt.set)
+            timer.start()
+            with suppress(DeviceError, Halted):
+                self.connect(halt)
+                self.stop()
+            timer.cancel()
+        return self._panel.absences()
+
     def _restore(self, target: Target, halt: threading.Event) -> None:
         if self._restores == MAX_RESTORES:
             self._restorable = None
@@ -148,12 +163,14 @@ class Cells:
             return
         self._restores += 1
         logger.warning("restoring the cells after a fault")
-        try:
-            self._move(target, halt)
-        except (DeviceError, Halted) as error:
-            self._log.add("after_fault", "restore", target.beam, error)
-        else:
-            self._log.add("after_fault", "restore", target.beam)
+        entry = Entry("after_fault", "restore", target.beam)
+        with self._journal.during(entry):
+            try:
+                self._move(target, halt)
+            except (DeviceError, Halted) as error:
+                self._journal.log(entry, error)
+            else:
+                self._journal.log(entry)
 
     def _move(self, target: Target, halt: threading.Event, *, streamed: bool = False) -> None:
         if halt.is_set():

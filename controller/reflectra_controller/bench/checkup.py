@@ -9,7 +9,7 @@ from reflectra_controller.bench.assembly import assemble
 from reflectra_controller.bench.description import BenchSpec
 from reflectra_controller.bench.wiggle import Wiggle, Wire
 from reflectra_controller.boards.panel import BoardStatus
-from reflectra_controller.errors import DeviceError, Halted
+from reflectra_controller.errors import DeviceError, Halted, unconfirmed
 
 _EMULATED_SPEED = 1e6  # nobody can watch an emulated cell
 
@@ -38,6 +38,7 @@ class Checkup:
         self.wiggled: list[Wire] = []
         self.faults: list[str] = []
         self.halted = False
+        self._wiggling = False
 
     def boards(self) -> list[BoardStatus]:
         return self._hardware.panel.boards()
@@ -56,6 +57,8 @@ class Checkup:
                 self._wiggle_all(wires, halt, tell)
         except Halted:
             self.halted = True
+            if self._wiggling and (missing := self._hardware.panel.absences()):
+                self.faults.append(unconfirmed(missing))
         except DeviceError as error:
             self.faults.append(str(error))
 
@@ -92,5 +95,6 @@ class Checkup:
             begun.append(wire)
             tell(wire)
 
+        self._wiggling = True
         self._wiggle.run(wires, halt, announce)
         self.wiggled = begun

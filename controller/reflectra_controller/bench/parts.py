@@ -37,6 +37,7 @@ from reflectra_controller.bench.store.beams import BeamStore
 from reflectra_controller.bench.store.calibrations import CalibrationStore
 from reflectra_controller.bench.store.codebook import CodebookStore
 from reflectra_controller.bench.store.database import Database
+from reflectra_controller.bench.store.journal import Journal
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.bench.synthesizer import Synthesizer
@@ -44,7 +45,7 @@ from reflectra_controller.bench.tracking import Tracking
 from reflectra_controller.bench.views import AntennaRecord
 from reflectra_controller.bench.wiggle import Wiggle
 from reflectra_controller.bench.worker import Job, Worker
-from reflectra_controller.errors import Refused
+from reflectra_controller.errors import DeviceError, Refused, unconfirmed
 from reflectra_synthesis.antenna.real import TurnedAntenna
 
 logger = logging.getLogger(__name__)
@@ -85,18 +86,27 @@ class Parts:
         self.library.watch(self.state.update)
         self.calibrations.watch(self._calibration_changed)
         self._show_calibration()
-        self.cells = Cells(hardware.panel, self.state, self.log)
+        self.journal = Journal(database.path.parent, self.log)
+        self.state.subscribe(self.journal.hear)
+        self.cells = Cells(hardware.panel, self.state, self.journal)
         self.activity = Activity()
         self.state.subscribe(self.activity.hear)
         self.cells.switched = self.activity.switched
         self.shortening = Shortening(self.calibrations.antenna, hardware.panel.planner)
         self.range = Range(hardware, self.cells)
-        self.worker = Worker(self.cells.tend, HEARTBEAT_S / 2)
+        self.worker = Worker(self._tend, HEARTBEAT_S / 2)
+        self.state.awaited = self.worker.awaited
         self.sequences = Sequences(
-            self.library, self.state, self.worker, self.cells, hardware.panel, hardware.clock
+            self.library,
+            self.state,
+            self.worker,
+            self.cells,
+            hardware.panel,
+            hardware.clock,
+            self.journal,
         )
         self.tracking = Tracking(
-            hardware, self.calibrations, self.state, self.worker, self.cells, self.log
+            hardware, self.calibrations, self.state, self.worker, self.cells, self.journal
         )
         self.run_store = RunStore(database, antenna, hardware.emulated)
         provenance = Provenance(spec.text(), hardware)
@@ -169,15 +179,27 @@ class Parts:
         """End all motion, leave unfinished runs `interrupted`, and free the ports and folder."""
         self.closed.set()
         with ExitStack() as closing:
-            for part in (self.database, self.hardware, self.range, self._synthesizer):
+            for part in (self.database, self.journal, self.hardware, self.range, self._synthesizer):
                 closing.callback(part.close)
             for aide in (self.shortening, self.predicting, self.news):
                 closing.callback(aide.close)
             self.leases.close()
             self.runs.interrupt()
             with suppress(Refused):  # It was closed before.
-                self.worker.stop(Job(lambda _: self.cells.stop()))  # to hold or release the cells
+                self.worker.stop(Job(self._last_stop))
             self.worker.close()
+
+    def _tend(self, halt: threading.Event) -> None:
+        self.state.update_awaited()
+        self.cells.tend(halt)
+
+    def _last_stop(self, _: threading.Event) -> None:
+        """Hold or release the cells, and say what may not have obeyed."""
+        with suppress(DeviceError):  # It is in that board's status.
+            self.cells.stop()
+        if not self.state.facts.starting and (missing := self.hardware.panel.absences()):
+            logger.error("%s", unconfirmed(missing))
+            raise DeviceError(unconfirmed(missing))  # for any stop that shares this work
 
     def _procedures(self) -> dict[str, Procedure]:
         shared = self.hardware, self.calibrations, self._synthesizer

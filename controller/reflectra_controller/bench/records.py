@@ -56,9 +56,12 @@ class StateRecord(Record):
     run: int | None = Field(description="The run that holds the bench.")
     sequence: int | None = Field(None, description="The sequence that holds the bench.")
     direction: DirectionRecord | None = Field(None, description="The one that tracking holds.")
-    error: str | None = Field(description="The cause of a fault.")
+    error: str | None = Field(description="The cause of a fault, or of a stop's failure.")
     calibration: int | None = Field(None, description="The active calibration.")
     prompt: str | None = Field(None, description="What the bench waits for someone to do by hand.")
+    waiting_for: str | None = Field(
+        None, description="What the next command waits for. All later commands wait too."
+    )
     lease: LeaseRecord | None = None
     emulated: bool
     boards: list[BoardRecord]

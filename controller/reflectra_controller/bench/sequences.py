@@ -17,6 +17,7 @@ from reflectra_controller.bench.pace import Pace, RateRecord
 from reflectra_controller.bench.plan import Target
 from reflectra_controller.bench.records import Record
 from reflectra_controller.bench.state import State
+from reflectra_controller.bench.store.journal import Entry, Journal
 from reflectra_controller.bench.worker import Job, Worker
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.clock import Clock
@@ -110,6 +111,7 @@ class Sequences:
         cells: Cells,
         panel: Panel,
         clock: Clock,
+        journal: Journal,
     ) -> None:
         self._library = library
         self._state = state
@@ -117,18 +119,34 @@ class Sequences:
         self._cells = cells
         self._panel = panel
         self._clock = clock
+        self._journal = journal
         self._latest: _Play | None = None
 
-    def start(self, request: SequenceRequest) -> Future[SequenceRecord]:
-        """Call it on a vacant bench. It answers once every beam is synthesised and checked."""
+    def start(self, request: SequenceRequest, who: str) -> Future[SequenceRecord]:
+        """Call it on a vacant bench. It answers once every beam is synthesised and checked.
+
+        Args:
+            request: What to play.
+            who: The sender, for the log.
+        """
+
+        def work(halt: threading.Event) -> None:
+            with self._journal.during(Entry(who, "sequence")):
+                self._play(play, checked.result(), halt)
+
+        def awaits() -> str:
+            left = (name for name, beam in zip(names, beams, strict=True) if not beam.done())
+            return f"the synthesis of beam {next(left, names[-1])!r}"
+
         names = list(dict.fromkeys(step.beam for step in request.steps))
         self._worker.check_room()
         for name in names:
             self._library.check_applicable(name)
-        checked = then(gathered([self._library.target(name) for name in names]), self._checked)
+        beams = [self._library.target(name) for name in names]
+        checked = then(gathered(beams), self._checked)
         number = self._latest.id + 1 if self._latest else 1
         play = _Play(number, request, Pace(self._clock.speed))
-        play.job = Job(lambda halt: self._play(play, checked.result(), halt), needs=checked)
+        play.job = Job(work, needs=checked, awaits=awaits)
         self._worker.submit(play.job)
         self._latest = play
         self._state.update(sequence=play.id)

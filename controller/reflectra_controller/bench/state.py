@@ -31,6 +31,7 @@ class Facts:
     goal: Target | None = None  # of the latest move
     settles_s: float = 0.0  # when that should end, by the monotonic clock
     stopped: bool = False
+    unconfirmed: str | None = None  # why the turntable may have missed the latest stop
     fault: str | None = None
     run: int | None = None
     sequence: int | None = None
@@ -63,6 +64,7 @@ class State:
         # Runs change under this lock too, so that a run and the state never disagree.
         self.lock = threading.RLock()
         self.facts = Facts()
+        self.awaited: Callable[[], str | None] = lambda: None  # by the worker's next job
         self._announced = self.record()
         self._next_s = 0.0
         self._owed = False
@@ -87,9 +89,10 @@ class State:
                 run=facts.run,
                 sequence=facts.sequence,
                 direction=settled.direction if settled else None,
-                error=facts.fault,
+                error=facts.fault or (facts.unconfirmed if facts.stopped else None),
                 calibration=facts.calibration,
                 prompt=facts.prompt,
+                waiting_for=self.awaited(),
                 lease=facts.lease,
                 emulated=self._hardware.emulated,
                 boards=[BoardRecord(**vars(board)) for board in self._hardware.panel.boards()],
@@ -116,6 +119,11 @@ class State:
                 self._announced = timeless
                 self.announce(record)
             return record
+
+    def update_awaited(self) -> None:
+        """Announce the state if `waiting_for` has changed. Otherwise it takes no lock."""
+        if self.awaited() != self._announced.waiting_for:
+            self.update()
 
     def note(self, **facts: Any) -> None:
         """Change some facts. Whoever asks sees them, and listeners hear at the next `update`."""

@@ -20,7 +20,7 @@ from reflectra_controller.bench.plan import Target
 from reflectra_controller.bench.records import DirectionRecord, Record
 from reflectra_controller.bench.requests import Direction
 from reflectra_controller.bench.state import State
-from reflectra_controller.bench.store.log import Log
+from reflectra_controller.bench.store.journal import Entry, Journal
 from reflectra_controller.bench.worker import Job, Worker
 from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -54,6 +54,7 @@ class _Stream:
     failed: int = 0
     error: str | None = None
     newest: Job[None] | None = None
+    logged: bool = False
 
 
 class Tracking:
@@ -66,14 +67,14 @@ class Tracking:
         state: State,
         worker: Worker,
         cells: Cells,
-        log: Log,
+        journal: Journal,
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
         self._state = state
         self._worker = worker
         self._cells = cells
-        self._log = log
+        self._journal = journal
         self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
         self._steering = lru_cache(2)(self._load)
         self._loaded: int | Literal["nothing"] | None = "nothing"
@@ -120,16 +121,14 @@ class Tracking:
             )
         if stream.newest and self._worker.retract(stream.newest):
             stream.newest = None
-        if opening := stream.status == "idle":
+        if stream.status == "idle":
             stream = _Stream(Pace(self._hardware.clock.speed), "tracking")
-        job = Job(partial(self._steer, stream, target))
+        job = Job(partial(self._steer, stream, target, Entry(who, "track")))
         self._worker.submit(job)
         self._stream, stream.newest = stream, job
         stream.received += 1 + overtaken
         stream.dropped += overtaken
-        job.outcome.add_done_callback(partial(self._count, stream))
-        if opening:
-            job.outcome.add_done_callback(lambda _: aside(partial(self._log.add, who, "track")))
+        job.outcome.add_done_callback(partial(self._count, stream, who))
 
     def stop(self) -> None:
         """A stream that went on would undo the stop at once. It never waits for the disk."""
@@ -186,14 +185,31 @@ class Tracking:
             raise InputError(f"{error}. No common phase brings every cell within limits") from None
         return settings
 
-    def _steer(self, stream: _Stream, target: Target, halt: threading.Event) -> None:
-        self._cells.move(target, halt, streamed=True)
+    def _steer(self, stream: _Stream, target: Target, entry: Entry, halt: threading.Event) -> None:
+        """A stream is logged once, and again whenever it takes the cells from another command."""
+        settled = self._state.facts.settled
+        anew = not stream.logged or (settled is not None and settled.direction is None)
+        stream.logged, failure = True, None
+        self._journal.begin(entry)
+        try:
+            self._cells.move(target, halt, streamed=True)
+        except Exception as error:
+            failure = error
+            raise
+        finally:
+            if anew:
+                aside(partial(self._journal.log, entry, failure))
+            else:
+                self._journal.end(entry)
         with self._state.lock:
             stream.pace.add(self._hardware.clock.now_s(), self._hardware.panel.cost)
 
-    def _count(self, stream: _Stream, outcome: Future[None]) -> None:
+    def _count(self, stream: _Stream, who: str, outcome: Future[None]) -> None:
         with self._state.lock:
             if isinstance(error := outcome.exception(), Halted):
                 stream.dropped += 1
             elif error:
                 stream.failed, stream.error = stream.failed + 1, str(error)
+            if not stream.logged and stream.status == "stopped":  # before its first move
+                stream.logged = True
+                aside(partial(self._journal.log, Entry(who, "track"), error))

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +16,7 @@ from reflectra_controller.errors import BenchError, Halted, Refused
 from reflectra_synthesis.errors import InputError
 
 MAX_WAITING = 256
+_BRIEF_S = 0.25  # A shorter wait is not worth announcing.
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
@@ -22,12 +24,17 @@ logger = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Job(Generic[T]):
-    """`work` is given the event that halts it. It keeps its place until `needs` is done."""
+    """`work` is given the event that halts it. It keeps its place until `needs` is done.
+
+    `awaits` says in words what `needs` stands for, and must not block.
+    """
 
     work: Callable[[threading.Event], T]
     needs: Future[Any] | None = None
     halt: threading.Event = field(default_factory=threading.Event)
     outcome: Future[T] = field(default_factory=accepted)
+    awaits: Callable[[], str] = lambda: "the synthesis of a run's first settings"
+    made_s: float = field(default_factory=time.monotonic)
 
 
 class Worker:
@@ -53,6 +60,15 @@ class Worker:
     @property
     def waiting(self) -> int:
         return len(self._waiting)
+
+    def awaited(self) -> str | None:
+        """What holds up the next job, and so all the others. It takes no lock."""
+        try:
+            job = self._waiting[0]
+        except IndexError:
+            return None
+        held = job.needs and not job.needs.done() and time.monotonic() - job.made_s > _BRIEF_S
+        return job.awaits() if held else None
 
     def start(self) -> None:
         self._thread.start()

@@ -62,8 +62,15 @@ class _Member:
         )
 
     def stop(self) -> None:
-        self.board.stop(release=self.owes_release)
-        self.owes_release = False
+        """A board that holds its outputs may be sent nothing, so a poll is what confirms."""
+        try:
+            self.board.stop(release=self.owes_release)
+            self.owes_release = False
+            self.board.poll()
+        except (DeviceError, Halted):
+            raise
+        except Exception as error:  # a driver's own mistake, which must still name its board
+            raise DeviceError(f"its driver failed: {error!r}") from error
 
     def close(self, error: str | None = None) -> None:
         self.board.close()
@@ -120,6 +127,14 @@ class Panel:
 
     def boards(self) -> list[BoardStatus]:
         return [member.status for member in self._members]
+
+    def absences(self) -> list[str]:
+        """Each board that is not connected, with the cause. After `stop`, these did not confirm."""
+        return [
+            status.error or f"board {status.name} on {status.port}: it has not answered yet"
+            for status in self.boards()
+            if not status.connected
+        ]
 
     def retries(self) -> list[int]:
         """How many requests each board has been sent again."""

@@ -21,6 +21,7 @@ def status(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
     rows = [
         ("bench", state["name"] + (" (emulated)" if state["emulated"] else "")),
         ("status", state["status"]),
+        *([("waiting for", awaited)] if (awaited := state.get("waiting_for")) else []),
         ("beam", state["beam"] or "none"),
         *([("direction", direction_line(state["direction"]))] if state["direction"] else []),
         *((key, state[key]) for key in shown if state[key] is not None),
@@ -43,7 +44,7 @@ def apply(
 
 
 def stop(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """End the run and all motion at once."""
+    """End the run and all motion at once. It fails unless every device confirms."""
     with Client(url) as client:
         state = client.stop()
     emit(state, f"{state['name']}: {state['status']}", as_json)

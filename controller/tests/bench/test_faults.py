@@ -40,7 +40,9 @@ def test_a_board_lost_in_a_switch_is_a_fault_until_the_next_switch(lab, array):
         outcome(switch)
     assert_fault_of_lower(lab)
     assert "lower" in lab.bench.log(1)[0].error
-    assert outcome(lab.bench.stop("test")).status == "fault"
+    with pytest.raises(DeviceError, match="not confirmed by board lower"):
+        outcome(lab.bench.stop("test"))
+    assert_fault_of_lower(lab)
 
     moves = Gate(lab.hardware.panel, "move")
     array.links[1].plug()

@@ -7,6 +7,7 @@ from controller.tests.bench.lab import BENCH_FILE, COUNT, outcome, until
 from reflectra_controller.bench.bench import open_bench
 from reflectra_controller.bench.cells import MAX_RESTORES
 from reflectra_controller.bench.description import load_bench
+from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -118,7 +119,8 @@ def test_nothing_is_restored_after_a_stop(lab):
     link = lab.hardware.emulation.array.links[0]
     link.unplug()
     until(lambda: lab.bench.state().status == "fault")
-    outcome(lab.bench.stop("test"))
+    with pytest.raises(DeviceError, match="not confirmed"):
+        outcome(lab.bench.stop("test"))
     link.plug()
     until(lambda: lab.bench.state().boards[0].connected)
     outcome(lab.bench.stop("test"))  # the worker has now finished reconnecting

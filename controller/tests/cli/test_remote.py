@@ -10,6 +10,7 @@ from importlib.metadata import version
 import pytest
 
 from controller.tests.service.peers import Served, eventually, free_port
+from reflectra_controller.bench.futures import aside
 from reflectra_controller.cli.output import progress_bar
 
 
@@ -110,3 +111,26 @@ def test_progress_is_drawn_on_a_terminal_with_its_label_as_text(monkeypatch, cap
     assert out == ""
     assert "[/red]" in err
     assert "50%" in err
+
+
+def test_status_says_which_synthesis_the_commands_wait_for(reflectra, served):
+    client = served.client
+    swarm = {"name": "swarm", "iterations": 1_000_000}
+    defined = aside(lambda: client.define("slow", steer={"theta_deg": 5}, solver=swarm))
+    eventually(lambda: "slow" in [beam["name"] for beam in client.beams()])
+    for command in (lambda: client.apply("slow"), lambda: client.play(["left", "slow"], 1)):
+        aside(command)
+        eventually(lambda: client.state()["waiting_for"] == "the synthesis of beam 'slow'")
+        assert "waiting for  the synthesis of beam 'slow'" in reflectra("status").out
+        assert client.stop()["waiting_for"] is None
+    client.delete("slow")
+    assert defined.exception(30)
+    assert "waiting for" not in reflectra("status").out
+
+
+def test_a_stop_that_a_board_missed_is_status_1(reflectra, tmp_path):
+    with Served(tmp_path) as served:
+        served.bench._parts.hardware.emulation.array.links[0].unplug()
+        ended = reflectra("stop", "--url", served.url)
+    assert (ended.status, ended.out) == (1, "")
+    assert "the stop was not confirmed by board 1" in ended.err

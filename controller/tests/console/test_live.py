@@ -50,8 +50,11 @@ def test_a_long_synthesis_is_shown_and_does_not_hold_up_stop(service, open_page)
     )
     expect(page.get_by_role("progressbar", name="Synthesis of slow")).to_be_visible()
     beam(page, "slow").click(click_count=8)  # More waiting applies than a browser has connections.
+    expect(page.locator("#status")).to_have_text("Waiting")
+    expect(page.locator("#banner-waiting")).to_contain_text("the synthesis of beam 'slow'")
     page.locator("#stop").click()
     expect(page.locator("#status")).to_have_text("Stopped")
+    expect(page.locator("#banner-waiting")).to_be_hidden()
     page.get_by_role("listitem").filter(has_text="slow").get_by_text("Keep best so far").click()
     expect(beam(page, "slow")).to_contain_text("dBi")
     assert service.client.beam("slow")["report"]["cut_short"] == "cancelled"

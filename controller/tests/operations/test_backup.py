@@ -21,7 +21,13 @@ from reflectra_controller.bench.vetting import vet
 from reflectra_controller.service.routes import operations
 from reflectra_synthesis.errors import InputError
 
-STORE_FILES = {"lock", "reflectra.sqlite", "reflectra.sqlite-wal", "reflectra.sqlite-shm"}
+STORE_FILES = {
+    "lock",
+    "journal",
+    "reflectra.sqlite",
+    "reflectra.sqlite-wal",
+    "reflectra.sqlite-shm",
+}
 
 
 @pytest.fixture

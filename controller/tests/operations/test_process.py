@@ -218,3 +218,17 @@ def test_a_codebooks_worker_stuck_in_native_code_dies_with_a_killed_command(tmp_
             command.kill()
     assert children
     eventually(lambda: not any(map(lives, children)))
+
+
+def test_a_switch_that_a_kill_cut_off_is_the_last_in_the_log(rig):
+    slow = f"speed_deg_per_s = 2\n{BEAM}"
+    rig.start(slow)
+    switch = aside(lambda: rig.client.apply("left"))
+    eventually(rig.pulses_us.any)
+    rig.process.kill()
+    rig.process.wait()
+    assert switch.exception(PATIENCE_S)
+    rig.start(slow)
+    last = rig.client.log(1)[0]
+    assert (last["who"], last["action"], last["subject"]) == ("rest 127.0.0.1", "apply", "left")
+    assert "the service went down" in last["error"]

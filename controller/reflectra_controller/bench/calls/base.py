@@ -1,5 +1,6 @@
 """What all calls share: the parts, the right to move, the queue and the log."""
 
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from reflectra_controller.bench.parts import Parts
 from reflectra_controller.bench.records import (
     StateRecord,
 )
+from reflectra_controller.bench.store.journal import Entry
 from reflectra_controller.bench.worker import Job
 
 T = TypeVar("T")
@@ -30,15 +32,26 @@ class Calls:
                 yield
 
     def _queue(self, job: Job[T], who: str, action: str, subject: str | None = None) -> Future[T]:
-        logged = self._logged(job.outcome, who, action, subject)
+        """The job is in the journal from its start until it is in the log."""
+        entry, work = Entry(who, action, subject), job.work
+
+        def noted(halt: threading.Event) -> T:
+            self._parts.journal.begin(entry)
+            return work(halt)
+
+        job.work = noted
+        logged = self._ended(job.outcome, entry)
         self._parts.worker.submit(job)
         return logged
 
     def _logged(
         self, outcome: Future[T], who: str, action: str, subject: str | None = None
     ) -> Future[T]:
+        return self._ended(outcome, Entry(who, action, subject))
+
+    def _ended(self, outcome: Future[T], entry: Entry) -> Future[T]:
         def write(done: Future[T]) -> T:
-            self._parts.log.add(who, action, subject, done.exception())
+            self._parts.journal.log(entry, done.exception())
             return done.result()
 
         return then(outcome, write)

@@ -1,5 +1,6 @@
 """Calls that move the cells or the turntable, or stop them."""
 
+import logging
 import threading
 from concurrent.futures import Future
 from contextlib import suppress
@@ -21,13 +22,17 @@ from reflectra_controller.bench.requests import (
 )
 from reflectra_controller.bench.sequences import SequenceRecord, SequenceRequest
 from reflectra_controller.bench.store.database import StoreError
+from reflectra_controller.bench.store.journal import Entry
 from reflectra_controller.bench.tracking import TrackRecord
 from reflectra_controller.bench.views import (
     WiggleRecord,
 )
 from reflectra_controller.bench.worker import Job
+from reflectra_controller.errors import DeviceError, unconfirmed
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 
 class CellCalls(Calls):
@@ -35,8 +40,12 @@ class CellCalls(Calls):
         with self._vacant(lease):
             if ready := self._parts.at_hand(name):
                 return self._queue(Job(partial(self._switch, ready)), who, "apply", name)
-            target = self._parts.shortening.prepare(self._parts.library.target(name), patient=False)
+            beam = self._parts.library.target(name)
+            target = self._parts.shortening.prepare(beam, patient=False)
             job = Job(lambda halt: self._switch(target.result(), halt), needs=target)
+            job.awaits = lambda: (
+                f"the {'planning' if beam.done() else 'synthesis'} of beam {name!r}"
+            )
             return self._queue(job, who, "apply", name)
 
     def applies_at_once(self, name: str) -> bool:
@@ -47,7 +56,7 @@ class CellCalls(Calls):
         self, request: SequenceRequest, who: str, lease: str | None = None
     ) -> Future[SequenceRecord]:
         with self._vacant(lease):
-            started = self._parts.sequences.start(request)
+            started = self._parts.sequences.start(request, who)
         return self._logged(started, who, "sequence")
 
     def sequence(self) -> SequenceRecord:
@@ -116,7 +125,10 @@ class CellCalls(Calls):
             return self._queue(Job(read), who, "measure")
 
     def stop(self, who: str, lease: str | None = None) -> Future[StateRecord]:
-        """It waits for no lock and no disk, so the thread that hears a stop should call it."""
+        """It waits for no lock and no disk, so the thread that hears a stop should call it.
+
+        The future fails with a `DeviceError` that names each device that did not confirm.
+        """
 
         def tidy(stopped: Future[None]) -> StateRecord:
             self._parts.leases.expire()
@@ -127,8 +139,9 @@ class CellCalls(Calls):
 
         self._parts.tracking.stop()  # first, so that no direction can follow the stop
         self._parts.leases.revoke(lease, who)
-        job = Job(self._stop)
-        answer = self._logged(then(job.outcome, tidy), who, "stop")  # none of it on this thread
+        entry = Entry(who, "stop")
+        job = Job(lambda _: self._stop(entry))
+        answer = self._ended(then(job.outcome, tidy), entry)  # none of it on this thread
         self._parts.worker.stop(job)
         return answer
 
@@ -147,9 +160,18 @@ class CellCalls(Calls):
         self._parts.cells.switch(target, halt)
         return self.state()
 
-    def _stop(self, _: threading.Event) -> None:
+    def _stop(self, entry: Entry) -> None:
+        parts, table = self._parts, None
         try:
-            self._parts.cells.stop()
+            missing = parts.cells.confirm_stop()
         finally:
-            self._parts.state.update(stopped=True)
-            self._parts.range.stop()
+            parts.state.update(stopped=True)
+            parts.journal.begin(entry)  # only now, since no write may delay the boards' stop
+            try:
+                parts.range.stop()
+            except DeviceError as error:
+                table = f"the turntable: {error}"
+            parts.state.update(unconfirmed=table and unconfirmed([table]))
+        if missing := [*missing, table] if table else missing:
+            logger.error("%s", unconfirmed(missing))
+            raise DeviceError(unconfirmed(missing))

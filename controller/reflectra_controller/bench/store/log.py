@@ -23,16 +23,30 @@ class Log:
         self._added = added
 
     def add(
-        self, who: str, action: str, subject: str | None = None, error: BaseException | None = None
+        self,
+        who: str,
+        action: str,
+        subject: str | None = None,
+        error: BaseException | None = None,
+        *,
+        time_s: float | None = None,
     ) -> None:
-        """Never raises: a full disk must not fail a stop, or a switch that has happened."""
+        """Never raises: a full disk must not fail a stop, or a switch that has happened.
+
+        Args:
+            who: The sender.
+            action: What was asked.
+            subject: A beam's name or a run's id.
+            error: Why it failed, if it did.
+            time_s: The entry's Unix time in seconds, if not now.
+        """
         cause = None if error is None else str(error)[:_MAX_TEXT]
         logger.debug("%s: %s %s%s", who, action, subject or "", f" ({cause})" if cause else "")
         try:
             with self._database.transaction() as connection:
                 number = connection.execute(
                     "INSERT INTO log (time, who, action, subject, error) VALUES (?, ?, ?, ?, ?)",
-                    (time.time(), who, action, subject, cause),
+                    (time_s or time.time(), who, action, subject, cause),
                 ).lastrowid
                 if number and number % _TRIM_EVERY == 0:
                     connection.execute("DELETE FROM log WHERE id <= ?", [number - KEPT_ENTRIES])

@@ -61,6 +61,7 @@ export function startHeader() {
   const fault = banner("fault", "bad", "Fault");
   const prompt = banner("prompt", "warn", "Waiting for you", button("Confirm", confirm, "primary"));
   const stopped = banner("stopped", "warn", "Stopped");
+  const waiting = banner("waiting", "info", "Waiting");
   const held = banner("held", "info", "Held");
   const leased = banner("lease", "info", "Leased");
   const watching = banner("read-only", "info", "Read-only");
@@ -69,20 +70,21 @@ export function startHeader() {
     const { state, online } = store;
     const now = online ? state : null;
     const away = store.signedOut ? "Signed out" : "Out of reach";
-    const status = now ? format.capital(now.status) : away;
+    const blocked = now?.waiting_for && now.status === "ready";
+    const status = blocked ? "Waiting" : now ? format.capital(now.status) : away;
     const readOnly = store.caller?.role === "read-only";
     document.body.dataset.link = online ? "live" : "lost";
     document.title = [status, state?.name, "Reflectra"].filter(Boolean).join(" · ");
     setText(byId("status"), status);
-    byId("status").className = now ? (TONES[now.status] ?? "") : "bad";
+    byId("status").className = blocked ? "info" : now ? (TONES[now.status] ?? "") : "bad";
     byId("stop").disabled = readOnly || store.signedOut;
     watching(readOnly && "Your token can watch, preview and download. It cannot operate or stop.");
     lost(!online && !store.signedOut && lostText());
-    fault(now?.status === "fault" && now.error);
+    fault(now?.error);
     prompt(now?.prompt);
-    stopped(
-      now?.status === "stopped" && "All motion has ended. The next switch or run clears this.",
-    );
+    const halted = now?.status === "stopped";
+    stopped(halted && !now.error && "All motion has ended. The next switch or run clears this.");
+    waiting(now?.waiting_for && `Commands wait for ${now.waiting_for}. Stop discards them.`);
     held(now && holderText(now));
     leased(now?.lease && leaseText(now.lease));
     if (!state) return;
