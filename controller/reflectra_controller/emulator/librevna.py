@@ -1,6 +1,13 @@
 """An emulated LibreVNA, as the SCPI server of its GUI program shows it."""
 
-from reflectra_controller.emulator.analyser import EmulatedAnalyser
+from dataclasses import dataclass
+
+import numpy as np
+
+from reflectra_controller.clock import Clock
+from reflectra_controller.emulator.analyser import EmulatedAnalyser, Signal
+from reflectra_controller.instruments.spec import AnalyserSpec
+from reflectra_synthesis.arrays import Complexes
 
 _COMMAND_ERROR = 32
 _IGNORED = frozenset(
@@ -9,15 +16,37 @@ _IGNORED = frozenset(
 _RESTARTING = (":VNA:ACQ:IFBW", ":VNA:ACQ:POINTS", ":VNA:FREQ:")
 
 
+@dataclass
+class Trace:
+    """What a person can change about a trace in the GUI, and the data that it last showed."""
+
+    parameter: str
+    paused: bool = False
+    kind: str = "Overwrite"  # or MaxHold or MinHold
+    shown: Complexes | None = None
+
+
 class EmulatedLibreVna(EmulatedAnalyser):
     plugged = True
     _connected = False
     _events = 0
 
+    def __init__(self, spec: AnalyserSpec, signal: Signal, clock: Clock) -> None:
+        super().__init__(spec, signal, clock)
+        self.traces = {name: Trace(name) for name in ("S11", "S12", "S21", "S22")}
+
+    def _shown(self, trace: Trace) -> Complexes:
+        new, old = self._trace(trace.parameter), trace.shown
+        if old is not None and len(old) == len(new):
+            keeps = {"MaxHold": abs(old) > abs(new), "MinHold": abs(old) < abs(new)}
+            new = np.where(trace.paused | keeps.get(trace.kind, False), old, new)
+        trace.shown = new
+        return new
+
     def _execute(self, command: str) -> str | None:
         try:
             return None if command in _IGNORED else self._carry_out(command)
-        except (ValueError, OverflowError):
+        except (KeyError, ValueError, OverflowError):
             self._events |= _COMMAND_ERROR
             return None
 
@@ -32,8 +61,18 @@ class EmulatedLibreVna(EmulatedAnalyser):
                 return "2000AB" if self._connected else "Not connected"
             case [":VNA:ACQ:FIN?"]:
                 return "FALSE" if self._is_sweeping() else "TRUE"
-            case [":VNA:TRACE:DATA?", parameter]:
-                points = zip(self._trace(parameter), self._swept_hz, strict=True)
+            case [":DEV:MODE?"]:
+                return "VNA"
+            case [":VNA:TRACE:LIST?"]:
+                return ",".join(self.traces)
+            case [":VNA:TRACE:PAUSED?", name]:
+                return "TRUE" if self.traces[name].paused else "FALSE"
+            case [":VNA:TRACE:PARAM?", name]:
+                return self.traces[name].parameter
+            case [":VNA:TRACE:TYPE?", name]:
+                return self.traces[name].kind
+            case [":VNA:TRACE:DATA?", name]:
+                points = zip(self._shown(self.traces[name]), self._swept_hz, strict=True)
                 return ",".join(f"[{hz:.0f},{z.real:g},{z.imag:g}]" for z, hz in points)
             case [":DEV:CONN"]:
                 self._connected = self.plugged

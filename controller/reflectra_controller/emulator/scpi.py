@@ -7,7 +7,8 @@ from reflectra_controller.emulator.analyser import EmulatedAnalyser, Signal
 from reflectra_controller.instruments.spec import AnalyserSpec
 
 # Accepted, and of no consequence to an analyser that never sweeps by itself.
-_IGNORED = frozenset({"SENS1:SWE:TYPE LIN", "SENS1:AVER OFF", "TRIG:SOUR IMM", "FORM ASC"})
+_IGNORED = frozenset({"SENS1:SWE:TYPE LIN", "TRIG:SOUR IMM", "FORM ASC"})
+_CATALOGUES = {"pna": "CALC1:PAR:CAT:EXT?", "znb": "CALC1:PAR:CAT?"}
 
 
 class EmulatedScpi(EmulatedAnalyser):
@@ -17,6 +18,14 @@ class EmulatedScpi(EmulatedAnalyser):
         self._measurements: dict[str, str] = {}
         self._selected = ""
         self._on_hold = False
+        self._averaging = False
+
+    def _trigger(self) -> None:
+        super()._trigger()
+        assert self._sweep
+        end_s, frequencies_hz, fields = self._sweep
+        if self._averaging and fields.shape == self._fields.shape:
+            self._sweep = end_s, frequencies_hz, (fields + self._fields) / 2
 
     def _must_wait(self, command: str) -> bool:
         return command == "*OPC?" and self._is_sweeping()
@@ -50,6 +59,10 @@ class EmulatedScpi(EmulatedAnalyser):
                 return f"{self._points:{sign}d}"
             case "SENS1:SWE:TIME?":
                 return f"{self._sweep_s():{sign}.11E}"
+            case _ if query == _CATALOGUES[self._spec.driver]:
+                listed = ",".join(f"{name},{each}" for name, each in self._measurements.items())
+                quote = '"' if self._spec.driver == "pna" else "'"
+                return quote + listed.replace("'", "") + quote
             case "CALC1:DATA? SDATA" if self._selected in self._measurements:
                 trace = self._trace(self._measurements[self._selected])
                 return ",".join(f"{z.real:{sign}.11E},{z.imag:{sign}.11E}" for z in trace)
@@ -71,6 +84,8 @@ class EmulatedScpi(EmulatedAnalyser):
                 del self._measurements[name]
             case _, "CALC1:PAR:SEL", _ if name in self._measurements:
                 self._selected = name
+            case _, "SENS1:AVER", "ON" | "OFF":
+                self._averaging = argument == "ON"
             case _, "SENS1:BAND", _:
                 self._bandwidth_hz = max(float(argument), 1.0)
             case _, "SENS1:SWE:POIN", _:

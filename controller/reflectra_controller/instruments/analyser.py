@@ -9,6 +9,7 @@ import numpy as np
 from reflectra_controller.errors import DeviceError, heed
 from reflectra_controller.instruments.lines import MOST_STALE_LINES, Lines, twice
 from reflectra_controller.instruments.spec import AnalyserSpec
+from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Complexes, Reals
 
 _SAME_HZ = 1.0  # frequencies are sent in whole hertz
@@ -84,7 +85,9 @@ class Analyser(ABC):
             if not self._lines.is_open:
                 self._lines.open()
                 self._prepare(halt)
-            return np.concatenate([self._sweep(span, halt) for span in spans], axis=1)
+            values = np.concatenate([self._sweep(span, halt) for span in spans], axis=1)
+            check_reading(values, self._lines.title)  # here, so that it gets a second try
+            return values
 
     def _identify(self, halt: threading.Event) -> str:
         """Skip what a SCPI analyser still owed an earlier connection, up to its name."""
@@ -92,6 +95,7 @@ class Analyser(ABC):
         for _ in range(MOST_STALE_LINES):
             # IEEE 488.2: maker, model, serial number, firmware. No other reply looks so.
             if reply[:1].isalpha() and reply.count(",") >= 3:
+                self._lines.identity = reply
                 return reply
             reply = self._lines.receive(self._spec.timeout_s, halt)
         raise self._lines.nonsense(reply)

@@ -29,7 +29,13 @@ class LibreVna(Analyser):
         super().__init__(spec, Lines(transport, "analyser"))
 
     def _prepare(self, halt: threading.Event) -> None:
-        self.identity = self._identify(halt)
+        identity = self._identify(halt)
+        if not identity.startswith("LibreVNA"):
+            raise DeviceError(
+                f"{self._lines.title} is {identity[:80]}, not LibreVNA-GUI: "
+                "check receiver.driver and receiver.address"
+            )
+        self.identity = identity
         self._number("*ESR?", halt)  # reading it clears it
         if self._ask(":DEV:CONN?", halt) == _ABSENT:
             self._lines.send(":DEV:CONN")
@@ -54,6 +60,7 @@ class LibreVna(Analyser):
         self._lines.send(f":VNA:FREQ:STOP {wide.stop_hz:.0f}")
         self._lines.send(":VNA:ACQ:SINGLE TRUE")
         self._await_sweep(self._spec.timeout_s + 2 * self.sweep_s(wide.points), halt)
+        self._require_live_traces(halt)
         traces = [self._trace(parameter, wide, halt) for parameter in self._spec.parameters]
         self._check_errors(halt)
         return np.array(traces)[:, : span.points]
@@ -75,15 +82,42 @@ class LibreVna(Analyser):
             if halt.wait(_POLL_S):
                 raise Halted(STOPPED)
 
+    def _require_live_traces(self, halt: threading.Event) -> None:
+        """A trace's name says nothing of its data, and the GUI can change a trace at any time."""
+        if (mode := self._ask(":DEV:MODE?", halt)) != "VNA":
+            raise DeviceError(f"{self._lines.title} is in mode {mode[:20]!r}: leave it in VNA mode")
+        names = self._ask(":VNA:TRACE:LIST?", halt)
+        for name in self._spec.parameters:
+            if name not in names.upper().split(","):
+                raise DeviceError(
+                    f"{self._lines.title} has no trace named {name}, only {names[:60]!r}: "
+                    "add it in LibreVNA-GUI"
+                )
+            paused, parameter, kind = (
+                self._ask(f":VNA:TRACE:{key}? {name}", halt) for key in ("PAUSED", "PARAM", "TYPE")
+            )
+            if paused != "FALSE":
+                fault = "is paused: resume it"
+            elif parameter.upper() != name:
+                fault = f"measures {parameter[:20]}: set it to {name}"
+            elif kind.upper() != "OVERWRITE":
+                fault = f"is on {kind[:20]}: set it to Overwrite"
+            else:
+                continue
+            raise DeviceError(f"trace {name} of {self._lines.title} {fault} in LibreVNA-GUI")
+
     def _trace(self, parameter: str, span: Span, halt: threading.Event) -> Complexes:
         reply = self._ask(f":VNA:TRACE:DATA? {parameter}", halt)
         fields = self._lines.numbers(reply.replace("[", "").replace("]", ""), 3 * span.points)
         hertz, real, imaginary = np.reshape(fields, (-1, 3)).T
         self._require_span(span, Span(hertz[0], hertz[-1], len(hertz)), 1e-8)
+        if not np.allclose(hertz, np.linspace(hertz[0], hertz[-1], len(hertz)), 1e-8, 2.0):
+            raise DeviceError(f"{self._lines.title} swept uneven steps: leave its sweep linear")
         return np.asarray(real + 1j * imaginary)
 
     def _check_errors(self, halt: threading.Event) -> None:
         if int(self._number("*ESR?", halt)) & _ERROR_BITS:
             raise DeviceError(
-                f"{self._lines.title} rejected a command: it needs LibreVNA-GUI 1.6.1 or later"
+                f"{self._lines.title} ({self.identity[:80]}) rejected a command: "
+                "it needs LibreVNA-GUI 1.6.1 or later"
             )

@@ -14,11 +14,16 @@ T = TypeVar("T")
 MOST_STALE_LINES = 8
 
 _LONGEST_LINE = 1 << 20
+_QUOTED = 60  # characters of a reply that a message shows
 _HALT_CHECK_S = 0.02
 
 
 class BadReply(DeviceError):
     """A reply was late or unsound, over a link that still works."""
+
+
+class Silence(BadReply):
+    """Nothing at all came back."""
 
 
 class Lines:
@@ -33,14 +38,18 @@ class Lines:
         self._command = ""
         self.title = f"the {role} at {transport.name}"
         self.is_open = False
+        self.identity = ""  # what the instrument has called itself on this link, for messages
+        self.heard = b""  # the start of what has come since the last command
 
     def open(self) -> None:
         self.close()
+        self.heard = b""
         self._transport.open()
         self.is_open = True
 
     def close(self) -> None:
         self.is_open = False
+        self.identity = ""
         self._buffer = b""
         self._transport.close()
 
@@ -58,6 +67,7 @@ class Lines:
 
     def write(self, data: bytes) -> None:
         self._command = data.decode("ascii", "backslashreplace").strip()
+        self.heard = b""
         self._transport.write(data)
 
     def receive(self, timeout_s: float, halt: threading.Event) -> str:
@@ -69,15 +79,25 @@ class Lines:
                 flood, self._buffer = self._buffer, b""
                 raise self.nonsense(flood.decode("ascii", "replace"))
             if late:
-                raise BadReply(
-                    f"{self.title} did not answer {self._command} within {timeout_s:.3g} s: "
-                    "check its cable, and that no other program holds it"
-                )
+                raise self._overdue(timeout_s)
             late = time.monotonic() > deadline
-            self._buffer += self._transport.read(_HALT_CHECK_S)
+            data = self._transport.read(_HALT_CHECK_S)
+            self._buffer += data
+            self.heard = (self.heard + data).lstrip()[:_QUOTED]
             if halt.is_set() and self._reply_end not in self._buffer:
                 raise Halted(STOPPED)
         return reply
+
+    def _overdue(self, timeout_s: float) -> BadReply:
+        missed = f"{self.title} did not answer {self._command} within {timeout_s:.3g} s"
+        if heard := self.heard.decode("ascii", "replace").strip():
+            return BadReply(f"{missed}, but sent {heard!r}: {self._check_driver()}")
+        if self.identity:
+            return Silence(f"{missed}: {self._check_driver()}, and that it is still connected")
+        return Silence(f"{missed}: check its cable, and that no other program holds it")
+
+    def _check_driver(self) -> str:
+        return f"check that the driver suits {self.identity[:80] or 'the instrument'}"
 
     def _take(self) -> str:
         while self._reply_end in self._buffer:
@@ -99,8 +119,8 @@ class Lines:
 
     def nonsense(self, reply: str) -> BadReply:
         return BadReply(
-            f"{self.title} answered {self._command} with {reply[:60]!r}: "
-            "check that the driver suits the instrument"
+            f"{self.title} answered {self._command} with {reply[:_QUOTED]!r}: "
+            f"{self._check_driver()}"
         )
 
 

@@ -1,11 +1,13 @@
 """The receiver driver for the text shell of the NanoVNA, NanoVNA-H and NanoVNA-H4."""
 
+import re
 import threading
 
 import numpy as np
 
+from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.analyser import Analyser, Span
-from reflectra_controller.instruments.lines import MOST_STALE_LINES, Lines
+from reflectra_controller.instruments.lines import MOST_STALE_LINES, BadReply, Lines
 from reflectra_controller.instruments.spec import AnalyserSpec
 from reflectra_controller.transport import Transport
 from reflectra_synthesis.arrays import Complexes
@@ -26,8 +28,23 @@ class NanoVna(Analyser):
 
     def _prepare(self, halt: threading.Event) -> None:
         self._lines.send("")  # ends whatever was left half typed
-        version = self._run("version", self._spec.timeout_s, halt)
-        self.identity = f"NanoVNA {' '.join(version)[:80]}"
+        try:
+            version = " ".join(self._run("version", self._spec.timeout_s, halt))[:80]
+        except BadReply:
+            if re.fullmatch(rb"2+", self._lines.heard):  # the binary protocol's answer to each CR
+                raise DeviceError(
+                    f"{self._lines.title} answers as a NanoVNA V2 or a LiteVNA does. This driver "
+                    'does not speak their binary protocol: use driver = "python" or "command"'
+                ) from None
+            raise
+        if "tinysa" in version.lower():  # it has the same shell, and its `scan` prints levels
+            raise DeviceError(
+                f"{self._lines.title} is a tinySA spectrum analyser ({version}), not a NanoVNA: "
+                "check receiver.address"
+            )
+        if version == "version?":  # some other device's shell
+            raise self._lines.nonsense(version)
+        self.identity = self._lines.identity = f"NanoVNA {version}"
 
     def _sweep(self, span: Span, halt: threading.Event) -> Complexes:
         points = max(span.points, 2)  # the firmware divides the span by points − 1
@@ -35,6 +52,11 @@ class NanoVna(Analyser):
         mask = _FREQUENCY_BIT + sum(_BITS[parameter] for parameter in printed)
         scan = f"scan {span.start_hz:.0f} {span.stop_hz:.0f} {points} {mask}"
         lines = self._run(scan, self._spec.timeout_s + 4 * self.sweep_s(points), halt)
+        if not lines:
+            raise DeviceError(
+                f"{self._lines.title}, {self.identity}, printed no data for {scan}: "
+                "it needs firmware 0.7.1 or later"
+            )
         rows = [self._lines.numbers(line, 1 + 2 * self.channels, None) for line in lines]
         if len(rows) != points:
             raise self._lines.nonsense(" ".join(lines))

@@ -10,6 +10,7 @@ from reflectra_controller.errors import DeviceError, heed
 from reflectra_controller.instruments.calls import Call
 from reflectra_controller.instruments.mount import Position, Table
 from reflectra_controller.instruments.spec import TurntableSpec
+from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Complexes, Reals
 
 _GUESS_S = 0.1  # for one call, until one has been timed
@@ -65,11 +66,11 @@ class OwnReceiver:
         values = np.ravel(self._parsed(given) if isinstance(given, str) else np.asarray(given))
         if len(values) != self.channels or values.dtype.kind not in "iufc":
             raise ValueError
+        check_reading(values, self._call.name)  # as given, since -9.9e37 dB would become 0
         has_phase = values.dtype.kind == "c"
         with np.errstate(over="ignore"):
             fields = (values if has_phase else 10 ** (values / 20)).astype(complex)
-        if not np.isfinite(fields).all():
-            raise ValueError
+        check_reading(fields, self._call.name)
         return fields, has_phase
 
     def _parsed(self, line: str) -> Reals | Complexes:

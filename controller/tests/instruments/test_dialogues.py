@@ -43,6 +43,11 @@ def test_librevna():
         (":VNA:ACQ:SINGLE TRUE", b""),
         (":VNA:ACQ:FIN?", b"FALSE\n"),
         (":VNA:ACQ:FIN?", b"TRUE\n"),
+        (":DEV:MODE?", b"VNA\n"),
+        (":VNA:TRACE:LIST?", b"S11,S12,S21,S22\n"),
+        (":VNA:TRACE:PAUSED? S21", b"FALSE\n"),
+        (":VNA:TRACE:PARAM? S21", b"S21\n"),
+        (":VNA:TRACE:TYPE? S21", b"Overwrite\n"),
         (":VNA:TRACE:DATA? S21", b"[5333444000,0.1,-0.2],[5333445000,0.3,0.4]\n"),
         ("*ESR?", b"0\n"),
     )

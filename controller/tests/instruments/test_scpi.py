@@ -12,24 +12,26 @@ from reflectra_controller.instruments.scpi import ScpiAnalyser
 GO = threading.Event()
 SPEC = ScpiSpec(driver="pna", address="127.0.0.1", timeout_s=0.1)
 NO_ERROR = ("SYST:ERR?", b'+0,"No error"\n')
+SINGLE = [("SENS1:SWE:TYPE LIN", b""), ("SENS1:AVER OFF", b""), ("TRIG:SOUR IMM", b"")]
+PNA_SINGLE = [*SINGLE, ("SENS1:SWE:MODE HOLD", b""), ("ABOR", b"")]
+ZNB_SINGLE = [*SINGLE, ("INIT1:CONT OFF", b""), ("SENS1:SWE:COUN 1", b"")]
+PNA_LIST = ("CALC1:PAR:CAT:EXT?", b'"CH1_S11_1,S11,reflectra,S21"\n')
+ZNB_LIST = ("CALC1:PAR:CAT?", b"'TRC1,S21,REFLECTRA,S21,REFLECTRA_CROSS,S31'\n")
 CONNECT = [
     ("*IDN?", b"Keysight Technologies,N5222B,MY0,A.13\r\n"),
     ("CALC1:PAR:DEL 'reflectra'", b""),
     ("*CLS", b""),
     ("CALC1:PAR:EXT 'reflectra','S21'", b""),
-    ("SENS1:SWE:TYPE LIN", b""),
     ("SENS1:BAND 1000", b""),
-    ("SENS1:AVER OFF", b""),
-    ("TRIG:SOUR IMM", b""),
-    ("SENS1:SWE:MODE HOLD", b""),
-    ("ABOR", b""),
+    *PNA_SINGLE,
     ("FORM ASC", b""),
     NO_ERROR,
 ]
 
 
-def sweep(data, trigger="SENS1:SWE:MODE SING"):
+def sweep(data, trigger="SENS1:SWE:MODE SING", single=PNA_SINGLE, listed=PNA_LIST):
     return [
+        *single,
         ("SENS1:SWE:POIN 2", b""),
         ("SENS1:FREQ:STAR 7000000000", b""),
         ("SENS1:FREQ:STOP 7500000000", b""),
@@ -39,6 +41,7 @@ def sweep(data, trigger="SENS1:SWE:MODE SING"):
         ("SENS1:SWE:TIME?", b"+2.0E-003\n"),
         (trigger, b""),
         ("*OPC?", b"+1\n"),
+        listed,
         ("CALC1:PAR:SEL 'reflectra'", b""),
         ("CALC1:DATA? SDATA", data),
     ]
@@ -68,7 +71,7 @@ def test_even_frequencies_share_a_sweep():
 
 def test_the_analysers_own_error_is_passed_on():
     script = Script(*CONNECT[:-1], ("SYST:ERR?", b'-224,"Illegal parameter value"\n'))
-    with pytest.raises(DeviceError, match="Illegal parameter value"):
+    with pytest.raises(DeviceError, match=r"N5222B.*Illegal parameter value"):
         ScpiAnalyser(SPEC, script).connect()
 
 
@@ -80,11 +83,10 @@ def test_the_exact_dialogue_of_a_znb_with_two_polarisations():
         ("*CLS", b""),
         ("CALC1:PAR:SDEF 'reflectra','S21'", b""),
         ("CALC1:PAR:SDEF 'reflectra_cross','S31'", b""),
-        *CONNECT[4:8],
-        ("INIT1:CONT OFF", b""),
-        ("SENS1:SWE:COUN 1", b""),
+        ("SENS1:BAND 1000", b""),
+        *ZNB_SINGLE,
         *CONNECT[-2:],
-        *sweep(b"1,2,3,4\n", trigger="INIT1:IMM"),
+        *sweep(b"1,2,3,4\n", "INIT1:IMM", ZNB_SINGLE, ZNB_LIST),
         ("CALC1:PAR:SEL 'reflectra_cross'", b""),
         ("CALC1:DATA? SDATA", b"5,6,7,8\n"),
         NO_ERROR,
