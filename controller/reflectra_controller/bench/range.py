@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
-import numpy as np
-
 from reflectra_controller.bench.assembly import Hardware
 from reflectra_controller.bench.cells import GLANCE_S, Cells
 from reflectra_controller.bench.readings import Reading
 from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, heed
 from reflectra_controller.instruments.interface import Receiver, Turntable
+from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 
@@ -44,14 +43,13 @@ class Range:
         self._hardware.check_switchable("be measured")
         if self._receiver is None:
             raise Refused("this bench has no receiver: add [receiver] to the bench file")
-        for theta_deg, phi_deg in directions:
-            if self._turntable:
-                self._turntable.check(theta_deg, phi_deg)
-            elif theta_deg != 0:
-                raise InputError(
-                    "this bench has no turntable, so it reads only at theta_deg = 0: "
-                    "add [turntable] to the bench file"
-                )
+        if self._turntable:
+            self._turntable.check_path(directions)
+        elif any(theta_deg != 0 for theta_deg, _ in directions):
+            raise InputError(
+                "this bench has no turntable, so it reads only at theta_deg = 0: "
+                "add [turntable] to the bench file"
+            )
 
     def read(
         self,
@@ -103,16 +101,14 @@ class Range:
             self._connect(self._receiver)
             if self._turntable and turn:
                 self._connect(self._turntable)
+                self._turntable.check_turn(theta_deg, phi_deg, halt)
                 self._point(self._turntable, theta_deg, phi_deg, halt)
             values = self._receiver.read(frequencies_hz, halt)
         except DeviceError:
             while self._connected:
                 self._connected.pop().close()
             raise
-        if not np.isfinite(values).all():
-            raise DeviceError(
-                f"receiver {self._receiver.identity} gave a reading that is no number"
-            )
+        check_reading(values, f"receiver {self._receiver.identity}")
         self.readings += 1
         has_phase = self._receiver.has_phase
         return Reading(theta_deg, phi_deg, frequencies_hz, values, has_phase, time.time())

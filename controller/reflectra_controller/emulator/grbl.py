@@ -22,36 +22,65 @@ class EmulatedGrbl(Axes, TextDevice):
         super().__init__(spec, clock)
         self.homing = False  # $22: it starts locked, until it has been homed
         self.limit_deg = 810.0
+        self.native_usb = False  # as grblHAL: opening the port brings a greeting, and no restart
         self._locked = False
+        self._blocked = False  # by a hard limit, until a reset
         self._position = self._target = self._zero = np.array([0.0, 0.0])
         if spec.axes == 1:  # with no motor, elevation rests where the antenna faces the probe
             self._position[1] = spec.elevation.zero_deg
 
     def opened(self) -> None:
         super().opened()
-        self.restart()
+        if self.native_usb:
+            self._announce("", "GrblHAL 1.1f ['$' or '$HELP' for help]")
+        else:
+            self.restart()
 
     def restart(self) -> None:
+        """Power on, or pull the reset pin: the count starts from zero."""
         self._zero = self._target = self.position_deg()
         self._locked = self.homing
+        self._start()
+
+    def soft_reset(self) -> None:
+        """What 0x18 or the abort pin does: the count is kept, and a move ends in an alarm."""
+        if ((position := self.position_deg()) != self._target).any():
+            self._target, self._locked = position, True
+            self._announce("ALARM:3")
+        self._start()
+
+    def trip_limit(self) -> None:
+        """Close a limit switch with `$21=1`: it stops, and answers nothing until a reset."""
+        self._target = self.position_deg()
+        self._locked = self._blocked = True
+        self._announce("ALARM:1", "[MSG:Reset to continue]")
+
+    def _start(self) -> None:
+        self._blocked, self._unfinished = False, b""
+        self._announce("", "Grbl 1.1h ['$' for help]")
+        if self._locked:
+            self._announce("[MSG:'$H'|'$X' to unlock]")
+
+    def _announce(self, *lines: str) -> None:
         if not self.faults.silent:
-            self._outgoing += b"\r\nGrbl 1.1h ['$' for help]\r\n"
-            self._outgoing += b"[MSG:'$H'|'$X' to unlock]\r\n" * self._locked
+            self._outgoing += "".join(f"{line}\r\n" for line in lines).encode()
 
     def receive(self, data: bytes) -> None:
         if self.faults.silent:
             return
         # These three bytes act at once, wherever in a line they come.
         for part in re.split(rb"([?\x85\x18])", data):
-            if part == b"?":
+            if part == b"\x18":
+                self.soft_reset()
+            elif self._blocked:
+                continue
+            elif part == b"?":
                 x, y = (position := self.position_deg()) - self._zero
                 state = "Jog" if (position != self._target).any() else "Idle"
                 state = "Alarm" if self._locked else state
                 self._send(f"<{state}|MPos:{x:.3f},{y:.3f},0.000|FS:0,0>\r\n".encode())
             elif part == b"\x85":
                 self._target = self.position_deg()
-            elif part == b"\x18":
-                self.restart()
             else:
                 super().receive(part)
 

@@ -5,6 +5,8 @@ import numpy as np
 from reflectra_controller.emulator.axes import Axes
 from reflectra_controller.emulator.text_device import TextDevice
 
+_MODEL = 1  # Hamlib's dummy, which also takes a negative azimuth as it is
+
 
 class EmulatedRotator(Axes, TextDevice):
     """Answers a move at once, then takes time over it, as rotctld does."""
@@ -21,6 +23,12 @@ class EmulatedRotator(Axes, TextDevice):
                 return f"{position[0]:.2f}\n{position[1]:.2f}"
             case ["_"]:
                 return "Emulated turntable"
+            case ["+\\dump_state"]:
+                return (
+                    f"dump_state:\nrotctld Protocol Ver: 1\nRotor Model: {_MODEL}\n"
+                    f"Minimum Azimuth: {-self.limit_deg:f}\nMaximum Azimuth: {self.limit_deg:f}\n"
+                    "South Zero: 0\nRPRT 0"
+                )
             case ["S"]:
                 self._target = position
                 return "RPRT 0"

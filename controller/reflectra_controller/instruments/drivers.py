@@ -177,10 +177,15 @@ class CommandReceiverSpec(_OwnReceiverSpec):
         return OwnReceiver(self._call(self.command), 1 + self.cross_polar)
 
 
+class _StandInSpec(RotctldSpec):
+    def turntable(self, clock: Clock, prompts: Prompts, link: Transport | None = None) -> Turntable:
+        return rotctld.StandIn(self, link or self.link(), clock)
+
+
 class _OwnTableSpec(_OwnCode, TurntableSpec):
     def emulated(self) -> TurntableSpec:
         keys = {key: getattr(self, key) for key in TurntableSpec.model_fields if key != "driver"}
-        return RotctldSpec(driver="rotctld", address="emulated", tolerance_deg=0.01, **keys)
+        return _StandInSpec(driver="rotctld", address="emulated", tolerance_deg=0.01, **keys)
 
 
 class FunctionTableSpec(_OwnTableSpec):

@@ -1,6 +1,7 @@
 """What a bench asks of its instruments, whatever their make."""
 
 import threading
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from reflectra_synthesis.arrays import Complexes, Reals
@@ -48,6 +49,28 @@ class Turntable(Instrument, Protocol):
 
     def check(self, theta_deg: float, phi_deg: float) -> None:
         """Raise `InputError` if that direction is out of reach. Pure: any thread may call it."""
+
+    def check_path(self, directions: Iterable[Sequence[float]]) -> None:
+        """Check a run's directions. It may ask the table for its model. Any thread may call it.
+
+        Args:
+            directions: Pairs of θ and φ in degrees.
+
+        Raises:
+            InputError: One is out of reach, or the table would go the long way between two.
+        """
+
+    def check_turn(self, theta_deg: float, phi_deg: float, halt: threading.Event) -> None:
+        """Check the move from where the table stands now. Nothing moves.
+
+        Args:
+            theta_deg: θ of the direction to turn to.
+            phi_deg: φ of that direction.
+            halt: Ends the wait for the table's reply.
+
+        Raises:
+            Refused: The table would go the long way round.
+        """
 
     def travel_s(self, start: Direction | None, end: Direction) -> float:
         """About how long `point` takes, in bench time. Pure. None is an unknown start."""

@@ -3,6 +3,7 @@
 import math
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from reflectra_controller.clock import Clock
@@ -30,6 +31,13 @@ class Table(ABC):
 
     def check(self, theta_deg: float, phi_deg: float) -> None:
         axis_angles(self._mount, theta_deg, phi_deg)
+
+    def check_path(self, directions: Iterable[Sequence[float]]) -> None:
+        for direction in directions:
+            self.check(*direction)
+
+    def check_turn(self, theta_deg: float, phi_deg: float, halt: threading.Event) -> None:
+        self.check(theta_deg, phi_deg)  # a person, or the user's own code, chooses the way round
 
     def travel_s(self, start: Direction | None, end: Direction) -> float:
         mount = self._mount
@@ -88,14 +96,29 @@ def axis_angles(spec: TurntableSpec, theta_deg: float, phi_deg: float) -> Positi
     return azimuth, _counted(spec.elevation, "elevation", math.atan2(-v, w), direction)
 
 
-def _counted(axis: AxisSpec, name: str, turn_rad: float, direction: str) -> float:
-    angle = round(axis.zero_deg + axis.sign * math.degrees(turn_rad), _DECIMALS) + 0.0
-    if axis.limits_deg is None:
-        return angle
-    least, greatest = axis.limits_deg
-    for same in (angle, angle + 360, angle - 360):
+def within_limits(axis: AxisSpec, angle_deg: float) -> float | None:
+    """The angle, or the same one a full turn away, that is within an axis's limits.
+
+    Args:
+        axis: The axis.
+        angle_deg: An angle as the axis counts.
+
+    Returns:
+        None if there is no such angle.
+    """
+    least, greatest = axis.limits_deg or (-math.inf, math.inf)
+    for same in (angle_deg, angle_deg + 360, angle_deg - 360):
         if least <= same <= greatest:
             return same
+    return None
+
+
+def _counted(axis: AxisSpec, name: str, turn_rad: float, direction: str) -> float:
+    angle = round(axis.zero_deg + axis.sign * math.degrees(turn_rad), _DECIMALS) + 0.0
+    if (same := within_limits(axis, angle)) is not None:
+        return same
+    assert axis.limits_deg
+    least, greatest = axis.limits_deg
     raise InputError(
         f"{direction} is out of reach: it needs {name} {angle:g}°, "
         f"and turntable.{name}.limits_deg is {least:g}° to {greatest:g}°"

@@ -185,3 +185,31 @@ def test_a_prompt_shows_in_the_state_once_for_each_direction(lab, monkeypatch):
         until(lambda asked=asked: lab.bench.state().prompt == asked)
         prompts.confirm()
     assert (lab.ended(run_id).points_done, lab.bench.state().prompt) == (4, None)
+
+
+@pytest.mark.parametrize("value", [9.91e37, -9.9e37j, np.nan, np.inf, 2147483647.147483647])
+def test_no_receivers_code_for_a_missing_value_is_stored(lab, monkeypatch, value):
+    fit_receiver(lab, monkeypatch, [0.1, value], has_phase=True)
+    run = lab.ended(lab.scan(beam="left"))
+    assert (run.status, run.points_done) == ("failed", 0)
+    assert "an overflow or a missing value" in run.error
+
+
+ONE_TURN = "azimuth = { limits_deg = [0, 360] }\n"
+
+
+@pytest.mark.parametrize("driver", ["rotctld", "grbl"])
+def test_limits_that_send_a_motor_the_long_way_round_are_refused(lab, driver):
+    lab.open(f'{BENCH_FILE}[turntable]\ndriver = "{driver}"\naddress = "none"\n{ONE_TURN}')
+    with pytest.raises(InputError, match=r"from azimuth 0° to 315°.*zero_deg.*limits_deg"):
+        lab.scan(beam="left")
+    with pytest.raises(Refused, match="from azimuth 0° to 359°"):
+        outcome(lab.bench.measure(MeasureRequest(theta_deg=-1), "test"))
+    assert lab.hardware.emulation.range.rotator.position_deg().tolist() == [0, 0]
+    assert visits(lab, lab.scan(beam="left", theta_deg=[0, 5]), "theta_deg") == [(0,), (5,)]
+
+
+@pytest.mark.parametrize("driver", ['"manual"', '"command"\ncommand = ["none"]'])
+def test_a_person_or_the_users_code_chooses_the_way_round(lab, driver):
+    lab.open(f"{BENCH_FILE}[turntable]\ndriver = {driver}\n{ONE_TURN}")
+    assert visits(lab, lab.scan(beam="left", theta_deg=[1, -1]), "theta_deg") == [(1,), (-1,)]

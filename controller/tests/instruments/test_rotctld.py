@@ -9,7 +9,7 @@ from controller.tests.instruments.script import Script
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.emulator.rotator import EmulatedRotator
-from reflectra_controller.errors import DeviceError, Halted
+from reflectra_controller.errors import DeviceError, Halted, Refused
 from reflectra_controller.instruments.drivers import RotctldSpec
 from reflectra_controller.instruments.rotctld import PORT, Rotctld
 from reflectra_controller.tcp import TcpLink
@@ -17,6 +17,11 @@ from reflectra_controller.tcp import TcpLink
 GO = threading.Event()
 SPEC = RotctldSpec(driver="rotctld", address="127.0.0.1", settle_s=0, timeout_s=0.1)
 DONE = b"RPRT 0\n"
+DUMMY_STATE = (  # as Hamlib 4.0 writes it, with a decimal comma
+    b"dump_state:\nrotctld Protocol Ver: 0\nRotor Model: 1\nMinimum Azimuth: -180,000000\n"
+    b"Maximum Azimuth: 450,000000\nMinimum Elevation: 0,000000\nMaximum Elevation: 90,000000\n"
+    b"South Zero: 0\nRPRT 0\n"
+)
 
 
 def emulated(speed=100):
@@ -31,6 +36,7 @@ def test_a_table_that_swings_through_its_target_has_not_arrived():
     script = Script(
         ("p", b"0.00\n0.00\n"),
         ("_", b"Some rotator\n"),
+        ("+\\dump_state", DUMMY_STATE),
         ("P -25.000 0.000", DONE),
         *[("p", b"%.2f\n0.00\n" % azimuth) for azimuth in (0, -12, -25, -27, -25.3)],
         ("p", b"334,70\r\n0,00\r\n"),
@@ -60,6 +66,17 @@ def test_a_dead_rotator_behind_a_live_rotctld():
     device.error = 5
     with pytest.raises(DeviceError, match="the rotator does not answer rotctld"):
         table.connect()
+
+
+@pytest.mark.parametrize("reply", [None, "RPRT -4"])
+def test_a_server_that_names_no_model_turns_but_not_across_zero(reply):
+    table, device = emulated()
+    execute = device._execute
+    device._execute = lambda command: reply if "dump_state" in command else execute(command)
+    table.point(5, 0, GO)
+    with pytest.raises(Refused, match="long way round"):
+        table.point(-5, 0, GO)
+    assert device.position_deg()[0] == pytest.approx(5, abs=0.5)
 
 
 @pytest.fixture
