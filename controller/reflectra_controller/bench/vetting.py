@@ -17,7 +17,7 @@ from pydantic import BaseModel, FiniteFloat, TypeAdapter
 
 from reflectra_controller.bench.records import CalibrationRecord, LogRecord
 from reflectra_controller.bench.requests import RunRequest
-from reflectra_controller.bench.store.backups import is_sqlite
+from reflectra_controller.bench.store.checksum import fails_checksum, is_sqlite, remove_checksum
 from reflectra_controller.bench.store.files import StoreError, size_of
 from reflectra_controller.bench.store.runs import run_record
 from reflectra_controller.bench.store.schema import MIGRATIONS, upgrade, version_of
@@ -85,6 +85,9 @@ def vet(draft: Path) -> None:
     """`draft` is a copy of the backup, which this changes."""
     if not is_sqlite(draft):
         raise InputError("that is not a Reflectra backup: make one with `reflectra backup`")
+    if fails_checksum(draft):
+        raise _damaged("it does not match its checksum")
+    remove_checksum(draft)
     try:
         with closing(sqlite3.connect(draft)) as connection:
             connection.executescript("PRAGMA trusted_schema = OFF; PRAGMA cell_size_check = ON")

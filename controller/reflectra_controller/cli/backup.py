@@ -1,11 +1,12 @@
 """The `backup` and `restore` commands."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.output import JsonFlag, emit
+from reflectra_controller.cli.output import JsonFlag, emit, printable
 from reflectra_controller.cli.remote import Url
 from reflectra_controller.client import DEFAULT_URL, Client
 
@@ -40,6 +41,9 @@ def restore(
     as_json: JsonFlag = False,
 ) -> None:
     """Replace the store with a backup. The old store is kept as a file, and nothing moves."""
+    from reflectra_controller.bench.store.checksum import has_checksum
+
+    unverifiable = file.is_file() and not has_checksum(file)
     if data:
         from reflectra_controller.bench.store.backups import restore_folder
         from reflectra_controller.bench.vetting import vet
@@ -49,5 +53,8 @@ def restore(
     else:
         with Client(url) as client:
             result = client.restore(file)
+    if unverifiable:
+        warning = f"warning: {file} has no checksum, so a changed value in it would go unseen"
+        print(printable(warning), file=sys.stderr)
     old = f"; the old store is {result['replaced']} in the data folder"
     emit(result, f"{file} is restored{old if result['replaced'] else ''}", as_json)

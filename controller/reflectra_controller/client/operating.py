@@ -23,15 +23,20 @@ class Operating:
     def backup(self, path: str | Path) -> Path:
         """Write the whole store to a file, which is replaced only once all of it has come."""
         from reflectra_controller.bench.store.backups import check_destination
+        from reflectra_controller.bench.store.checksum import fails_checksum, is_sqlite
+        from reflectra_controller.bench.store.files import draft_in, move_into_place
         from reflectra_synthesis.errors import InputError
-        from reflectra_synthesis.formats.export import write_whole
 
         try:
             check_destination(path := Path(path))
         except InputError as error:
             raise ServiceError(str(error), 422) from None
-        with self._line.transfer("GET", "/backup", _SQLITE) as answer:
-            write_whole(path, answer.iter_bytes())
+        with draft_in(path.resolve().parent) as draft:
+            with self._line.transfer("GET", "/backup", _SQLITE) as answer, draft.open("xb") as file:
+                file.writelines(answer.iter_bytes())
+            if not is_sqlite(draft) or fails_checksum(draft):
+                raise ServiceError(f"the backup from {self._line.url} arrived damaged: try again")
+            move_into_place(draft, path.resolve())
         return path
 
     def restore(self, path: str | Path) -> Json:

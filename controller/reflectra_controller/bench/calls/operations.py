@@ -12,7 +12,8 @@ from pydantic import Field
 from reflectra_controller.bench.activity import Activity
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.records import BenchStatus, Record
-from reflectra_controller.bench.store.backups import carry_over, snapshot, store_errors
+from reflectra_controller.bench.store.backups import as_backup, carry_over, snapshot, store_errors
+from reflectra_controller.bench.store.checksum import has_checksum
 from reflectra_controller.bench.store.files import check_room, draft_in
 from reflectra_controller.bench.worker import Job
 from reflectra_controller.errors import Refused
@@ -82,14 +83,21 @@ class OperationCalls(Calls):
                 self._check_idle(lease)
                 kept = parts.change_store(draft, lambda: carry_over(store, draft, since))
             logger.warning("%s restored a backup; the old store is kept as %s", who, kept)
+            if not verifiable:
+                logger.warning("that backup has no checksum, so a changed value would go unseen")
             return RestoreRecord(replaced=kept.name)
 
         store = parts.database.path
+        verifiable = has_checksum(draft)
         vet_apart(draft, parts.closed)
         with store_errors("restore"):
             since = carry_over(store, draft)
         with self._vacant(lease):
             return self._queue(Job(swap), who, "restore")
+
+    def keep_replaced(self, restored: RestoreRecord) -> None:
+        """Give the store that `restored` names a checksum. It reads all of that file."""
+        as_backup(self._parts.database.path.with_name(restored.replaced))
 
     def _check_idle(self, lease: str | None) -> None:
         """What is under way was meant for the old store's beams and runs."""

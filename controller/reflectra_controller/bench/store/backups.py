@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from reflectra_controller.bench.store.checksum import add_checksum, is_sqlite
 from reflectra_controller.bench.store.files import (
     STORE,
     StoreError,
@@ -18,6 +19,7 @@ from reflectra_controller.bench.store.files import (
     move_into_place,
     reader,
     reading_uri,
+    recover_restore,
     replace_store,
 )
 from reflectra_controller.bench.store.lock import FolderLock
@@ -25,7 +27,6 @@ from reflectra_controller.bench.store.schema import leave_wal, version_of
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.export import check_writable
 
-_MAGIC = b"SQLite format 3\0"
 _OWN_FILES = ("lock", STORE, f"{STORE}-wal", f"{STORE}-shm", f"{STORE}-journal")
 _STEPS = 100_000  # of SQLite's, between looks at whether a copy is still wanted
 _UNANSWERED = 1000  # the latest commands, whose replies may come while a backup is made ready
@@ -53,11 +54,6 @@ def snapshot(
             connection.set_progress_handler(given_up, _STEPS)
             copy_store(connection, draft)
         yield draft
-
-
-def is_sqlite(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_MAGIC)) == _MAGIC
 
 
 def check_destination(path: Path, source: Path | None = None) -> None:
@@ -100,6 +96,7 @@ def restore_folder(path: Path, folder: Path, vet: Callable[[Path], None]) -> Pat
         check_room(folder, path.stat().st_size)
         shutil.copyfile(path, draft)
         vet(draft)
+        recover_restore(store)
         _hand_over(draft, store)
         if not store.exists():
             for ending in ("-wal", "-shm"):  # They would be taken for the new store's.
@@ -110,9 +107,22 @@ def restore_folder(path: Path, folder: Path, vet: Callable[[Path], None]) -> Pat
             carry_over(store, draft)
         except sqlite3.Error as error:
             logger.warning("the command ids in %s are lost, as it is damaged: %s", store, error)
+        sound = False
         with closing(sqlite3.connect(store)) as old, suppress(sqlite3.Error):
             leave_wal(old, store)
-        return replace_store(draft, store)
+            sound = True
+        kept = replace_store(draft, store)
+        return as_backup(kept) if sound else kept
+
+
+def as_backup(kept: Path) -> Path:
+    """Give the replaced store `kept` a checksum, if possible. The restore stands either way."""
+    try:
+        if is_sqlite(kept):
+            add_checksum(kept)
+    except OSError as error:
+        logger.warning("%s has no checksum: %s", kept, error)
+    return kept
 
 
 def _hand_over(path: Path, store: Path) -> None:

@@ -9,10 +9,18 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from reflectra_controller.bench.store.files import SPARE_BYTES, STORE, clear_drafts, replace_store
+from reflectra_controller.bench.store.checksum import has_checksum, remove_checksum
+from reflectra_controller.bench.store.files import (
+    SPARE_BYTES,
+    STORE,
+    clear_drafts,
+    reader,
+    recover_restore,
+    replace_store,
+)
 from reflectra_controller.bench.store.files import StoreError as StoreError
 from reflectra_controller.bench.store.lock import FolderLock
-from reflectra_controller.bench.store.schema import MIGRATIONS, leave_wal, migrate
+from reflectra_controller.bench.store.schema import MIGRATIONS, leave_wal, migrate, version_of
 from reflectra_synthesis.errors import InputError
 
 _OUR_OWN = (sqlite3.IntegrityError, sqlite3.ProgrammingError)  # such as a use after `close`
@@ -35,6 +43,8 @@ class Database:
                 folder.mkdir(parents=True, exist_ok=True)
                 opened.callback(FolderLock(folder).release)
                 clear_drafts(folder)
+                recover_restore(self.path)
+                self._adopt_backup()
                 self._connection = self._connect()
                 opened.callback(lambda: self._connection.close())
                 self._opened = opened.pop_all()
@@ -113,6 +123,13 @@ class Database:
     def close(self) -> None:
         with self._turn:
             self._opened.close()
+
+    def _adopt_backup(self) -> None:
+        """A backup that was copied into place is about to change, so its checksum must go."""
+        if self.path.is_file() and has_checksum(self.path):
+            with reader(self.path) as connection:
+                version_of(connection, str(self.path))  # A file that is refused stays as it is.
+            remove_checksum(self.path)
 
     def _connect(self) -> sqlite3.Connection:
         with ExitStack() as undo:

@@ -1,5 +1,7 @@
 """The files beside a store: drafts, whole copies, and those kept when a store is changed."""
 
+import filecmp
+import logging
 import os
 import shutil
 import sqlite3
@@ -10,11 +12,16 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from reflectra_controller.bench.store.checksum import add_checksum
 from reflectra_controller.errors import BenchError
 
 STORE = "reflectra.sqlite"
 SPARE_BYTES = 16 * 2**20  # of the disk, which a copy must leave for a run's readings
 _DRAFT = ".reflectra-draft-"
+_OUTGOING = ".reflectra-outgoing"  # the old store, during a restore
+_JOURNALS = ("-wal", "-shm", "-journal")  # Of closed stores, only one that would not open has any.
+
+logger = logging.getLogger(__name__)
 
 
 class StoreError(BenchError):
@@ -62,9 +69,10 @@ def size_of(connection: sqlite3.Connection) -> int:
 
 
 def copy_store(connection: sqlite3.Connection, draft: Path) -> None:
-    """The store as it was at one moment, in one file that needs no journal."""
+    """The store as it was at one moment, in one file with a checksum and no journal."""
     check_room(draft.parent, size_of(connection))
     connection.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(draft.absolute())])
+    add_checksum(draft)
 
 
 def flush(path: Path) -> None:
@@ -77,17 +85,21 @@ def move_into_place(draft: Path, path: Path) -> None:
     """In one step, which outlasts a power cut."""
     flush(draft)
     draft.replace(path)
+    _flush_folder(path.parent)
+
+
+def _flush_folder(folder: Path) -> None:
     with suppress(OSError):  # Not every system can flush a folder.
-        folder = os.open(path.parent, os.O_RDONLY)
+        handle = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            os.fsync(handle)
         finally:
-            os.close(folder)
+            os.close(handle)
 
 
-def kept_name(folder: Path, stem: str) -> Path:
-    """A dated name that no file has."""
-    stem += time.strftime("-%Y%m%dT%H%M%SZ", time.gmtime())
+def kept_name(folder: Path, stem: str, time_s: float | None = None) -> Path:
+    """A name in `folder` that no file has: `stem`, and the Unix time `time_s` or the present."""
+    stem += time.strftime("-%Y%m%dT%H%M%SZ", time.gmtime(time_s))
     names = (folder / f"{stem}{f'-{n}' * (n > 1)}.sqlite" for n in count(1))
     return next(name for name in names if not name.exists())
 
@@ -95,20 +107,58 @@ def kept_name(folder: Path, stem: str) -> Path:
 def replace_store(draft: Path, path: Path) -> Path:
     """Keep a closed store under another name, and put the draft in its place.
 
-    A kill at any moment leaves one of the two there.
+    A kill at any moment leaves one of the two there, and `recover_restore` does the rest. The old
+    store gets its dated name only once it is no longer the store. It is linked, since a stop would
+    have to wait for a copy.
     """
-    kept = kept_name(path.parent, "replaced")
+    outgoing = path.with_name(_OUTGOING)
+    recover_restore(path)
     try:
-        os.link(path, kept)
+        os.link(path, outgoing)
     except OSError:  # FAT has no links
-        shutil.copyfile(path, kept)
-        flush(kept)
-    for ending in ("-wal", "-shm", "-journal"):  # Only a store that would not open has any.
-        with suppress(FileNotFoundError):
-            Path(f"{path}{ending}").rename(f"{kept}{ending}")
+        with draft_in(path.parent) as copy:
+            shutil.copyfile(path, copy)
+            move_into_place(copy, outgoing)
     try:
+        _move_journals(path, outgoing)
+        _flush_folder(path.parent)
         move_into_place(draft, path)
     except OSError:
-        kept.unlink()
+        recover_restore(path)
         raise
+    return _keep(outgoing)
+
+
+def recover_restore(path: Path) -> None:
+    """Finish or undo a `replace_store` that was cut off.
+
+    Args:
+        path: The store. It must be closed, and the caller must hold its folder's lock.
+    """
+    outgoing = path.with_name(_OUTGOING)
+    if outgoing.exists():
+        if path.exists() and (outgoing.samefile(path) or filecmp.cmp(outgoing, path, False)):
+            _move_journals(outgoing, path)
+            outgoing.unlink()
+        else:
+            logger.warning("a restore was cut off; the old store is kept as %s", _keep(outgoing))
+    # An earlier release could leave such a link, which changes whenever the store does.
+    for kept in path.parent.glob("replaced-*.sqlite") if path.exists() else ():
+        if not (kept.is_symlink() or path.is_symlink()) and kept.samefile(path):
+            kept.unlink()
+            logger.warning("%s is removed: it was a second name of the store, and no copy", kept)
+
+
+def _keep(outgoing: Path) -> Path:
+    """The name holds the time of the link, so a second try finds the journals that were moved."""
+    kept = kept_name(outgoing.parent, "replaced", outgoing.stat().st_ctime)
+    _move_journals(outgoing, kept)
+    outgoing.rename(kept)
+    _flush_folder(kept.parent)
     return kept
+
+
+def _move_journals(source: Path, destination: Path) -> None:
+    for ending in _JOURNALS:
+        with suppress(FileNotFoundError):
+            Path(f"{source}{ending}").replace(f"{destination}{ending}")

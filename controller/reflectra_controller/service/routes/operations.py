@@ -80,7 +80,9 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
         with await asyncio.to_thread(bench.draft, size, lease) as draft:
             await _receive(request, draft)
             queued = await asyncio.wrap_future(_THREAD.submit(bench.restore, draft, who, lease))
-            return await asyncio.wrap_future(queued)
+            restored = await asyncio.wrap_future(queued)
+        await asyncio.to_thread(bench.keep_replaced, restored)
+        return restored
 
     return router
 

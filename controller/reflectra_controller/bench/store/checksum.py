@@ -1,0 +1,62 @@
+"""The checksum that a backup carries in its own header.
+
+Bytes 72 to 91 of an SQLite file are reserved: SQLite writes zeros there, and never reads them. A
+backup holds in them the first 20 bytes of its SHA-256, taken with zeros in that place. So it needs
+no separate mark that could be damaged or cut off: only 20 zeros mean that a file has no checksum.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+
+_MAGIC = b"SQLite format 3\0"
+_START, _END = 72, 92
+_NONE = bytes(_END - _START)
+_PIECE_BYTES = 2**18
+
+
+def is_sqlite(path: Path) -> bool:
+    """Whether the file at `path` begins as a database does."""
+    with path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+
+
+def has_checksum(path: Path) -> bool:
+    """Whether the file at `path` is a database that states a checksum, right or wrong."""
+    return is_sqlite(path) and any(_stated(path))
+
+
+def fails_checksum(path: Path) -> bool:
+    """Whether the file at `path` states a checksum, and has changed since that was added."""
+    return has_checksum(path) and _stated(path) != _computed(path)
+
+
+def add_checksum(path: Path) -> None:
+    """Give a checksum to the database at `path`, which no connection may have open."""
+    _write(path, _computed(path))
+
+
+def remove_checksum(path: Path) -> None:
+    """Clear the checksum of the closed database at `path`, which is about to be changed."""
+    if has_checksum(path):
+        _write(path, _NONE)
+
+
+def _stated(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_END)[_START:]
+
+
+def _computed(path: Path) -> bytes:
+    with path.open("rb") as file:
+        found = hashlib.sha256(file.read(_END)[:_START] + _NONE)
+        while piece := file.read(_PIECE_BYTES):
+            found.update(piece)
+    return found.digest()[: len(_NONE)]
+
+
+def _write(path: Path, checksum: bytes) -> None:
+    with path.open("rb+", buffering=0) as file:
+        file.seek(_START)
+        file.write(checksum)
+        os.fsync(file.fileno())
