@@ -7,8 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import numpy as np
+
 from reflectra_controller.bench.records import ReadingRecord, Sample
+from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.calibration.tables import plan_csv
 from reflectra_synthesis.formats.export import csv_text
 
 FLOOR = 1e-15  # a reading of exactly zero is -300 dB, since JSON has no infinity
@@ -55,6 +59,20 @@ def csv_chunks(
     names = {state: csv_text(None, [[name]]).removesuffix("\n") for state, name in beams.items()}
     for page in pages:
         yield "".join(_line(row, names.get(row["state"], ""), channels) for row in page)
+
+
+def state_chunks(antenna: Antenna, states: Iterable[Reals]) -> Iterator[str]:
+    """The text of `plan_csv`, a state at a time.
+
+    Args:
+        antenna: Its cell gives the phase of each setting.
+        states: The settings (N,) of each state in order, in the cell's own unit.
+    """
+    yield plan_csv(antenna, np.empty((0, antenna.count)))
+    for number, settings in enumerate(states, 1):
+        # Alone in its plan, each state is number 1.
+        text = plan_csv(antenna, settings[None]).replace("\n1,", f"\n{number},")
+        yield text.partition("\n")[2]
 
 
 def _sample(frequency_hz: float, channels: list[Raw]) -> list[float | None]:

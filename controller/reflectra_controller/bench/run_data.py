@@ -3,7 +3,7 @@
 import numpy as np
 
 from reflectra_controller.bench.records import RunRecord
-from reflectra_controller.bench.store.runs import RunStore
+from reflectra_controller.bench.store.runs import RunReader
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.exports.labelled import Labelled
 
@@ -12,7 +12,7 @@ _FACTS = {"id", "kind", "status", "note", "who", "error", "created", "started", 
 _FACTS |= {"emulated", "calibration", "points_done", "points_total", "request", "result"}
 
 
-def run_data(store: RunStore, run: RunRecord, polarization: str) -> Labelled:
+def run_data(store: RunReader, run: RunRecord, polarization: str) -> Labelled:
     """The points that `run` counts, even if more have been stored since."""
     channels, sweep = store.channels(run.id), store.sweep_length(run.id)
     values = np.zeros((channels, run.points_done, sweep), complex)

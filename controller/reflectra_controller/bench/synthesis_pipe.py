@@ -11,6 +11,7 @@ from contextlib import suppress
 from reflectra_controller.bench.ceilings import offer_to_oom_killer
 from reflectra_controller.bench.json_text import loads, pieces
 from reflectra_controller.bench.store.beams import Solution, Table
+from reflectra_controller.bench.store.files import StoreError
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.sharing.tether import Tethered
@@ -57,6 +58,8 @@ class Process:
             raise BenchError(f"the synthesis process {_fate(self._child.wait())}") from None
         if "invalid" in answer:
             raise InputError(answer["invalid"])
+        if "store_failed" in answer:
+            raise StoreError(answer["store_failed"])
         if "failed" in answer:
             raise BenchError(f"synthesis failed: {answer['failed']}")
         return dict(answer["solution"])

@@ -3,7 +3,8 @@
 The first line in is the design. Each further line names a `job` beside its arguments, and is
 answered with `{"solution": ...}`, `{"invalid": why}` or `{"failed": why}`. Before that, a search
 sends `{"progress": fraction}` now and then. The line `"cancel"` ends the latest job's search.
-A job that makes a file answers `{"file_bytes": count}`, and that many bytes follow the line.
+A job that makes a file answers `{"file_bytes": count}`, and that many bytes follow the line: none
+if it wrote the file to disk. If the disk fails it, the answer is `{"store_failed": why}`.
 """
 
 import json
@@ -14,6 +15,8 @@ import threading
 import time
 from typing import BinaryIO
 
+from reflectra_controller.bench.export_jobs import ExportJobs
+from reflectra_controller.bench.store.files import StoreError
 from reflectra_controller.bench.synthesis_jobs import Jobs
 from reflectra_controller.memory import keep_until_released, release_now
 from reflectra_synthesis.description.design import DesignSpec
@@ -70,13 +73,18 @@ class _Caller:
         self._answers.flush()
 
 
-def _answer(jobs: Jobs, line: str) -> str | bytes:
+def _answer(jobs: Jobs, exports: ExportJobs, line: str) -> str | bytes:
     try:
         arguments = json.loads(line)
-        made = getattr(jobs, arguments.pop("job"))(**arguments)
+        if hasattr(exports, job := arguments.pop("job")):
+            getattr(exports, job)(**arguments)
+            return b""
+        made = getattr(jobs, job)(**arguments)
         return made if isinstance(made, bytes) else json.dumps({"solution": made})
     except InputError as error:
         return json.dumps({"invalid": str(error)})
+    except StoreError as error:
+        return json.dumps({"store_failed": str(error)})
     except MemoryError:
         return json.dumps({"failed": "it needs more memory than this machine has"})
     except Exception as error:
@@ -90,9 +98,9 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     threading.Thread(target=caller.listen, daemon=True).start()
     design = parse(DesignSpec, json.loads(caller.next_line()))
-    jobs = Jobs(design, caller.progress, caller.cancelled)
+    jobs, exports = Jobs(design, caller.progress, caller.cancelled), ExportJobs(design)
     while True:
-        caller.answer(_answer(jobs, caller.next_line()))
+        caller.answer(_answer(jobs, exports, caller.next_line()))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The command that writes a run, a calibration or a beam's settings for another tool."""
 
+import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +11,9 @@ import typer
 from reflectra_controller.cli.output import JsonFlag, emit
 from reflectra_controller.cli.remote import Url
 from reflectra_controller.cli.runs import CsvPath, save_rows
-from reflectra_controller.client import DEFAULT_URL, Client
+from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA, check_kind, kind_of
-from reflectra_synthesis.formats.export import write_whole
 
 _OUT = f"Its name ends in the format: .{', .'.join(DATA)}."
 
@@ -41,9 +42,10 @@ def export(
                 {"run": run, "csv": str(csv), "rows": rows}, f"wrote {rows} rows to {csv}", as_json
             )
         elif as_json:
-            emit(getattr(client, table)(run), "", as_json)
+            _print_list(client._rows(run, table))
         else:
-            sys.stdout.buffer.write(client._csv(run, table).encode())
+            sys.stdout.buffer.writelines(client._pieces(run, table))
+            sys.stdout.buffer.flush()
 
 
 def export_calibration(
@@ -77,16 +79,24 @@ def export_beam(name: str, out: Path | None, url: str, as_json: bool) -> None:
     emit({"beam": name, "out": str(out)}, f"wrote {out}", as_json)
 
 
+def _print_list(rows: Iterable[Json]) -> None:
+    """As `emit` prints it, but a row at a time. A list that breaks off is not valid JSON."""
+    count = 0
+    for count, row in enumerate(rows, 1):
+        sys.stdout.write(("[" if count == 1 else ", ") + json.dumps(row, allow_nan=False))
+    print("]" if count else "[]", flush=True)
+
+
 def _export_file(bench: str, source: Path, out: Path, kind: str) -> None:
     from reflectra_controller.bench.description import load_bench
     from reflectra_controller.examples import bench_path
     from reflectra_synthesis.calibration.file import load_calibrated
     from reflectra_synthesis.exports.sources import calibration_data
-    from reflectra_synthesis.exports.write import exported
+    from reflectra_synthesis.exports.write import save_export
 
     check_kind(kind, DATA)
     if out.resolve() == source.resolve():
         raise InputError(f"{out} is named twice: give the export a name of its own")
     design = load_bench(bench_path(bench))
     antenna, facts = load_calibrated(design, source), {"bench_file": design.text()}
-    write_whole(out, exported(calibration_data(source.name, design, antenna, facts), kind))
+    save_export(calibration_data(source.name, design, antenna, facts), kind, out)

@@ -1,6 +1,7 @@
 """The commands that scan, and that list and steer runs."""
 
 import json
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -69,7 +70,7 @@ def scan(
         run = follow(client, client.scan(**request))
         if csv:
             save_rows(client, run["id"], "points", csv)
-        peaks = _peaks(client.points(done(run)))
+        peaks = _peaks(client._rows(done(run), "points"))
     lines = [run_line(run), *(_peak_line(peak, named=len(names) > 1) for peak in peaks)]
     lines += [f"wrote {csv}"] if csv else []
     emit({**run, "peak": peaks[0], "peaks": peaks}, "\n".join(lines), as_json)
@@ -102,12 +103,20 @@ def runs(
 
 
 def save_rows(client: Client, run: int, table: str, path: Path) -> int:
-    text = client._csv(run, table)
-    write_whole(path, text)
-    return text.count("\n") - 1
+    """Write the `table` of run `run`, its points or states, to `path`. Gives the count of rows."""
+    lines = 0
+
+    def counted() -> Iterator[bytes]:
+        nonlocal lines
+        for piece in client._pieces(run, table):
+            lines += piece.count(b"\n")
+            yield piece
+
+    write_whole(path, counted())
+    return lines - 1
 
 
-def _peaks(points: list[Json]) -> list[Json]:
+def _peaks(points: Iterable[Json]) -> list[Json]:
     """The strongest point of each beam at each frequency."""
     strongest: dict[tuple[int, float], Json] = {}
     for point in points:

@@ -1,7 +1,7 @@
 """What a script can ask of a running service, one call for each route."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
@@ -9,7 +9,6 @@ from typing import Any, Self
 from reflectra_controller.client.arguments import (
     calibration_id,
     calibration_path,
-    csv_rows,
     query,
     run_body,
     run_path,
@@ -241,11 +240,11 @@ class Client(Operating):
 
     def points(self, run: int | Json) -> list[Json]:
         """A run's points so far, one dict for each row of its CSV."""
-        return csv_rows(self._csv(run, "points"))
+        return list(self._rows(run, "points"))
 
     def states(self, run: int | Json) -> list[Json]:
         """The settings behind a run's points, one dict for each state and element."""
-        return csv_rows(self._csv(run, "states"))
+        return list(self._rows(run, "states"))
 
     def fit(self, run: int | Json) -> Json:
         """Fit a calibration run's stored readings again. Returns the new calibration."""
@@ -292,5 +291,12 @@ class Client(Operating):
         """The latest entries in the log of who did what."""
         return list(self._line.ask("GET", f"/log?limit={segment(limit)}").json())
 
-    def _csv(self, run: int | Json, table: str) -> str:
-        return self._line.ask("GET", f"{run_path(run)}/{table}.csv", expect="text/csv").text
+    def _pieces(self, run: int | Json, table: str) -> Iterator[bytes]:
+        from reflectra_controller.client.exporting import table_pieces
+
+        return table_pieces(self._line, run, table)
+
+    def _rows(self, run: int | Json, table: str) -> Iterator[Json]:
+        from reflectra_controller.client.exporting import table_rows
+
+        return table_rows(self._line, run, table)

@@ -1,8 +1,9 @@
-"""Fetching a run, a calibration or a beam into a file."""
+"""Fetching a run, a calibration or a beam piece by piece, so that none is whole in memory."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from reflectra_controller.client.arguments import calibration_path, run_path, segment
+from reflectra_controller.client.arguments import calibration_path, csv_rows, run_path, segment
 from reflectra_controller.client.connection import Connection, Json
 from reflectra_controller.errors import ServiceError
 from reflectra_synthesis.errors import InputError
@@ -26,6 +27,35 @@ def download(
         kind = kind_of(path, DATA if beam is None else SETTINGS)
     except InputError as error:
         raise ServiceError(str(error), 422) from None
-    answer = line.ask("GET", f"{routes[0]}/export.{kind}", patient=True, expect=MEDIA[kind])
-    write_whole(path, answer.content)
+    with line.transfer("GET", f"{routes[0]}/export.{kind}", MEDIA[kind]) as answer:
+        write_whole(path, answer.iter_bytes())
     return path
+
+
+def table_pieces(line: Connection, run: int | Json, table: str) -> Iterator[bytes]:
+    """A run's CSV in pieces of whole lines.
+
+    Args:
+        line: The connection to the service.
+        run: Its id or its record.
+        table: `points` or `states`.
+
+    Raises:
+        ServiceError: It is refused, or it breaks off.
+    """
+    with line.transfer("GET", f"{run_path(run)}/{table}.csv", MEDIA["csv"]) as answer:
+        rest = b""
+        for piece in answer.iter_bytes():
+            lines, end, rest = (rest + piece).rpartition(b"\n")
+            if end:
+                yield lines + end
+    if rest:
+        raise ServiceError(f"the service at {line.url} did not finish its last row: try again")
+
+
+def table_rows(line: Connection, run: int | Json, table: str) -> Iterator[Json]:
+    """A dict for each row that `table_pieces` gives for these arguments."""
+    header = b""
+    for piece in table_pieces(line, run, table):
+        yield from csv_rows((header + piece).decode())
+        header = header or piece[: piece.index(b"\n") + 1]

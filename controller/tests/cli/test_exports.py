@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import zipfile
 from dataclasses import replace
@@ -220,7 +221,11 @@ def test_a_refusal_gives_its_reason_and_keeps_the_old_file(
 def test_a_download_has_a_safe_name(served, tmp_path):
     served.client.define("Süd 1", steer={"theta_deg": 5, "phi_deg": 0})
     answer = served.http.get(f"{served.url}/api/v1/beams/Süd 1/export.h")
-    assert answer.headers["content-disposition"].startswith('attachment; filename="s_d_1_')
+    plain, full = answer.headers["content-disposition"].split("; ")[1:]
+    assert re.fullmatch(r'filename="s_d_1_[0-9a-f]{6}\.h"', plain)
+    assert full == "filename*=UTF-8''S%C3%BCd%201.h"
+    answer = served.http.get("beams/left/export.csv")
+    assert answer.headers["content-disposition"] == 'attachment; filename="left.csv"'
     assert served.http.get(f"{served.url}/api/v1/runs/1/export.a%22b").status_code == 422
     with pytest.raises(ServiceError, match="one of"):
         served.client.export(tmp_path / "x.csv", run=1, beam="left")

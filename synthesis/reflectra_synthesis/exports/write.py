@@ -1,9 +1,12 @@
-"""Labelled data as the bytes of a file, in any format."""
+"""Labelled data written to a file, in any format."""
 
 import io
 import zipfile
-from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,57 +15,81 @@ from reflectra_synthesis.exports.grasp import cut_files, grd_files
 from reflectra_synthesis.exports.kinds import DATA, check_kind
 from reflectra_synthesis.exports.labelled import Labelled
 from reflectra_synthesis.exports.touchstone import touchstone_files
-from reflectra_synthesis.formats.export import csv_text
+from reflectra_synthesis.formats.export import csv_text, write_whole
 
 _BLOCK = 20_000
+_PIECE_BYTES = 2**18
 _SEVERAL = {"cut": cut_files, "grd": grd_files, "s2p": touchstone_files}
 
 
 def exported(data: Labelled, kind: str) -> bytes:
-    """Refused, with the reason, if that format cannot hold the data."""
+    """What `write_export` writes of `data` in the format `kind`, all in memory."""
+    content = io.BytesIO()
+    write_export(data, kind, content)
+    return content.getvalue()
+
+
+def save_export(data: Labelled, kind: str, path: Path) -> None:
+    """As `write_export`, but to `path`, which is replaced whole or not at all."""
+    with TemporaryFile(dir=path.parent) as file:
+        write_export(data, kind, file)
+        file.seek(0)
+        write_whole(path, iter(partial(file.read, _PIECE_BYTES), b""))
+
+
+def write_export(data: Labelled, kind: str, file: BinaryIO) -> None:
+    """Write labelled data, with no copy of the file in memory.
+
+    Args:
+        data: What to write.
+        kind: The format, one of `DATA`.
+        file: Empty, and open to read, write and seek. After an error it may hold a part.
+
+    Raises:
+        InputError: That format cannot hold the data.
+    """
     check_kind(kind, DATA)
     if kind == "html":
         from reflectra_synthesis.exports.page import report_page
 
-        return report_page(data).encode(errors="replace")
-    if not data.values.size:
+        file.write(report_page(data).encode(errors="replace"))
+    elif not data.values.size:
         raise InputError(f"{data.title} has no {data.row}s yet")
-    if kind in _WHOLE:
-        return _WHOLE[kind](data)
+    elif kind in _WHOLE:
+        _WHOLE[kind](data, file)
+    else:
+        _one_or_zipped(data, kind, file)
+
+
+def _one_or_zipped(data: Labelled, kind: str, file: BinaryIO) -> None:
     suffix, _, zipped = kind.partition(".")
     files = _SEVERAL[suffix](data)
     first = list(islice(files, 2))
     if zipped:
-        return _zipped(chain(first, files), suffix)
-    if len(first) > 1:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, text in chain(first, files):
+                archive.writestr(f"{name}.{suffix}", text)
+    elif len(first) > 1:
         raise InputError(
             f"{data.title} makes several .{suffix} files ({first[0][0]}, {first[1][0]}, ...): "
             f"ask for .{suffix}.zip"
         )
-    return first[0][1].encode()
+    else:
+        file.write(first[0][1].encode())
 
 
-def _zipped(files: Iterator[tuple[str, str]], suffix: str) -> bytes:
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, text in files:
-            archive.writestr(f"{name}.{suffix}", text)
-    return content.getvalue()
-
-
-def _csv(data: Labelled) -> bytes:
+def _csv(data: Labelled, file: BinaryIO) -> None:
     _, count, sweep = data.values.shape
-    content, step = io.BytesIO(), max(_BLOCK // sweep, 1)
+    step = max(_BLOCK // sweep, 1)
     for start in range(0, count, step):
         rows = slice(start, start + step)
         columns = {name: label[rows, None] for name, label in data.labels.items()}
         columns |= {"frequency_ghz": data.frequencies_ghz, **dict(data.measures(rows))}
         flat = [column.ravel().tolist() for column in np.broadcast_arrays(*columns.values())]
-        content.write(csv_text(None if start else list(columns), zip(*flat, strict=True)).encode())
-    return content.getvalue()
+        file.write(csv_text(None if start else list(columns), zip(*flat, strict=True)).encode())
 
 
-def _netcdf(data: Labelled) -> bytes:
+def _netcdf(data: Labelled, file: BinaryIO) -> None:
     import xarray
 
     labels = {
@@ -77,12 +104,10 @@ def _netcdf(data: Labelled) -> bytes:
         labels | {"frequency_ghz": ("frequency_ghz", data.frequencies_ghz, {"units": "GHz"})},
         data.attributes(),
     )
-    content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload, unused-ignore]
-    return content.getvalue()
+    dataset.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload, unused-ignore]
 
 
-def _mat(data: Labelled) -> bytes:
+def _mat(data: Labelled, file: BinaryIO) -> None:
     from scipy.io import savemat
 
     arrays = {
@@ -93,9 +118,7 @@ def _mat(data: Labelled) -> bytes:
     if data.phase:
         arrays |= dict(zip(("value", "cross_value"), data.values, strict=False))
     units = {name: data.units(name) for name, array in arrays.items() if array.dtype != object}
-    content = io.BytesIO()
-    savemat(content, {**arrays, "units": units, "provenance": data.attributes()})
-    return content.getvalue()
+    savemat(file, {**arrays, "units": units, "provenance": data.attributes()})
 
 
 _WHOLE = {"csv": _csv, "nc": _netcdf, "mat": _mat}

@@ -1,52 +1,100 @@
 """Calls that give runs, calibrations and beams as files for other tools."""
 
-import numpy as np
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 
 from reflectra_controller.bench.calls.runs import RunCalls
-from reflectra_controller.bench.export_jobs import data_json
-from reflectra_controller.bench.run_data import run_data
+from reflectra_controller.bench.readings import state_chunks
+from reflectra_controller.bench.store.backups import store_errors
+from reflectra_controller.bench.store.files import check_room, draft_in, reader
 from reflectra_controller.errors import Refused
-from reflectra_synthesis.exports.header import c_header
 from reflectra_synthesis.exports.kinds import DATA, SETTINGS, check_kind
 from reflectra_synthesis.exports.sources import co_polarization
-from reflectra_synthesis.results.tables import per_frequency_csv
+
+_OF_A_BEAM = ("name", "setting", "settings", "phase_deg", "amplitude", "geometry")
+_PIECE_BYTES = 2**18
 
 
 class ExportCalls(RunCalls):
-    """These may take seconds. `kind` is the end of the file's name."""
+    """None of these holds its file in this process's memory.
 
-    def export_run(self, run_id: int, kind: str) -> bytes:
-        """For CSV there is `points_csv`."""
-        run, store = self.run(run_id), self._parts.run_store
-        check_kind(kind, DATA)
-        own = store.is_of_this_bench(run_id)
-        polarization = co_polarization(self._parts.hardware.design) if own else "x"
-        data = data_json(run_data(store, run, polarization))
-        return self._parts.predicting.file("export", data=data, kind=kind)
+    An `export_` call gives a file that lasts until its block ends, and may take seconds to write.
+    `kind` is the end of that file's name.
+    """
 
-    def export_calibration(self, number: int, kind: str) -> bytes:
-        record = self.calibration(number)
-        check_kind(kind, DATA)
-        self._parts.calibrations.check_own(number)
-        facts = record.model_dump(mode="json", exclude={"report"})
-        if record.run is not None and (setups := self.run(record.run).provenance):
-            facts |= setups[0].model_dump(exclude={"from_point", "calibration"})
-        text, title = self.calibration_file(number), f"calibration {number}"
-        return self._parts.predicting.file(
-            "export_calibration", calibration=text, title=title, facts=facts, kind=kind
-        )
+    def stream_states(self, run_id: int) -> Iterator[str]:
+        """The states that run `run_id` has fixed so far, as CSV. A refusal is raised at once."""
+        store = self._parts.run_store
+        run = store.get(run_id)
+        self._parts.runs.check_same_bench(run.id, "serve the bench file that it records")
+        if store.has_unknown_state(run.id):
+            raise Refused(f"run {run.id} began before the cells were set, so it has no states")
+        return state_chunks(self._parts.hardware.antenna, store.settings(run.id))
 
-    def export_beam(self, name: str, kind: str) -> bytes:
-        beam, antenna = self._parts.library.record(name), self._parts.hardware.antenna
+    @contextmanager
+    def export_run(self, run_id: int, kind: str) -> Iterator[Path]:
+        """The points of run `run_id` so far. For CSV there is `points_csv`."""
+        with self._draft() as out:
+            with self._parts.database.unreplaced():
+                run = self.run(run_id)
+                check_kind(kind, DATA)
+                own = self._parts.run_store.is_of_this_bench(run_id)
+                source = {
+                    "store": str(self._parts.database.path.absolute()),
+                    "run": run.model_dump_json(),
+                    "polarization": co_polarization(self._parts.hardware.design) if own else "x",
+                }
+                self._write("write_run", kind, out, source=source)
+            yield out
+
+    @contextmanager
+    def export_calibration(self, number: int, kind: str) -> Iterator[Path]:
+        """What the fit of calibration `number` found of each cell."""
+        with self._draft() as out:
+            with self._parts.database.unreplaced():
+                record = self.calibration(number)
+                check_kind(kind, DATA)
+                self._parts.calibrations.check_own(number)
+                facts = record.model_dump(mode="json", exclude={"report"})
+                if record.run is not None and (setups := self.run(record.run).provenance):
+                    facts |= setups[0].model_dump(exclude={"from_point", "calibration"})
+                store = str(self._parts.database.path.absolute())
+                self._write("write_calibration", kind, out, store=store, number=number, facts=facts)
+            yield out
+
+    @contextmanager
+    def export_calibration_file(self, number: int) -> Iterator[Path]:
+        """The file of calibration `number` that `--calibration` takes."""
+        self._parts.calibrations.store.get(number)
+        with self._draft() as out:
+            with (
+                store_errors(f"copy calibration {number}"),
+                reader(self._parts.database.path) as connection,
+                connection.blobopen("calibrations", "file", number, readonly=True) as text,
+                out.open("xb") as file,
+            ):
+                check_room(out.parent, len(text))
+                while piece := text.read(_PIECE_BYTES):
+                    file.write(piece)
+            yield out
+
+    @contextmanager
+    def export_beam(self, name: str, kind: str) -> Iterator[Path]:
+        """The settings of the beam `name`."""
+        beam = self._parts.library.record(name)
         check_kind(kind, SETTINGS)
         if beam.phase_deg is None:
             raise Refused(f"beam {name!r} has no settings: its status is {beam.status}")
-        if kind == "h":
-            settings = None if beam.settings is None else np.array(beam.settings, float)
-            return c_header(self.state().name, name, beam.setting, settings).encode()
-        x_mm, y_mm, z_mm = np.round(antenna.positions_m.T * 1e3, 9)
-        columns = {"element": np.arange(1, antenna.count + 1), "x_mm": x_mm, "y_mm": y_mm}
-        given = {"z_mm": z_mm, "amplitude": beam.amplitude, "phase_deg": beam.phase_deg}
-        for part in (given, {beam.setting: beam.settings}, beam.geometry or {}):
-            columns |= {key: np.array(value) for key, value in part.items() if value is not None}
-        return per_frequency_csv(antenna, columns).encode()
+        with self._draft() as out:
+            self._write("write_beam", kind, out, beam={k: getattr(beam, k) for k in _OF_A_BEAM})
+            yield out
+
+    def _draft(self) -> AbstractContextManager[Path]:
+        """In the data folder, which each start clears of drafts. /tmp may be in memory."""
+        folder = self._parts.database.path.parent
+        with store_errors(f"write in {folder}"):
+            return draft_in(folder.absolute())
+
+    def _write(self, job: str, kind: str, out: Path, **arguments: object) -> None:
+        self._parts.predicting.file(job, kind=kind, out=str(out), **arguments)

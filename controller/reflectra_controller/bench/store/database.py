@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from reflectra_controller.bench.store.checksum import has_checksum, remove_checksum
 from reflectra_controller.bench.store.files import (
@@ -15,12 +16,14 @@ from reflectra_controller.bench.store.files import (
     STORE,
     clear_drafts,
     reader,
+    reading_uri,
     recover_restore,
     replace_store,
 )
 from reflectra_controller.bench.store.files import StoreError as StoreError
 from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import MIGRATIONS, leave_wal, migrate, version_of
+from reflectra_controller.errors import Refused
 from reflectra_synthesis.errors import InputError
 
 _OUR_OWN = (sqlite3.IntegrityError, sqlite3.ProgrammingError)  # such as a use after `close`
@@ -31,6 +34,26 @@ _AT_ONCE = frozenset({"busy_timeout = 0", "wal_autocheckpoint = 0", "synchronous
 logger = logging.getLogger(__name__)
 
 
+class ReadOnlyDatabase:
+    """The store at `path`, for a process that does not hold its folder. Use it in a `with`."""
+
+    generation = 0  # The holder checks that it did not replace the store meanwhile.
+
+    def __init__(self, path: Path) -> None:
+        self._connection = sqlite3.connect(reading_uri(path), uri=True)
+        self._connection.row_factory = sqlite3.Row
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._connection.close()
+
+    def execute(self, sql: str, *values: object) -> list[sqlite3.Row]:
+        """The rows of the query `sql`, with `values` for its parameters."""
+        return self._connection.execute(sql, values).fetchall()
+
+
 class Database:
     def __init__(self, folder: Path) -> None:
         self.path = folder / STORE
@@ -38,6 +61,7 @@ class Database:
         self._pragmas: frozenset[str] = frozenset()
         self._failing = False  # from a failure until the next write that works
         self._probing = threading.Lock()
+        self.generation = 0  # how often the store has been replaced
         try:
             with ExitStack() as opened:
                 folder.mkdir(parents=True, exist_ok=True)
@@ -92,6 +116,15 @@ class Database:
         with self.transaction() as connection:
             return connection.execute(sql, values).fetchall()
 
+    @contextmanager
+    def unreplaced(self) -> Iterator[None]:
+        """Refuse, when the block ends, if the store was replaced during it."""
+        generation = self.generation
+        try:
+            yield
+        finally:
+            check_generation(self, generation)
+
     def is_writable(self) -> bool:
         """It never waits. After a failure it tries a write in the background, for the next call."""
         if self._failing and self._probing.acquire(blocking=False):
@@ -112,6 +145,7 @@ class Database:
             last()
             try:
                 leave_wal(self._connection, self.path)
+                self.generation += 1
                 self._connection.close()
                 return replace_store(draft, self.path)
             finally:
@@ -161,3 +195,9 @@ class Database:
         if self._failing:
             self._failing = False
             logger.info("the store %s takes writes again", self.path)
+
+
+def check_generation(database: Database | ReadOnlyDatabase, generation: int) -> None:
+    """Refuse a read of `database` that began in `generation`, if the store is now another."""
+    if generation != database.generation:
+        raise Refused("a backup was restored while this was being read: ask for it again")

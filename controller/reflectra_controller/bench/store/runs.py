@@ -4,7 +4,7 @@ import json
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -12,19 +12,90 @@ from reflectra_controller.bench.plan import Outline, Target
 from reflectra_controller.bench.readings import Reading
 from reflectra_controller.bench.records import EstimateRecord, RunRecord, RunStatus
 from reflectra_controller.bench.requests import AnyRun
-from reflectra_controller.bench.store.database import Database
+from reflectra_controller.bench.store.database import Database, ReadOnlyDatabase, check_generation
 from reflectra_controller.errors import NotFound
+from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.directions import direction_cosines
 
 PAGE_ROWS = 2000
+_PAGE_STATES = 64  # each may be tens of kilobytes
 
 
-class RunStore:
+class RunReader:
+    """What a run measured, read in short queries, so that a slow reader delays no one.
+
+    An iterator raises if a backup is restored before its end, as its rows would be another run's.
+    """
+
+    def __init__(self, database: Database | ReadOnlyDatabase) -> None:
+        self._database = database
+
+    def channels(self, run_id: int) -> int:
+        (row,) = self._database.execute("SELECT channels FROM run_outlines WHERE run = ?", run_id)
+        return int(row["channels"])
+
+    def sweep_length(self, run_id: int) -> int:
+        """How many frequencies each point has, or 0 before the first."""
+        query = "SELECT count(*) FROM readings WHERE run = ? AND point = 1"
+        return int(self._database.execute(query, run_id)[0][0])
+
+    def beams(self, run_id: int) -> dict[int, str]:
+        """The names of those states that are beams."""
+        rows = self._states(run_id, "beam", _PAGE_STATES)
+        return {row["state"]: row["beam"] for row in rows if row["beam"] is not None}
+
+    def has_unknown_state(self, run_id: int) -> bool:
+        """Whether run `run_id` measures cells whose settings were not known."""
+        return any(
+            row[1] == "null" for row in self._states(run_id, "typeof(settings)", _PAGE_STATES)
+        )
+
+    def settings(self, run_id: int) -> Iterator[Reals]:
+        """The settings (N,) of each state that run `run_id` has so far. All must be known."""
+        return (np.array(json.loads(row[1]), float) for row in self._states(run_id, "settings", 1))
+
+    def pages(
+        self, run: RunRecord, columns: str = "*", after: tuple[int, int] = (0, 0)
+    ) -> Iterator[list[sqlite3.Row]]:
+        """The readings in order, past that point and sample."""
+        query = (
+            f"SELECT point, sample, {columns} FROM readings WHERE run = ? AND point <= ?"
+            f" AND (point, sample) > (?, ?) ORDER BY point, sample LIMIT {PAGE_ROWS}"
+        )
+        return self._pages(query, (run.id, run.points_done), after, self._database.generation)
+
+    def _states(self, run_id: int, column: str, page_rows: int) -> Iterator[sqlite3.Row]:
+        generation = self._database.generation
+        ((last,),) = self._database.execute(
+            "SELECT max(state) FROM run_states WHERE run = ?", run_id
+        )
+        query = (
+            f"SELECT state, {column} FROM run_states WHERE run = ? AND state <= ?"
+            f" AND state > ? ORDER BY state LIMIT {page_rows}"
+        )
+        return chain.from_iterable(self._pages(query, (run_id, last), (-1,), generation))
+
+    def _pages(
+        self, query: str, fixed: tuple[int, ...], after: tuple[int, ...], generation: int
+    ) -> Iterator[list[sqlite3.Row]]:
+        """`query` takes `fixed`, and then `after`: the first columns of the last row so far."""
+        while True:
+            page = self._database.execute(query, *fixed, *after)
+            check_generation(self._database, generation)
+            if not page:
+                return
+            yield page
+            after = tuple(page[-1])[: len(after)]
+
+
+class RunStore(RunReader):
     """`antenna` is the digest of the antenna and cell that new runs measure."""
 
+    _database: Database
+
     def __init__(self, database: Database, antenna: str, emulated: bool) -> None:
-        self._database = database
+        super().__init__(database)
         self._bench = (antenna, emulated)
 
     def interrupt_unfinished(self) -> None:
@@ -100,10 +171,6 @@ class RunStore:
             context=json.loads(row["context"]),
         )
 
-    def channels(self, run_id: int) -> int:
-        (row,) = self._database.execute("SELECT channels FROM run_outlines WHERE run = ?", run_id)
-        return int(row["channels"])
-
     def add_bench_file(self, sha256: str, text: str) -> None:
         self._database.execute("INSERT OR IGNORE INTO bench_files VALUES (?, ?)", sha256, text)
 
@@ -116,11 +183,6 @@ class RunStore:
         query = "SELECT * FROM run_states WHERE run = ? ORDER BY state"
         stages = groupby(self._database.execute(query, run_id), lambda row: row["stage"])
         return [[_target(row) for row in rows] for _, rows in stages]
-
-    def beams(self, run_id: int) -> dict[int, str]:
-        """The names of those states that are beams."""
-        query = "SELECT state, beam FROM run_states WHERE run = ? AND beam IS NOT NULL"
-        return {row["state"]: row["beam"] for row in self._database.execute(query, run_id)}
 
     def add_stage(
         self, run_id: int, stage: int, first: int, states: Sequence[Target | None]
@@ -138,27 +200,6 @@ class RunStore:
         with self._database.transaction() as connection:
             connection.executemany("INSERT INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", rows)
             connection.execute("UPDATE runs SET points_done = ? WHERE id = ?", (number, run_id))
-
-    def sweep_length(self, run_id: int) -> int:
-        """How many frequencies each point has, or 0 before the first."""
-        query = "SELECT count(*) FROM readings WHERE run = ? AND point = 1"
-        return int(self._database.execute(query, run_id)[0][0])
-
-    def pages(
-        self, run: RunRecord, columns: str = "*", after: tuple[int, int] = (0, 0)
-    ) -> Iterator[list[sqlite3.Row]]:
-        """The readings in order, past that point and sample.
-
-        The store is free between pages, so a slow reader delays none.
-        """
-        while page := self._database.execute(
-            f"SELECT point, sample, {columns} FROM readings"
-            " WHERE run = ? AND (point, sample) > (?, ?) AND point <= ?"
-            " ORDER BY point, sample LIMIT ?",
-            *(run.id, *after, run.points_done, PAGE_ROWS),
-        ):
-            yield page
-            after = page[-1]["point"], page[-1]["sample"]
 
     def readings(self, run_id: int) -> Readings:
         """All that is stored so far, as a fit takes it."""

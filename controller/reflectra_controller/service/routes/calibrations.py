@@ -7,6 +7,7 @@ from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.records import CalibrationRecord, CalibrationSummary, StateRecord
 from reflectra_controller.bench.views import CellErrorsRecord
 from reflectra_controller.service.routes.asking import Lease, Who, failures
+from reflectra_controller.service.routes.downloads import Download
 
 
 def routes(bench: Bench) -> APIRouter:
@@ -28,7 +29,7 @@ def routes(bench: Bench) -> APIRouter:
     @router.get("/{id}/file", responses=failures(404))
     def get_calibration_file(id: int) -> Response:
         """The file that `synthesize --calibration` and `pattern --calibration` take."""
-        return Response(bench.calibration_file(id), media_type="application/json")
+        return Download(bench.export_calibration_file(id), "application/json")
 
     @router.post("/{id}/activate", responses=failures(404, 409))
     def activate_calibration(id: int, who: Who, lease: Lease) -> StateRecord:

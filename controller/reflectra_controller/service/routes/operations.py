@@ -2,17 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import JSONResponse, StreamingResponse
+from fastapi.responses import JSONResponse
 from pydantic import Field
 from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope, Send
 
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.calls.operations import RestoreRecord
@@ -21,12 +19,12 @@ from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.service.failures import Failure, TooLarge
 from reflectra_controller.service.metrics import MEDIA_TYPE, Metrics
 from reflectra_controller.service.routes.asking import Lease, Who, failures, textual
+from reflectra_controller.service.routes.downloads import Download, attachment
 from reflectra_synthesis.errors import InputError
 
 MAX_BACKUP_BYTES = 4 * 2**30
 _SQLITE = "application/vnd.sqlite3"
 _FILE: dict[str, Any] = {"content": {_SQLITE: {"schema": {"type": "string", "format": "binary"}}}}
-_PIECE_BYTES = 2**18
 # Copies and checks go one at a time, and leave the other routes their threads.
 _THREAD = ThreadPoolExecutor(1, "rest-backup")
 
@@ -67,7 +65,9 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
     @router.get(f"{prefix}/backup", response_class=Response, responses={200: _FILE} | failures(503))
     async def get_backup() -> Response:
         """The whole store as it is at one moment, in one file. A run goes on meanwhile."""
-        return await asyncio.wrap_future(_THREAD.submit(_Backup, bench))
+        name = time.strftime("reflectra-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
+        headers = attachment(name) | {"Cache-Control": "no-store"}
+        return await asyncio.wrap_future(_THREAD.submit(Download, bench.backup(), _SQLITE, headers))
 
     @router.post(
         f"{prefix}/restore",
@@ -85,34 +85,6 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
         return restored
 
     return router
-
-
-class _Backup(StreamingResponse):
-    """Its file goes once it is sent, or the client has gone."""
-
-    def __init__(self, bench: Bench) -> None:
-        with ExitStack() as held, store_errors("make a backup"):
-            path = held.enter_context(bench.backup())
-            file, size = held.enter_context(path.open("rb")), path.stat().st_size
-            self._held = held.pop_all()
-        name = time.strftime("reflectra-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
-        headers = {
-            "Content-Length": str(size),
-            "Content-Disposition": f'attachment; filename="{name}"',
-            "Cache-Control": "no-store",
-        }
-        super().__init__(_pieces(file), headers=headers, media_type=_SQLITE)
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        try:
-            await super().__call__(scope, receive, send)
-        finally:
-            await asyncio.to_thread(self._held.close)
-
-
-async def _pieces(file: BinaryIO) -> AsyncIterator[bytes]:
-    while piece := await asyncio.to_thread(file.read, _PIECE_BYTES):
-        yield piece
 
 
 async def _receive(request: Request, draft: Path) -> None:

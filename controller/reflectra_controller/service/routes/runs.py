@@ -87,6 +87,6 @@ def routes(bench: Bench) -> APIRouter:
     )
     def get_states(id: int) -> Response:
         """The settings behind each `state` of the points."""
-        return Response(bench.states_csv(id), media_type="text/csv")
+        return StreamingResponse(bench.stream_states(id), media_type="text/csv")
 
     return router
