@@ -1,6 +1,7 @@
 """The named beams: those of the bench file, those defined over the network, and a codebook's."""
 
 import threading
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -85,6 +86,22 @@ class Library:
                 self._shelf.forget()
                 self.load(self._file)
 
+    def spelling(self, name: str) -> str:
+        """`name` as its beam spells it, or as given if there is no such beam.
+
+        Unicode can write one text in several ways, such as ü in one code point or two. The exact
+        spelling goes first, since a store may hold two beams that differ only so.
+        """
+        if name.isascii() or name in self._beams:
+            return name
+        with self._lock:
+            names = [*self._beams, *(beam.name for beam in self._pending)]
+            names += [beam.name for beam in self.shelved(but=())]
+        if name in names:
+            return name
+        composed = unicodedata.normalize("NFC", name[:1000])
+        return next((n for n in names if unicodedata.normalize("NFC", n) == composed), name)
+
     def holds(self, target: Target) -> bool:
         """Whether the target's name still means those settings. It takes no lock."""
         beam = self._beams.get(target.beam or "")
@@ -128,6 +145,7 @@ class Library:
     def version(self, name: str) -> Version:
         """The one that `record` describes."""
         with self._lock:
+            name = self.spelling(name)
             return self._beams.get(name) or self._latest(name)
 
     def marks(self) -> dict[str, object]:
@@ -147,6 +165,7 @@ class Library:
     def target(self, name: str) -> Future[Target]:
         """The settings of the latest definition, under the active calibration. It goes first."""
         with self._lock:
+            name = self.spelling(name)
             self.check_applicable(name)
             beam, active = self._latest(name), self._active()
             renewed = beam.is_stale(active) or (beam.error() and beam not in self._pending)
@@ -163,6 +182,7 @@ class Library:
     def define(self, name: str, table: Table) -> Future[BeamRecord]:
         """Whatever refining had made of the name is dropped, and so is work on another table."""
         with self._lock:
+            name = self.spelling(name)
             check_room([*self._beams.values(), *self._pending], name, table)
             beam = self._version(name, "network", table, self._active(), awaited=True, anew=True)
             trigger = self._propose(beam, anew=True)
@@ -183,7 +203,7 @@ class Library:
     def adopt(self, name: str, table: Table, calibration: int | None, refined: Solution) -> Target:
         """Make refined settings the beam's own, unless it has been given another table since."""
         with self._lock:
-            old = self._latest(name)
+            old = self._latest(name := self.spelling(name))
             if old.table != table:
                 raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
             held = Held(self._sources.fingerprint(table, calibration), calibration, refined)
@@ -194,7 +214,7 @@ class Library:
 
     def delete(self, name: str) -> None:
         with self._lock:
-            source = self._latest(name).source
+            source = self._latest(name := self.spelling(name)).source
             if source == "file":
                 raise Refused(f"beam {name!r} comes from the bench file: remove it there")
             if source == "codebook":
@@ -241,7 +261,7 @@ class Library:
             self._install(self._version(name, "codebook", entry.table, active))
 
     def _latest(self, name: str) -> Version:
-        self._take_up(name)
+        self._take_up(name := self.spelling(name))
         if versions := self._versions(name):
             return versions[-1]
         raise no_such_beam(name, list(self._beams))

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -70,13 +71,25 @@ class Schema(BaseModel):
         return [key for key in keys if getattr(self, key) is not None]
 
 
+_NAME = re.compile(r"\w([\w .()°-]{0,62}[\w)°])?")
+
+
 def _check_name(name: str) -> str:
-    if not re.fullmatch(r"\w([\w .()°-]{0,62}[\w)°])?", name):
+    """A letter may carry combining marks, and a name that has any is composed (Unicode's NFC).
+
+    A name with none stays as it is, even where NFC would change it, as it does an ohm sign:
+    stores, data folders and topics already hold such names.
+    """
+    if _NAME.fullmatch(name):
+        return name
+    composed = unicodedata.normalize("NFC", name[:1000])
+    marked = "".join("\u0300" if unicodedata.category(c)[0] == "M" else c for c in composed)
+    if not _NAME.fullmatch(re.sub(r"(?<=\w)\u0300+", lambda marks: "a" * len(marks[0]), marked)):
         raise ValueError(
             f"{name[:80]!r} cannot be a name: use up to 64 letters, digits, spaces and _ - . ( ), "
             "starting and ending with a letter or a digit"
         )
-    return name
+    return composed
 
 
 Name = Annotated[str, AfterValidator(_check_name), Field(json_schema_extra={"maxLength": 64})]

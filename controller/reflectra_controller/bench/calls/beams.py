@@ -34,7 +34,7 @@ class BeamCalls(Calls):
                 self._parts.expect(then(done, lambda _: target))
             return done.result()
 
-        parse(_Named, {"name": name})
+        name = self._parts.library.spelling(parse(_Named, {"name": name}).name)
         table, antenna = spec.table(), self._parts.hardware.untabulated
         # Otherwise the synthesis process finds any fault.
         if not is_intricate(table, len(antenna.frequencies_hz)):
@@ -47,6 +47,7 @@ class BeamCalls(Calls):
         return self._logged(self._parts.library.cancel(name), who, "cancel beam", name)
 
     def delete(self, name: str, who: str) -> None:
+        name = self._parts.library.spelling(name)
         self._parts.library.delete(name)
         self._parts.state.update()
         self._parts.news.beam_changed(name)
