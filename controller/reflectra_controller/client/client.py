@@ -69,9 +69,14 @@ class Client(Operating):
         """Move one cell to and fro, and back. Returns its board and channel."""
         return self._line.record("POST", f"/cells/{segment(element)}/wiggle", patient=True)
 
-    def beams(self) -> list[Json]:
-        """Every beam, with its report."""
-        return list(self._line.ask("GET", "/beams").json())
+    def beams(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
+        """The beams, each with its report.
+
+        Args:
+            limit: The most to give. By default, all.
+            after: How many to skip first.
+        """
+        return self._listed("/beams", limit, after)
 
     def beam(self, name: str) -> Json:
         """One beam: its table, report and settings."""
@@ -196,9 +201,14 @@ class Client(Operating):
         """Start refining a beam, by default the current one. Takes `rounds` and `directions`."""
         return self.start("refine", beam=beam, **fields)
 
-    def runs(self) -> list[Json]:
-        """Every run, newest first."""
-        return list(self._line.ask("GET", "/runs").json())
+    def runs(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
+        """The runs, newest first.
+
+        Args:
+            limit: The most to give. By default, all.
+            after: How many to skip first.
+        """
+        return self._listed("/runs", limit, after)
 
     def run(self, run: int | Json) -> Json:
         """A run as it is now. Here and below, `run` is an id or an earlier answer."""
@@ -250,9 +260,14 @@ class Client(Operating):
         """Fit a calibration run's stored readings again. Returns the new calibration."""
         return self._line.record("POST", f"{run_path(run)}/fit", patient=True)
 
-    def calibrations(self) -> list[Json]:
-        """Every calibration, newest first."""
-        return list(self._line.ask("GET", "/calibrations").json())
+    def calibrations(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
+        """The calibrations, newest first.
+
+        Args:
+            limit: The most to give. By default, all.
+            after: How many to skip first.
+        """
+        return self._listed("/calibrations", limit, after)
 
     def calibration(self, calibration: int | Json) -> Json:
         """One calibration with its report. Here and below, give its id, itself or its run."""
@@ -290,6 +305,10 @@ class Client(Operating):
     def log(self, limit: int = 100) -> list[Json]:
         """The latest entries in the log of who did what."""
         return list(self._line.ask("GET", f"/log?limit={segment(limit)}").json())
+
+    def _listed(self, route: str, limit: int | None, after: int) -> list[Json]:
+        page = query({"limit": limit, "after": after or None})
+        return list(self._line.ask("GET", f"{route}?{page}" if page else route).json())
 
     def _pieces(self, run: int | Json, table: str) -> Iterator[bytes]:
         from reflectra_controller.client.exporting import table_pieces

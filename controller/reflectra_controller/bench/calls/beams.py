@@ -20,9 +20,11 @@ class _Named(Schema):
 
 
 class BeamCalls(Calls):
-    def beams(self) -> list[BeamSummary]:
+    def beams(self, after: int = 0, limit: int | None = None) -> list[BeamSummary]:
+        """The beams, a codebook's last: `limit` of them or all, once `after` have been skipped."""
         own = [BeamSummary(**dict(record)) for record in self._parts.library.records()]
-        return own + self._parts.library.shelved(but={beam.name for beam in own})
+        listed = own + self._parts.library.shelved(but={beam.name for beam in own})
+        return listed[after:][:limit]
 
     def beam(self, name: str) -> BeamRecord:
         return self._parts.library.record(name)

@@ -24,9 +24,9 @@ class RunCalls(Calls):
         with self._parts.leases.admitting(lease):
             return self._logged_run(self._parts.runs.start(request, who), who, "run")
 
-    def runs(self) -> list[RunRecord]:
-        """Every run, newest first."""
-        return self._parts.runs.all()
+    def runs(self, after: int = 0, limit: int | None = None) -> list[RunRecord]:
+        """The runs, newest first: `limit` of them or all, once `after` have been skipped."""
+        return self._parts.runs.all()[after:][:limit]
 
     def run(self, run_id: int) -> RunRecord:
         return self._parts.runs.get(run_id)
@@ -54,9 +54,9 @@ class RunCalls(Calls):
         fitted.add_done_callback(lambda _: self._parts.news.calibrations_changed())
         return self._logged(fitted, who, "fit", str(run_id))
 
-    def calibrations(self) -> list[CalibrationSummary]:
-        """Every calibration, newest first."""
-        return self._parts.calibrations.all()
+    def calibrations(self, after: int = 0, limit: int | None = None) -> list[CalibrationSummary]:
+        """The calibrations, newest first. `after` and `limit` are as for `runs`."""
+        return self._parts.calibrations.all()[after:][:limit]
 
     def calibration(self, number: int) -> CalibrationRecord:
         return self._parts.calibrations.get(number)

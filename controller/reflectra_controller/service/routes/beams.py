@@ -21,6 +21,7 @@ from reflectra_controller.service.routes.asking import (
     read,
     takes,
 )
+from reflectra_controller.service.routes.paging import After, Limit
 from reflectra_synthesis.description.beam import BeamSpec
 
 
@@ -28,8 +29,8 @@ def routes(bench: Bench) -> APIRouter:
     router = APIRouter(prefix="/beams", tags=["beams"])
 
     @router.get("")
-    def list_beams() -> list[BeamSummary]:
-        return bench.beams()
+    def list_beams(after: After = 0, limit: Limit = None) -> list[BeamSummary]:
+        return bench.beams(after, limit)
 
     @router.get("/{name}", response_model=BeamRecord, responses=failures(404))
     def get_beam(name: str) -> Response:

@@ -8,14 +8,15 @@ from reflectra_controller.bench.records import CalibrationRecord, CalibrationSum
 from reflectra_controller.bench.views import CellErrorsRecord
 from reflectra_controller.service.routes.asking import Lease, Who, failures
 from reflectra_controller.service.routes.downloads import Download
+from reflectra_controller.service.routes.paging import After, Limit
 
 
 def routes(bench: Bench) -> APIRouter:
     router = APIRouter(prefix="/calibrations", tags=["calibrations"])
 
     @router.get("")
-    def list_calibrations() -> list[CalibrationSummary]:
-        return bench.calibrations()
+    def list_calibrations(after: After = 0, limit: Limit = None) -> list[CalibrationSummary]:
+        return bench.calibrations(after, limit)
 
     @router.get("/{id}", responses=failures(404))
     def get_calibration(id: int) -> CalibrationRecord:

@@ -23,6 +23,7 @@ from reflectra_controller.service.routes.asking import (
     takes,
     textual,
 )
+from reflectra_controller.service.routes.paging import After, Limit
 
 
 def routes(bench: Bench) -> APIRouter:
@@ -39,8 +40,8 @@ def routes(bench: Bench) -> APIRouter:
         return await asyncio.to_thread(bench.estimate, await read(request, RunRequest))
 
     @router.get("")
-    def list_runs() -> list[RunRecord]:
-        return bench.runs()
+    def list_runs(after: After = 0, limit: Limit = None) -> list[RunRecord]:
+        return bench.runs(after, limit)
 
     @router.get("/{id}")
     def get_run(id: int) -> RunRecord:
