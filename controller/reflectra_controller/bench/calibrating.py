@@ -82,7 +82,7 @@ class Calibrating:
     def keep(self, request: CalibrationRequest, measured: Measured, fit: Solution) -> Conclusion:
         number = self._calibrations.store.made_by(measured.run)
         number = number or self._add(measured, request.note, fit, refitted=False)
-        if request.activate:
+        if request.activate and fit["report"]["usable"]:
             self._calibrations.activate(number)
         return Conclusion(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 

@@ -18,12 +18,15 @@ from reflectra_controller.bench.views import MaskRecord, PredictionRecord, Previ
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.antenna.real import BuiltAntenna, PrintedAntenna
-from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.beam import Beam, synthesize
+from reflectra_synthesis.calibration.calibrated import seen_from
+from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
 from reflectra_synthesis.calibration.file import calibrated_antenna, calibration_text
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, goal_directions
+from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.verify import verify
 from reflectra_synthesis.cells.axes import from_units
 from reflectra_synthesis.description.beam import BeamSpec
@@ -105,7 +108,7 @@ class Jobs:
         spec = parse(BeamSpec, table) if table else None
         aim = complex(*spec.steer.uv) if spec and spec.steer else None
         with one_thread():
-            antenna, state = self._as_solved(self._antenna(calibration), solution)
+            antenna, state = self._as_solved(far_antenna(self._antenna(calibration)), solution)
             pattern = pattern_of(antenna, state, Window(**window), spec, number, aim=aim)
         return {"text": pattern.model_dump_json()}
 
@@ -116,7 +119,7 @@ class Jobs:
         calibration: str | None,
         number: int | None,
     ) -> Json:
-        """`axes` are the frequencies in GHz, then θ and φ in degrees."""
+        """What the probe should read. `axes` are frequencies in GHz, then θ and φ in degrees."""
         series = []
         with one_thread():
             for each in states:
@@ -172,8 +175,16 @@ class Jobs:
         shape = (len(measured["settings"]), len(self._nominal.frequencies_hz), len(directions))
         values = np.zeros(shape, dtype=complex)
         values[readings.state, readings.frequency, place] = readings.values[:, 0]
-        rounds = [Round(np.array(s), v) for s, v in zip(measured["settings"], values, strict=True)]
+        points = np.zeros(shape[::2], dtype=int)
+        points[readings.state, place] = _points(readings.frequency)
+        rounds = [
+            Round(np.array(settings), *read)
+            for settings, *read in zip(measured["settings"], values, points, strict=True)
+        ]
         antenna, spec = self._antenna(calibration), parse(BeamSpec, table)
+        probe = self._design.probe
+        if not calibration and (stated := Setup.at_distance(probe.distance_mm)).is_near(antenna):
+            antenna = seen_from(antenna, stated, far_field=probe.far_field)
         with one_thread():
             refinement = Refinement(antenna, spec, directions, rounds, has_phase=readings.has_phase)
             following = refinement.next_settings() if more else None
@@ -183,9 +194,11 @@ class Jobs:
     def _beam(self, spec: BeamSpec, calibration: str | None, near: Json | None) -> Beam:
         last = Near(np.array(near["phase_deg"]), complex(*near["aim"])) if near else None
         antenna = self._antenna(calibration)
-        return synthesize(
+        beam = synthesize(
             antenna, spec, near=last, progress=self._progress, cancelled=self._cancelled
         )
+        with one_thread():
+            return reported_far(beam, spec)
 
     def _as_solved(self, antenna: Antenna, solution: Json) -> tuple[Antenna, Complexes]:
         if solution["settings"] is not None:
@@ -224,7 +237,13 @@ def _geometry(antenna: Antenna) -> Json | None:
     }
 
 
+def _points(frequency: Integers) -> Integers:
+    """The point of each of a run's readings. They come in order, a point's frequencies together."""
+    return np.cumsum(frequency == 0)
+
+
 def _readings(measured: Json) -> Readings:
+    points = _points(np.array(measured["frequency"]))
     return Readings(
         np.array(measured["state"]),
         np.array(measured["frequency"]),
@@ -232,6 +251,7 @@ def _readings(measured: Json) -> Readings:
         complexes(measured["values"]),
         measured["has_phase"],
         np.array(measured["time_s"]),
+        lambda row: f"point {points[row]}",
     )
 
 

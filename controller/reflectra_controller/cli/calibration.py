@@ -7,15 +7,13 @@ import typer
 
 from reflectra_controller.cli.exporting import export_calibration
 from reflectra_controller.cli.following import carry_out, show_estimate
-from reflectra_controller.cli.offline_calibration import _set_aside, fit, plan
+from reflectra_controller.cli.offline_calibration import MISSED, _set_aside, fit, plan, warn_of
 from reflectra_controller.cli.output import JsonFlag, columns, emit
 from reflectra_controller.cli.remote import Url
 from reflectra_controller.cli.runs import AXIS, EstimateFlag, Note, Repeats, axis
 from reflectra_controller.cli.simulate import simulate
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.formats.export import check_writable, write_whole
-
-MISSED = 3
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The calibration's id.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibration here too.")]
@@ -45,7 +43,7 @@ def run(
             show_estimate(client, whole, as_json)
         else:
             made = carry_out(client, whole)["calibration"]
-            _present(client, client.calibration(made), out, as_json)
+            _present_new(client, client.calibration(made), out, as_json)
 
 
 def list_(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
@@ -73,7 +71,7 @@ def refit(
     if out:
         check_writable(out)
     with Client(url) as client:
-        _present(client, client.fit(run), out, as_json)
+        _present_new(client, client.fit(run), out, as_json)
 
 
 def activate(id: Id, url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
@@ -106,6 +104,7 @@ def verify(
     verdict = "holds" if result["holds"] else "no longer holds"
     errors = f"error {_level(result['error_db'])}, against {_level(result['expected_db'])}"
     emit(run, f"calibration {run['calibration']} {verdict}: {errors} when it was fitted", as_json)
+    warn_of(result)
     if not result["holds"]:
         raise typer.Exit(MISSED)
 
@@ -122,8 +121,15 @@ def refine(
     with Client(url) as client:
         run = carry_out(client, request)
     emit(run, _refinement(run), as_json)
+    warn_of(run["result"])
     best = run["result"]["measured"][run["result"]["best_round"] - 1]
     if (best["margin_db"] or 0) < 0:
+        raise typer.Exit(MISSED)
+
+
+def _present_new(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
+    _present(client, calibration, out, as_json)
+    if not calibration["report"].get("usable", True):
         raise typer.Exit(MISSED)
 
 
@@ -132,13 +138,17 @@ def _present(client: Client, calibration: Json, out: Path | None, as_json: bool)
 
     id = calibration["id"]
     use = "is active" if calibration["active"] else f"is kept: reflectra calibration activate {id}"
-    lines = [summarise_calibration(calibration["report"]), f"calibration {id} {use}"]
+    report = calibration["report"]
+    if not (calibration["active"] or report.get("usable", True)):
+        use = "is kept, but was not activated"
+    lines = [summarise_calibration(report, with_warnings=False), f"calibration {id} {use}"]
     if out:
         text = client.calibration_file(id)
         kept = _set_aside(out)
         write_whole(out, text)
         lines.append(f"wrote {out}" + (f", and kept the earlier one as {kept}" if kept else ""))
     emit(calibration, "\n".join(lines), as_json)
+    warn_of(report)
 
 
 def _tell_active(state: Json, as_json: bool) -> None:
@@ -151,6 +161,11 @@ def _refinement(run: Json) -> str:
     lines = []
     for number, score in enumerate(run["result"]["measured"], start=1):
         parts = [f"cost {score['cost_db']:.2f} dB"]
+        if score.get("level_db") is not None:
+            parts.insert(0, f"read {score['level_db']:.2f} dB at the aim")
+        elif score.get("outliers"):
+            lines.append(f"round {number}: its reading at the aim was an outlier")
+            continue
         if score["margin_db"] is not None:
             parts.append(f"margin to its limits {score['margin_db']:+.1f} dB")
         if "shape_error" in score:

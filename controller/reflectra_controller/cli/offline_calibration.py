@@ -1,15 +1,18 @@
 """Calibration through files, for a solver or a chamber that the service cannot drive."""
 
 import shutil
+import sys
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from reflectra_controller.cli.offline import BenchArgument, SeedOption, open_antenna
-from reflectra_controller.cli.output import JsonFlag, emit, progress_bar
+from reflectra_controller.cli.output import JsonFlag, emit, printable, progress_bar
 from reflectra_synthesis.errors import InputError
+
+MISSED = 3
 
 
 def plan(
@@ -94,12 +97,21 @@ def fit(
             raise InputError(f"{readings}: {error}") from None
     kept = _set_aside(out)
     write_whole(out, calibration_text(calibration, design))
-    text = summarise_calibration(calibration.report) + f"\nwrote {out}"
+    text = summarise_calibration(calibration.report, with_warnings=False) + f"\nwrote {out}"
     emit(
         calibration.report,
         text + (f", and kept the earlier one as {kept}" if kept else ""),
         as_json,
     )
+    warn_of(calibration.report)
+    if not calibration.report["usable"]:
+        raise typer.Exit(MISSED)
+
+
+def warn_of(result: dict[str, Any]) -> None:
+    """Print the warnings in a fit's report or a run's `result`, on standard error."""
+    for warning in result.get("warnings", ()):
+        print(f"warning: {printable(warning)}", file=sys.stderr, flush=True)
 
 
 def _set_aside(path: Path) -> Path | None:

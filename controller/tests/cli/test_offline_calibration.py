@@ -101,3 +101,48 @@ def test_faulty_readings_are_refused(tmp_path, text, message):
     (tmp_path / "r.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_source(ANTENNA, Source(tmp_path / "r.csv"), np.array([1, 2]))
+
+
+FOUR_CELLS = """
+[antenna]
+frequency_ghz = 10
+polarization = "x"
+lattice = { kind = "rectangular", pitch_mm = 15, columns = 4, rows = 1 }
+[cell]
+kind = "shifter"
+bits = 2
+"""
+WORDS = np.random.default_rng(0).integers(0, 4, (32, 4))
+
+
+def fit_four_cells(folder, header, rows):
+    (folder / "b.toml").write_text(FOUR_CELLS)
+    plan = [f"{s + 1},{n + 1},{word}" for (s, n), word in np.ndenumerate(WORDS)]
+    (folder / "s.csv").write_text("\n".join(["state,element,word", *plan]))
+    lines = [f"{state},0,0,{row}" for state, row in enumerate(rows, 1)]
+    (folder / "r.csv").write_text("\n".join([f"state,u,v,{header}", *lines]))
+    return reflectra(
+        folder, "calibration", "fit", "b.toml", "s.csv", "r.csv", "--out=c.json", "--json"
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "wild"),
+    [("re,im", "2147483647,2147483647"), ("db,phase_deg", "9.91e37,9.91e37"), ("db", "-25")],
+)
+def test_a_wild_line_is_left_out_and_named(tmp_path, header, wild):
+    values = 1e-3 * (1j**WORDS @ np.exp(1j * np.radians([0, 20, -20, 0]))) + 1e-9
+    parts = {"re": values.real, "im": values.imag, "db": 20 * np.log10(abs(values))}
+    parts["phase_deg"] = np.angle(values, deg=True)
+    rows = [",".join(f"{parts[name][s]:.7f}" for name in header.split(",")) for s in range(32)]
+    rows[10] = wild
+    done = fit_four_cells(tmp_path, header, rows)
+    assert (done.returncode, done.stderr) == (0, "warning: line 12 was left out, as an outlier\n")
+    found = [cell["phase_offset_deg"] for cell in json.loads(done.stdout)["cells"]]
+    assert found == pytest.approx([0, 20, -20, 0], abs=0.1)
+
+
+def test_a_fit_that_predicts_nothing_says_so_with_status_3(tmp_path):
+    rows = [f"{re},{im}" for re, im in np.random.default_rng(1).normal(size=(32, 2))]
+    done = fit_four_cells(tmp_path, "re,im", rows)
+    assert (done.returncode, "do not use it" in done.stderr) == (3, True)

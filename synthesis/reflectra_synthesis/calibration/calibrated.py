@@ -11,6 +11,7 @@ from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.coupling import Coupling
+from reflectra_synthesis.calibration.faults import Miswiring
 from reflectra_synthesis.calibration.interpolation import (
     Kriging,
     MixedModel,
@@ -18,6 +19,7 @@ from reflectra_synthesis.calibration.interpolation import (
     mixing_of,
     nearest_measured,
 )
+from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.vector import Remainder
 
 
@@ -47,6 +49,11 @@ class CalibratedAntenna(DerivedAntenna):
         self.couplings = (
             couplings_of(nominal, calibration.hand) if calibration.coupling.size else []
         )
+
+    @cached_property
+    def far_field(self) -> "CalibratedAntenna":
+        """The same calibration with the probe at infinity."""
+        return CalibratedAntenna(self.nominal, self.calibration, far_field=True)
 
     def readings(self, state: Complexes, directions: Complexes) -> Complexes:
         """(..., F, C, M): what the receiver would read, in its own scale and phase."""
@@ -92,6 +99,32 @@ class CalibratedAntenna(DerivedAntenna):
             weights(gains.swapaxes(2, 3)),
             weights(residue) if self.point_cells else mixing_of(ideal, found.residue),
         )
+
+
+def seen_from(antenna: Antenna, setup: Setup, *, far_field: bool) -> CalibratedAntenna:
+    """The nominal antenna in a stated set-up, as a calibration that has measured nothing.
+
+    Args:
+        antenna: The nominal antenna.
+        setup: Where the probe stands.
+        far_field: Whether its fields are those of the far field, or those at the probe.
+    """
+    f, n = len(antenna.frequencies_hz), antenna.count
+    ones = np.ones((f, 1, 1, n), dtype=complex)
+    nothing = Calibration(
+        directions=np.zeros(1, dtype=complex),
+        scale=ones[:, 0, :, 0],
+        fixed=0 * ones[..., 0],
+        gains=ones[..., :1],
+        cells=ones[:, 0, 0],
+        residue=0 * ones,
+        coupling=ones[:, 0, 0, :0],
+        hand=0,
+        miswiring=Miswiring(np.arange(n), np.zeros(n, dtype=bool)),
+        setup=setup,
+        report={},
+    )
+    return CalibratedAntenna(antenna, nothing, far_field=far_field)
 
 
 class CalibratedModel(Model):

@@ -1,5 +1,7 @@
 """An antenna made to agree with the measured pattern of one state."""
 
+from copy import copy
+
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -32,6 +34,12 @@ class CorrectedAntenna(DerivedAntenna):
         self.errors = sources / np.where(state == 0, np.inf, state)
         self.rest = difference - ideal.radiate(self.errors * state)[:, 0]
         self.overlap = state.conj() / (np.abs(state) ** 2).sum(axis=1, keepdims=True)
+
+    def carried_to(self, inner: Antenna) -> "CorrectedAntenna":
+        """The same errors of the cells, on an `inner` antenna that is seen from elsewhere."""
+        other = copy(self)
+        other.inner, other.rest = inner, 0 * self.rest
+        return other
 
     def contributions(self, u: float, v: float) -> Complexes:
         return self.inner.contributions(u, v)

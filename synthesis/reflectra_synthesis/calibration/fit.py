@@ -2,22 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
-from reflectra_synthesis.arrays import Complexes, Flags
+from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration import faults
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, couplings_of
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
-from reflectra_synthesis.calibration.drift import drift_of
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
 from reflectra_synthesis.calibration.plan import Roles, roles_of
-from reflectra_synthesis.calibration.readings import Readings, arrange
+from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import Design, fit_coupling
-from reflectra_synthesis.calibration.report import cell_report, error_db
+from reflectra_synthesis.calibration.report import (
+    cell_report,
+    error_db,
+    left_out_warning,
+    listed,
+    predicts,
+    useless_warning,
+)
 from reflectra_synthesis.calibration.retrieval import recover_phases
+from reflectra_synthesis.calibration.screening import Screening
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.structure import factorise
 from reflectra_synthesis.calibration.survey import fit_setup
@@ -27,20 +35,27 @@ from reflectra_synthesis.settings.rotation import RotationCell
 from reflectra_synthesis.threads import one_thread
 
 _PASSES = 3
+_MOST_FITS = 4  # each may show outliers that the one before was bent by
 
 
 @dataclass(frozen=True)
 class _Data:
-    """States (F, S, N), and readings (F, C, S, M) with the drift taken out."""
+    """States (F, S, N), and readings (F, C, S, M) with the drift taken out.
+
+    `known` (F, S, M) is false for an outlier, and `unread` (N,) marks cells that only those saw.
+    """
 
     z: Complexes
     values: Complexes
     directions: Complexes
     roles: Roles
+    known: Flags
+    unread: Flags
 
     def only(self, keep: Flags) -> "_Data":
         roles = Roles(self.roles.reference[keep], self.roles.held_out[keep], self.roles.by_flips)
-        return _Data(self.z[:, keep], self.values[:, :, keep], self.directions, roles)
+        z, values, known = self.z[:, keep], self.values[:, :, keep], self.known[:, keep]
+        return _Data(z, values, self.directions, roles, known, self.unread)
 
 
 def fit_calibration(
@@ -54,9 +69,13 @@ def fit_calibration(
     """Fit the readings of states (S, 1 or F, N), which are in the order that they were measured.
 
     The states held out never reach the fit, so their error is what to expect of any new state.
+    Outliers are left out, and named in the report.
     """
     check_calibratable(antenna)
-    grid = arrange(readings, antenna.frequencies_ghz)
+    overflows = overflowed(readings.values).any(axis=1)
+    if overflows.all():
+        raise InputError("every reading is an overflow")
+    grid = arrange(readings, antenna.frequencies_ghz, overflows)
     z = np.broadcast_to(states[grid.states], (len(grid.states), len(grid.values), antenna.count))
     if len(z) <= antenna.count:
         raise InputError(
@@ -66,23 +85,27 @@ def fit_calibration(
     if not grid.values[:, 0].any(axis=(1, 2)).all():
         raise InputError("every reading is zero")
     roles = roles_of(z[:, antenna.middle])
-    drift = drift_of(grid, roles.reference)
-    data = _Data(z.swapaxes(0, 1), grid.values * np.exp(-drift), grid.directions, roles)
-    stated = Setup(nearness_per_m=1e3 / probe_distance_mm if probe_distance_mm else 0.0)
-    fitted = data.only(~roles.held_out)
+    stated = Setup.at_distance(probe_distance_mm)
     with one_thread():
-        if not readings.has_phase:
-            fitted = _with_phases(antenna, stated, fitted)
-        if isinstance(antenna, PolarimetricAntenna):
-            calibration = _fit_linear_part(antenna, stated, fitted, progress)
-        else:
-            calibration = _fit(antenna, stated, fitted, progress)
-        predicted = CalibratedAntenna(antenna, calibration).readings(z, grid.directions)
-    predicted, measured = np.moveaxis(predicted, 0, 2), data.values
+        nominal = stated.model(antenna, grid.directions).columns()[:, 0]
+        screening = Screening(readings, antenna.frequencies_ghz, z, roles, nominal)
+        for done in range(1, _MOST_FITS + 1):
+            _check_enough(antenna, readings, screening, roles)
+            values, drift = screening.corrected()
+            unread = screening.unread_cells(antenna.middle)
+            data = _Data(z.swapaxes(0, 1), values, grid.directions, roles, ~screening.wild, unread)
+            shown = progress if done == 1 else lambda fraction: None
+            calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
+            predicted = CalibratedAntenna(antenna, calibration).readings(z, grid.directions)
+            predicted = np.moveaxis(predicted, 0, 2)[:, : values.shape[1]]
+            if done == _MOST_FITS or not screening.revise(predicted):
+                break
     if not readings.has_phase:
-        predicted = np.abs(predicted) + 0j
+        predicted, values = np.abs(predicted) + 0j, np.abs(values) + 0j
+    predicted, measured = (each * data.known[:, None] for each in (predicted, values))
     varied = ~roles.held_out & ~roles.reference
-    report = {
+    judged = roles.held_out if data.known[:, roles.held_out].any() else varied
+    report: dict[str, Any] = {
         "method": _method(roles, antenna.count) if readings.has_phase else "power",
         "states": len(z),
         "held_out_states": int(roles.held_out.sum()),
@@ -97,9 +120,44 @@ def fit_calibration(
         ),
         "drift_db": float(np.abs(drift.real).max() * 20 / np.log(10)),
         "drift_deg": float(np.degrees(np.abs(drift.imag).max())),
+        "outliers": readings.names(screening.rows()),
+        "usable": predicts(predicted[:, 0, judged], measured[:, 0, judged], data.known[:, judged]),
     }
+    warnings = (
+        left_out_warning(report["outliers"]),
+        useless_warning(report),
+        calibration.setup.near_warning(antenna),
+    )
+    report["warnings"] = [warning for warning in warnings if warning]
     progress(1.0)
     return replace(calibration, report=report | calibration.report)
+
+
+def _check_enough(antenna: Antenna, readings: Readings, screening: Screening, roles: Roles) -> None:
+    """Refuse readings whose outliers leave some direction with too few states to fit."""
+    kept = ~screening.wild
+    if roles.by_flips:
+        enough = kept[:, roles.reference].any(axis=1) & (kept.mean(axis=1) > 0.5)
+    else:
+        fitted = ~roles.held_out & ~roles.reference
+        states = kept[:, fitted].sum(axis=1) + kept[:, roles.reference].any(axis=1)
+        enough = (states > antenna.count) | kept.all(axis=1)
+    if not enough.all():
+        raise InputError(
+            f"too few states are left for {antenna.count} elements without the outliers: "
+            f"measure {listed(readings.names(screening.rows()))} again"
+        )
+
+
+def _fit_readings(
+    antenna: Antenna, stated: Setup, data: _Data, has_phase: bool, progress: Callable[[float], None]
+) -> Calibration:
+    fitted = data.only(~data.roles.held_out)
+    if not has_phase:
+        fitted = _with_phases(antenna, stated, fitted)
+    if isinstance(antenna, PolarimetricAntenna):
+        return _fit_linear_part(antenna, stated, fitted, progress)
+    return _fit(antenna, stated, fitted, progress)
 
 
 def _method(roles: Roles, count: int) -> str:
@@ -115,8 +173,10 @@ def _with_phases(antenna: Antenna, stated: Setup, data: _Data) -> _Data:
         )
     nominal = stated.model(antenna, data.directions).columns()[:, 0]
     values = [
-        [recover_phases(z, np.abs(channel), columns) for channel in channels]
-        for z, channels, columns in zip(data.z, data.values, nominal, strict=True)
+        [recover_phases(z, np.abs(channel), columns, known) for channel in channels]
+        for z, channels, columns, known in zip(
+            data.z, data.values, nominal, data.known, strict=True
+        )
     ]
     return replace(data, values=np.array(values))
 
@@ -159,12 +219,11 @@ def _fit(
         for f in range(len(z))
     ]
     middle = fits[antenna.middle]
+    variance: Reals = np.where(data.unread, 1e12, middle.variance)
     report = {
         "coupling_db": error_db(x, z) if coupling.size else None,
         "setup": setup.report() if setup != stated else None,
-        **cell_report(
-            middle.raw, middle.variance, middle.fixed[0], nominal[antenna.middle], miswiring
-        ),
+        **cell_report(middle.raw, variance, middle.fixed[0], nominal[antenna.middle], miswiring),
     }
     scale = np.array([fit.scale for fit in fits])
     return Calibration(

@@ -1,6 +1,7 @@
 """Raw readings, and the grid of states by directions that a fit works on."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.errors import InputError
 
 MAX_GRID_VALUES = 50_000_000
+OVERFLOW = 1e30  # no reading is larger; an instrument sends 9.9e37 or so for one it could not take
 _SAME_DIRECTION = 1e-6
 
 
@@ -15,7 +17,7 @@ _SAME_DIRECTION = 1e-6
 class Readings:
     """R rows. `state` and `frequency` count from 0, and `values` is (R, C), co-polar first.
 
-    Without a phase reference, the values are magnitudes.
+    Without a phase reference, the values are magnitudes. `origin` names a row for the user.
     """
 
     state: Integers
@@ -24,6 +26,11 @@ class Readings:
     values: Complexes
     has_phase: bool = True
     time_s: Reals | None = None
+    origin: Callable[[int], str] = lambda row: f"reading {row + 1}"
+
+    def names(self, rows: Integers) -> list[str]:
+        """Where these rows came from, each place once: a file's line, a run's point, or a file."""
+        return list(dict.fromkeys(self.origin(row) for row in rows.tolist()))
 
 
 @dataclass(frozen=True)
@@ -35,10 +42,25 @@ class Grid:
     states: Integers  # which of the plan's states these are
     passes: Integers  # (M,) directions that share a number were read together, state by state
     left_out: int  # readings of states or directions that were incomplete
+    places: Integers  # (R,) each reading's flat place in (F, S, M), or −1 if it has none
+    missing: Flags  # (F, S, M) where every reading was skipped, and the value is zero
 
 
-def arrange(readings: Readings, frequencies_ghz: list[float]) -> Grid:
-    """Average repeated readings, and keep the largest part that is complete."""
+def overflowed(values: Complexes) -> Flags:
+    """Which of these values are no reading at all: an overflow's marker, or not a number."""
+    return np.asarray(~(np.abs(values) < OVERFLOW))
+
+
+def arrange(readings: Readings, frequencies_ghz: list[float], skipped: Flags | None = None) -> Grid:
+    """Average repeated readings, and keep the largest part that is complete.
+
+    Args:
+        readings: The raw readings.
+        frequencies_ghz: The antenna's frequencies.
+        skipped: The rows (R,) to keep out of the averages. They do not change the grid's shape.
+    """
+    used = np.ones(len(readings.state), dtype=bool) if skipped is None else ~skipped
+    readings = replace(readings, values=np.where(used[:, None], readings.values, 0))
     directions, place = distinct_directions(readings.directions)
     states, row = np.unique(readings.state, return_inverse=True)
     shape = (len(frequencies_ghz), len(states), len(directions))
@@ -50,15 +72,22 @@ def arrange(readings: Readings, frequencies_ghz: list[float]) -> Grid:
     counts = np.bincount(cell, minlength=int(np.prod(shape)))
     values = np.zeros((len(counts), readings.values.shape[1]), dtype=complex)
     np.add.at(values, cell, _in_one_phase(readings, cell, place))
-    values /= np.maximum(counts, 1)[:, None]
+    averaged = np.bincount(cell[used], minlength=len(counts))
+    values /= np.maximum(averaged, 1)[:, None]
 
     rows, columns = _complete_part(np.asarray((counts > 0).reshape(shape).all(axis=0)))
     values = np.moveaxis(values.reshape(*shape, -1), -1, 1)[:, :, rows][..., columns]
     passes = np.zeros(len(directions), dtype=int)
     if readings.time_s is not None:
         passes = _passes(readings.time_s, place, len(directions))
-    left_out = int(np.count_nonzero(~(rows[row] & columns[place])))
-    return Grid(values, directions[columns], states[rows], passes[columns], left_out)
+    inside = rows[row] & columns[place]
+    missing = (averaged == 0).reshape(shape)[:, rows][..., columns]
+    at = (readings.frequency, np.cumsum(rows)[row] - 1, np.cumsum(columns)[place] - 1)
+    places = np.where(inside, np.ravel_multi_index(at, missing.shape, mode="clip"), -1)
+    left_out = int(np.count_nonzero(~inside))
+    return Grid(
+        values, directions[columns], states[rows], passes[columns], left_out, places, missing
+    )
 
 
 def distinct_directions(directions: Complexes) -> tuple[Complexes, Integers]:

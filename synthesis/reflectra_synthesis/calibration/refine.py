@@ -7,30 +7,43 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.beam import Beam, describe, synthesize
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.corrected import CorrectedAntenna
+from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.interpolation import nearest_measured
+from reflectra_synthesis.calibration.outliers import level_outliers, pattern_outliers
+from reflectra_synthesis.calibration.readings import overflowed
+from reflectra_synthesis.calibration.report import left_out_warning
 from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit, one_per_box
 from reflectra_synthesis.goals.objectives import Gain, Shape
 
 DEFAULT_DIRECTIONS = 100
 _FEW_POINTS = 20  # a limit this small, such as a null, is measured whole
+_FEW_READINGS = 8  # fewer directions cannot vouch for each other
+_REACH_LOBES = 4  # how far around a pencil beam its pattern is read
+_SAME_SCALE_DB = 6.0  # further from its calibration, it is the receiver that has changed
+_BETTER_DB = 0.05
 _TRUSTED_PHASE = 0.7  # readings that agree less with the model's phase count by magnitude alone
 
 
 @dataclass(frozen=True)
 class Round:
-    """Settings (N,), and their co-polar readings (F, M): complex, or magnitudes with no phase."""
+    """Settings (N,), and their co-polar readings (F, M): complex, or magnitudes with no phase.
+
+    `points` (M,) are the numbers of the run's points, if it was measured in a run.
+    """
 
     settings: Reals
     readings: Complexes
+    points: Integers | None = None
 
 
 def goal_directions(antenna: Antenna, spec: BeamSpec) -> tuple[Complexes, Complexes]:
@@ -43,7 +56,19 @@ def goal_directions(antenna: Antenna, spec: BeamSpec) -> tuple[Complexes, Comple
         *(k.directions for k in goal.limits if len(k.directions) <= _FEW_POINTS),
     ]
     spread = goal.directions[one_per_box(goal.directions, antenna.lobe_uv / 8)]
+    if len(goal.directions) == 1:  # one reading says nothing of where the power went
+        spread = _around(goal.aim, antenna)
     return np.unique(np.concatenate(vital)), spread
+
+
+def _around(aim: complex, antenna: Antenna) -> Complexes:
+    """A grid over a pencil beam and its sidelobes, where the cells' errors scatter its power."""
+    steps = np.linspace(-_REACH_LOBES, _REACH_LOBES, 8 * _REACH_LOBES + 1)
+    lobes = (steps[None, :] + 1j * steps[:, None]).ravel()
+    lobes = lobes[(np.abs(lobes) <= _REACH_LOBES) & (lobes != 0)]
+    grid = aim + lobes.real * antenna.lobe_uv[0] + 1j * lobes.imag * antenna.lobe_uv[1]
+    grid = grid[np.abs(grid) < 0.95]
+    return np.asarray(grid[antenna.known(grid)])
 
 
 def refine_directions(antenna: Antenna, spec: BeamSpec) -> Complexes:
@@ -82,28 +107,72 @@ class Refinement:
         *,
         has_phase: bool = True,
     ) -> None:
-        self._spec, self._rounds = spec, rounds
-        goal = _within(build_goal(spec, antenna), directions)
+        self._spec, self._rounds, self._directions = spec, rounds, directions
+        self._goal = goal = _within(build_goal(spec, antenna), directions)
+        self._aim = int(np.abs(directions - goal.aim).argmin())
         places = nearest_measured(directions, goal.directions)[0]
+        # Readings are of the probe, even where beams are meant for the far field.
+        probed: Antenna = antenna
+        if isinstance(antenna, CalibratedAntenna) and not antenna.as_measured:
+            probed = CalibratedAntenna(antenna.nominal, antenna.calibration)
         self._antennas: list[Antenna] = []
+        self._ranks: list[tuple[bool, float, float]] = []
         self.scores: list[dict[str, Any]] = []
-        size = None
-        for each in rounds:
+        size, self._in_dbi = None, False
+        seen, current = probed, antenna
+        outliers = _outliers(probed, directions, rounds)
+        aimed = np.where(outliers, 0, [each.readings for each in rounds])[..., self._aim]
+        most = np.sqrt(probed.in_phase_gain(goal.aim.real, goal.aim.imag))
+        for each, wild in zip(rounds, outliers, strict=True):
             state = antenna.cell.response(each.settings)
-            current = self._antennas[-1] if self._antennas else antenna
-            predicted = current.radiate(state, directions)[:, 0]
-            field = _in_model_phase(antenna, directions, each.readings, predicted, has_phase)
-            if size is None:  # set once, so that a real change of gain shows
-                size = np.linalg.norm(predicted, axis=1) / (np.linalg.norm(field, axis=1) + 1e-300)
-            field = field * size[:, None]
-            self._antennas.append(CorrectedAntenna(current, state, directions, field))
-            self.scores.append(_score(goal, field[:, None, places], state))
+            predicted = seen.radiate(state, directions)[:, 0]
+            read = np.where(wild, 0, each.readings)
+            field = _in_model_phase(probed, directions, read, predicted, has_phase)
+            if size is None and (~wild).any(axis=1).all():  # once, so that a change of gain shows
+                size, self._in_dbi = _scale(probed, field, predicted * ~wild)
+                if not self._in_dbi:  # no round can have beaten all the cells in phase
+                    unit = np.linalg.norm(read, axis=1) / (np.linalg.norm(field, axis=1) + 1e-30)
+                    size = np.minimum(size, most * unit / (np.abs(aimed).max(axis=0) + 1e-30))
+            field = np.where(wild, predicted, field * (1 if size is None else size[:, None]))
+            seen = corrected = CorrectedAntenna(seen, state, directions, field)
+            current = corrected if probed is antenna else corrected.carried_to(current)
+            self._antennas.append(current)
+            if probed is not antenna:
+                field = current.radiate(state, directions)[:, 0]
+            score = _score(goal, field[:, None, places], state)
+            unjudged = wild[:, self._aim].any() or (len(directions) < _FEW_READINGS and wild.any())
+            self._ranks.append((unjudged, max(-(score["margin_db"] or 0), 0), score["cost_db"]))
+            self.scores.append(self._as_read(score, each, wild, field, antenna.middle))
+
+    def _as_read(
+        self, score: dict[str, Any], read: Round, wild: Flags, field: Complexes, middle: int
+    ) -> dict[str, Any]:
+        """A score of `field`, with its gain put back on the receiver's own scale."""
+        level_db = decibels(np.abs(np.where(wild, 0, read.readings)) ** 2)
+        cost_db = score["cost_db"]
+        if isinstance(self._goal.objective, Gain):
+            places = nearest_measured(self._directions, self._goal.objective.directions)[0]
+            added_db = decibels(np.abs(field) ** 2) - level_db
+            counted = places if not wild[:, places].all() else slice(None)
+            added_db = added_db[:, counted][~wild[:, counted]]
+            cost_db += float(added_db.mean()) if added_db.size else 0.0
+        points = np.arange(1, wild.shape[1] + 1) if read.points is None else read.points
+        return score | {
+            "cost_db": cost_db,
+            "level_db": None if wild[middle, self._aim] else float(level_db[middle, self._aim]),
+            "outliers": [f"point {point}" for point in np.sort(points[wild.any(axis=0)])],
+        }
 
     @property
     def best(self) -> int:
-        """The round that missed its limits least, and then had the lowest cost."""
-        ranks = [(max(-(s["margin_db"] or 0), 0), s["cost_db"]) for s in self.scores]
-        return ranks.index(min(ranks))
+        """Of the rounds read soundly, the one that missed its limits least, and then cost least."""
+        return self._ranks.index(min(self._ranks))
+
+    @property
+    def improved(self) -> bool:
+        """Whether the best round measured clearly better than the first."""
+        first, best = self._ranks[0], self._ranks[self.best]
+        return not first[0] and max(first[1] - best[1], first[2] - best[2]) > _BETTER_DB
 
     def next_settings(self) -> Reals | None:
         """What to measure next, or None if that has been tried."""
@@ -114,8 +183,61 @@ class Refinement:
     def beam(self) -> Beam:
         """The best round, reported through the model that its own readings corrected."""
         beam = describe(self._antennas[self.best], self._spec, self._rounds[self.best].settings)
-        refined = {"best_round": self.best + 1, "measured": self.scores}
-        return replace(beam, report=beam.report | {"refined": refined})
+        beam = reported_far(beam, self._spec)
+        warnings = [*self._warnings(), *beam.report["warnings"]]
+        refined = {
+            "best_round": self.best + 1,
+            "measured": self.scores,
+            "improved": self.improved,
+            "warnings": warnings,
+        }
+        return replace(beam, report=beam.report | {"refined": refined, "warnings": warnings})
+
+    def _warnings(self) -> list[str]:
+        warnings = [left_out_warning([name for s in self.scores for name in s["outliers"]])]
+        if self._ranks[0][0]:
+            warnings.append("an outlier spoilt the first round, so no gain is known: refine again")
+        elif not self.improved:
+            warnings.append(
+                "refining could not improve the beam, since no round measured clearly better than "
+                "the first: if it is not as it should be, make a new calibration"
+            )
+        if not self._in_dbi:
+            warnings.append(
+                "no calibration gives the scale of these readings, so figures and limits in dBi "
+                "may be too high, and errors in the cells may still cost gain: calibrate first"
+            )
+        return [warning for warning in warnings if warning]
+
+
+def _outliers(antenna: Antenna, directions: Complexes, rounds: Sequence[Round]) -> Flags:
+    """(R, F, M): overflows, and spikes and dropouts as far as other readings can show them."""
+    values = np.array([each.readings for each in rounds])
+    wild = overflowed(values)
+    sizes = np.abs(np.where(wild, 0, values))
+    states = antenna.cell.response(np.array([each.settings for each in rounds]))
+    predicted = np.abs(antenna.radiate(states, directions)[:, :, 0])
+    if len(directions) >= _FEW_READINGS:
+        for r, f in np.ndindex(wild.shape[:2]):
+            wild[r, f] |= pattern_outliers(sizes[r, f], predicted[r, f], directions)
+        return wild
+    # Refining moves a beam's top by a few dB at most. Of two rounds, the first is believed.
+    for f, top in enumerate(predicted[0].argmax(axis=1)):
+        tops = sizes[~wild[:, f, top], f, top]
+        if tops.size:
+            usual = np.median(tops) if len(tops) > 2 else tops[0]
+            wild[:, f] |= sizes[:, f] > 10**0.5 * usual
+            wild[:, f, top] |= level_outliers(sizes[:, f, top], usual + 0 * sizes[:, f, top], 0.0)
+    return wild
+
+
+def _scale(antenna: Antenna, field: Complexes, predicted: Complexes) -> tuple[Reals, bool]:
+    """The factor (F,) from readings to the model's field, and whether a calibration gave it."""
+    size = np.linalg.norm(predicted, axis=1) / (np.linalg.norm(field, axis=1) + 1e-30)
+    measured = isinstance(antenna, CalibratedAntenna) and bool(antenna.calibration.report)
+    if measured and np.abs(decibels(size**2)).max() < _SAME_SCALE_DB:
+        return np.ones_like(size), True
+    return size, False
 
 
 def _in_model_phase(
@@ -126,7 +248,7 @@ def _in_model_phase(
     has_phase: bool,
 ) -> Complexes:
     if isinstance(antenna, CalibratedAntenna):
-        has_phase &= antenna.calibration.report["method"] != "power"
+        has_phase &= antenna.calibration.report.get("method") != "power"
         nearest, _ = nearest_measured(antenna.calibration.directions, directions)
         readings = readings / antenna.calibration.scale[:, nearest]
     borrowed = np.abs(readings) * np.exp(1j * np.angle(predicted))
@@ -135,7 +257,9 @@ def _in_model_phase(
     aligned = np.array(
         [_aligned(directions, *pair) for pair in zip(readings, predicted, strict=True)]
     )
-    agreement = (aligned * predicted.conj()).real.sum() / np.abs(aligned * predicted).sum()
+    agreement = (aligned * predicted.conj()).real.sum() / (
+        np.abs(aligned * predicted).sum() + 1e-300
+    )
     return np.asarray(aligned if agreement > _TRUSTED_PHASE else borrowed)
 
 

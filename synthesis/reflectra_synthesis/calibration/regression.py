@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.calibration.coupling import Coupling
 
 _RIDGE = 1e-9  # relative; only so that a cell that never changed comes out as unknown
@@ -36,6 +36,25 @@ class Design:
         flat = readings.reshape(len(readings), -1)
         rest = flat - flat.mean(axis=0) - self._x @ self.columns(flat).T
         return np.asarray(rest.reshape(readings.shape))
+
+    def spare(self) -> Reals:
+        """(S,): one less each state's leverage, or the share of its error that the fit leaves."""
+        leverage = ((self._x @ self._inverse) * self._x.conj()).real.sum(axis=1)
+        return np.asarray(1 - 1 / len(self._x) - leverage)
+
+    def unexplained_unit(self, row: int) -> Complexes:
+        """(S,): the residuals that an error of 1 in the state numbered `row` leaves."""
+        rest = -self._x @ (self._inverse @ self._x[row].conj()) - 1 / len(self._x)
+        rest[row] += 1
+        return np.asarray(rest)
+
+    def completed(self, readings: Complexes, lost: Integers) -> Complexes:
+        """Readings (S,), with those at the rows `lost` replaced by what the others predict."""
+        whole = readings.copy()
+        whole[lost] = 0
+        patterns = np.array([self.unexplained_unit(row)[lost] for row in lost]).T
+        whole[lost] = -np.linalg.pinv(patterns, 1e-6) @ self.unexplained(whole)[lost]
+        return whole
 
     def estimate(self, readings: Complexes) -> Estimate:
         noise = energy(self.unexplained(readings), 0) / self.freedom

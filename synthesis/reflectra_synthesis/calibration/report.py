@@ -11,6 +11,8 @@ from reflectra_synthesis.calibration.structure import Factors, confidence_of
 from reflectra_synthesis.goals.levels import decibels
 
 _WEAK = 0.5
+_NO_BETTER = 0.7  # of the readings' variance: an error this large could be luck
+_MOST_LISTED = 10
 
 
 def error_db(predicted: Complexes, measured: Complexes) -> float | None:
@@ -18,6 +20,45 @@ def error_db(predicted: Complexes, measured: Complexes) -> float | None:
     if not measured.any():
         return None
     return float(decibels(float(energy(predicted - measured) / energy(measured))))
+
+
+def predicts(predicted: Complexes, measured: Complexes, known: Flags) -> bool:
+    """Judge whether a model beats the guess that the cells make no difference to the readings.
+
+    Args:
+        predicted: The model's readings (F, S, M).
+        measured: The real ones. Both are zero where they are not `known`.
+        known: Which readings count.
+    """
+    error, counts = energy(predicted - measured), known.sum(axis=1, keepdims=True)
+    mean = measured.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
+    varying = measured - mean * known if counts.max() >= 4 else measured
+    return bool(error < _NO_BETTER * energy(varying))
+
+
+def useless_warning(report: dict[str, Any]) -> str | None:
+    """What to say if a fit's `report`, of this release or an earlier one, shows it is nonsense."""
+    error = report.get("held_out_error_db")
+    if report.get("usable", error is None or error < 0):
+        return None
+    figure = "" if error is None else f" (held-out error {error:+.1f} dB)"
+    return (
+        f"the calibration predicts its readings no better than no model does{figure}, so do not "
+        "use it: check the receiver's level, and that the cells followed the plan"
+    )
+
+
+def listed(names: list[str]) -> str:
+    """The first few `names`, and a count of the rest."""
+    rest = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def left_out_warning(names: list[str]) -> str | None:
+    """What to say of the outliers with these `names`, if there are any."""
+    if len(names) == 1:
+        return f"{names[0]} was left out, as an outlier"
+    return f"{listed(names)} were left out, as outliers" if names else None
 
 
 def cell_report(
@@ -56,7 +97,7 @@ def cell_report(
     return lists | {"swapped": (pairs + 1).tolist(), "cells": cells}
 
 
-def summarise_calibration(report: dict[str, Any]) -> str:
+def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True) -> str:
     where = "1 direction" if report["directions"] == 1 else f"{report['directions']} directions"
     lines = [f"{report['method']}: {report['states']} states in {where}"]
     if (error := report["held_out_error_db"]) is None:
@@ -78,4 +119,6 @@ def summarise_calibration(report: dict[str, Any]) -> str:
     for name in ("dead", "stuck", "reversed", "swapped", "weak"):
         if report[name]:
             lines.append(f"{name}: {', '.join(map(str, report[name]))}")
+    if with_warnings:
+        lines += [f"warning: {warning}" for warning in report.get("warnings", ())]
     return "\n".join(lines)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration.regression import Design, energy
 from reflectra_synthesis.calibration.structure import factorise
 
@@ -12,12 +12,15 @@ _FREE_STATES_PER_ELEMENT = 4  # with fewer, magnitudes do not fix one direction'
 _MOST_SHARED_DIRECTIONS = 32
 
 
-def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes) -> Complexes:
+def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes, known: Flags) -> Complexes:
     """Readings (S, M) with these magnitudes. Each direction keeps one unknown common phase.
 
     One factor per cell is fitted across the directions first, which needs few states. Given
     enough, each direction then goes free, from that start and from one that owes nothing to it.
+    Magnitudes that are not `known` (S, M) take no part, and come back as the others predict them.
     """
+    usual = np.sqrt(energy(magnitudes * known + 0j, 0) / np.maximum(known.sum(axis=0), 1))
+    magnitudes = np.where(known, magnitudes, usual)
     scale = np.sqrt(energy(magnitudes + 0j, 0) / (energy(nominal, 1) * len(z) + 1e-300))
     nominal = nominal * scale[:, None]
     some = np.unique(np.linspace(0, len(nominal) - 1, _MOST_SHARED_DIRECTIONS).round().astype(int))
@@ -25,12 +28,17 @@ def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes) -> Compl
         np.ones(z.shape[1], dtype=complex),
         _spectral_cells(z, magnitudes[:, some], nominal[some]),
     ]
-    fits = [_fit_shared(z, magnitudes[:, some], nominal[some], start) for start in starts]
+    fits = [
+        _fit_shared(z, magnitudes[:, some], nominal[some], start, known[:, some])
+        for start in starts
+    ]
     # Two phases cannot tell a field from its conjugate, so a tie goes to the nominal start.
     cells = fits[1][1] if fits[1][0] < 0.7 * fits[0][0] else fits[0][1]
     columns = cells * nominal
     if len(z) < _FREE_STATES_PER_ELEMENT * z.shape[1]:
-        return np.asarray(magnitudes * np.exp(1j * np.angle(z @ columns.T)))
+        field = z @ columns.T
+        scaled = field * usual / (np.sqrt(energy(field, 0) / len(z)) + 1e-300)
+        return np.where(known, magnitudes * np.exp(1j * np.angle(field)), scaled)
 
     design = Design(z)
     alone = np.array(
@@ -39,7 +47,7 @@ def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes) -> Compl
             for m in range(len(columns))
         ]
     )
-    first, second = (_reflect(design, magnitudes, z @ start.T) for start in (columns, alone))
+    first, second = (_reflect(design, magnitudes, z @ start.T, known) for start in (columns, alone))
     errors = [energy(design.unexplained(each), 0) for each in (first, second)]
     readings = np.where(errors[1] < 0.7 * errors[0], second, first)
     if np.abs((z - z.mean(axis=0)).imag).max() < 1e-6:
@@ -68,7 +76,7 @@ def _spectral_cells(z: Complexes, magnitudes: Reals, nominal: Complexes) -> Comp
 
 
 def _fit_shared(
-    z: Complexes, magnitudes: Reals, nominal: Complexes, cells: Complexes
+    z: Complexes, magnitudes: Reals, nominal: Complexes, cells: Complexes, known: Flags
 ) -> tuple[float, Complexes]:
     """Fit |fixed + z·(cells·nominal)|, with a free gain per direction. Returns misfit and cells."""
     count = len(cells)
@@ -78,8 +86,8 @@ def _fit_shared(
     def misfit(x: Complexes) -> tuple[float, Complexes]:
         field = z @ (x[:count] * unit).T + x[count:]
         size = np.abs(field) + 1e-12
-        gain = (size * target).sum(axis=0) / (size**2).sum(axis=0)
-        miss = gain * size - target
+        gain = (known * size * target).sum(axis=0) / ((known * size**2).sum(axis=0) + 1e-300)
+        miss = known * (gain * size - target)
         slope = 2 * miss * gain * field / size
         on_cells = ((z.conj().T @ slope) * unit.T.conj()).sum(axis=1)
         return float((miss**2).sum()), np.concatenate([on_cells, slope.sum(axis=0)])
@@ -103,13 +111,13 @@ def _minimise(
     return float(result.fun), result.x.view(complex)
 
 
-def _reflect(design: Design, magnitudes: Reals, field: Complexes) -> Complexes:
+def _reflect(design: Design, magnitudes: Reals, field: Complexes, known: Flags) -> Complexes:
     """Relaxed averaged alternating reflections: bold to leave shallow traps, then gentle."""
     for relaxation in np.repeat([0.9, 0.5], 100):
-        measured = magnitudes * field / (np.abs(field) + 1e-300)
+        measured = np.where(known, magnitudes * field / (np.abs(field) + 1e-300), field)
         mirrored = 2 * measured - field
         field = (
             relaxation * (field + mirrored - design.unexplained(mirrored) - measured)
             + (1 - relaxation) * measured
         )
-    return np.asarray(magnitudes * np.exp(1j * np.angle(field)))
+    return np.where(known, magnitudes * np.exp(1j * np.angle(field)), field)

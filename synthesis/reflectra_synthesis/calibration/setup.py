@@ -4,12 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S, Antenna
 from reflectra_synthesis.antenna.model import MatrixModel, Model
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.vector import cell_fields, displacement
 from reflectra_synthesis.directions import unit_vectors
+
+
+def far_field_distance_m(antenna: Antenna) -> float:
+    """2D²/λ in metres, for the largest width D of the `antenna` and its highest frequency."""
+    places = antenna.aperture_m @ np.array([1, 1j])
+    along = (places[:, None] * np.exp(1j * np.pi * np.arange(36) / 36)).real
+    # N cells in a row are N pitches wide, and their centres span one pitch less.
+    cells = antenna.positions_m
+    steps = np.linalg.norm(cells[antenna.layout.neighbours] - cells[:, None], axis=-1)
+    pitch = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    width = float(np.ptp(along, axis=0).max()) + pitch
+    return float(2 * width**2 * antenna.frequencies_hz.max() / SPEED_OF_LIGHT_M_S)
 
 
 @dataclass(frozen=True)
@@ -20,6 +32,25 @@ class Setup:
     turn_rad: tuple[float, float, float] = (0.0, 0.0, 0.0)  # from stated directions to true ones
     nearness_per_m: float = 0.0  # one over the probe's distance
     pivot_m: float = 0.0  # how far the turntable's centre is in front of the array
+
+    @classmethod
+    def at_distance(cls, distance_mm: float | None) -> "Setup":
+        """The bench file's own set-up, with a probe `distance_mm` away, or far away for None."""
+        return cls(nearness_per_m=1e3 / distance_mm if distance_mm else 0.0)
+
+    def is_near(self, antenna: Antenna) -> bool:
+        """Whether the probe is within 2D²/λ of this `antenna`."""
+        return self.nearness_per_m > 0 and self.nearness_per_m * far_field_distance_m(antenna) > 1
+
+    def near_warning(self, antenna: Antenna) -> str | None:
+        """What to say if the probe is within 2D²/λ of this `antenna`."""
+        if not self.is_near(antenna):
+            return None
+        return (
+            f"the probe is {1e3 / self.nearness_per_m:.0f} mm away, and the far field begins at "
+            f"2D²/λ = {1e3 * far_field_distance_m(antenna):.0f} mm: calibrated beams are focused "
+            "on the probe, and differ in the far field, unless [probe] has far_field = true"
+        )
 
     def far_field(self) -> "Setup":
         return replace(self, nearness_per_m=0.0, pivot_m=0.0)

@@ -179,12 +179,22 @@ def _joined(files: list[Path], parts: list[_Part], states: Integers) -> Readings
             raise InputError(f"{path}: of this and {files[0].name}, only one holds a phase")
     count, channels = parts[0].values.shape[:2]
     sizes = [len(part.directions) for part in parts]
+    ends = np.cumsum(count * np.array(sizes))
+
+    def origin(row: int) -> str:
+        at = int(np.searchsorted(ends, row, side="right"))
+        if sizes[at] == 1:
+            return files[at].name
+        direction = parts[at].directions[(row - ends[at]) % sizes[at]]
+        return f"{files[at].name} at u = {direction.real:.3g}, v = {direction.imag:.3g}"
+
     return Readings(
         np.repeat(states, count * np.array(sizes)),
         np.concatenate([np.repeat(np.arange(count), size) for size in sizes]),
         np.concatenate([np.tile(part.directions, count) for part in parts]),
         np.concatenate([part.values.swapaxes(1, 2).reshape(-1, channels) for part in parts]),
         parts[0].has_phase,
+        origin=origin,
     )
 
 

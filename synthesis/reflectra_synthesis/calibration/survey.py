@@ -27,7 +27,9 @@ def fit_setup(antenna: Antenna, stated: Setup, directions: Complexes, columns: C
     directions, columns = directions[keep], columns[keep]
     width = float(np.ptp(antenna.positions_m, axis=0).max()) + 1e-3
     known = 0.05 * stated.nearness_per_m or 0.1 / width
-    priors = np.array([0.1 * width] * 3 + [np.radians(3)] * 3 + [known, 0.3 * width])
+    # From one direction a pivot looks the same as a nearer probe, but it would turn every beam.
+    pivot = 0.3 * width if len(directions) > 1 else 0.0
+    priors = np.array([0.1 * width] * 3 + [np.radians(3)] * 3 + [known, pivot])
 
     def setup_at(x: Reals) -> Setup:
         a = (x * priors).tolist()

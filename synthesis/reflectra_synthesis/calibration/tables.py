@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.calibration.readings import Readings
+from reflectra_synthesis.calibration.readings import OVERFLOW, Readings
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.export import csv_text
@@ -96,6 +96,7 @@ def readings_of(antenna: Antenna, table: Table, numbers: Integers, mount: Mount)
             raise InputError(f"{path}: give a phase for both polarisations, or for neither")
         channels.append(cross)
     frequency, wanted = _frequencies(table, antenna.frequencies_ghz)
+    lines = table.lines[wanted]
     return Readings(
         np.searchsorted(numbers, stated)[wanted],
         frequency[wanted],
@@ -103,6 +104,7 @@ def readings_of(antenna: Antenna, table: Table, numbers: Integers, mount: Mount)
         np.column_stack(channels)[wanted],
         has_phase,
         table.filled("time_s")[wanted] if "time_s" in table.columns else None,
+        lambda row: f"line {lines[row]}",
     )
 
 
@@ -112,12 +114,11 @@ def _values(table: Table, prefix: str, levels: Sequence[str]) -> tuple[Complexes
 
     if present("re") or present("im"):
         values = np.asarray(table.filled(f"{prefix}re") + 1j * table.filled(f"{prefix}im"), complex)
-        _refuse(table, np.abs(values) > 1e30, "this reading is too large")
         return values, True
     level = next(filter(present, levels), None)
     if level is None and present("magnitude_linear"):
         size = table.filled(f"{prefix}magnitude_linear")
-        _refuse(table, (size < 0) | (size > 1e30), "magnitude_linear must be from 0 to 1e30")
+        _refuse(table, (size < 0) & (size > -OVERFLOW), "magnitude_linear cannot be negative")
     elif level is None and present("magnitude"):
         raise InputError(
             f"{table.path}: magnitude could be in dB or linear: "
@@ -129,9 +130,9 @@ def _values(table: Table, prefix: str, levels: Sequence[str]) -> tuple[Complexes
         )
     else:
         level_db = table.filled(prefix + level)
-        _refuse(table, level_db > 600, "this reading is too large")
-        size = 10 ** (level_db / 20)
+        size = 10 ** (np.where(level_db > -OVERFLOW, np.minimum(level_db, 700), 700) / 20)
     phase_deg = table.filled(f"{prefix}phase_deg") if present("phase_deg") else 0.0
+    size = np.where(np.abs(phase_deg) < OVERFLOW, size, 10 * OVERFLOW)
     values = np.asarray(size * np.exp(1j * np.radians(phase_deg)), complex)
     return values, present("phase_deg")
 

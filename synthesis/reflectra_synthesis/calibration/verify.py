@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
+from reflectra_synthesis.calibration.outliers import CLEAR, level_outliers
 from reflectra_synthesis.calibration.plan import HELD_OUT, random_settings, reference_settings
-from reflectra_synthesis.calibration.readings import Readings, arrange
-from reflectra_synthesis.calibration.report import error_db
+from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
+from reflectra_synthesis.calibration.report import error_db, left_out_warning
 
 _MOST_DIRECTIONS = 3
 _ALLOWED_DB = 5.0  # eight readings measure an error only to within a few dB
 _GOOD_DB = -25.0
+_MOST_OUTLIERS = 0.35  # of the readings; more are a changed bench, and no accident
 
 
 def verification_states(antenna: Antenna, seed: int) -> Reals:
@@ -30,24 +32,42 @@ def verification_directions(antenna: CalibratedAntenna) -> Complexes:
 
 def verify(antenna: CalibratedAntenna, states: Complexes, readings: Readings) -> dict[str, Any]:
     """Set readings of `verification_states` against the calibration, common drift aside."""
-    grid = arrange(readings, antenna.frequencies_ghz)
+    skipped = overflowed(readings.values[:, 0])
+    grid = arrange(readings, antenna.frequencies_ghz, skipped)
     seen = CalibratedAntenna(antenna.nominal, antenna.calibration)
-    predicted, measured = (
-        seen.readings(states[grid.states], grid.directions)[:, :, 0],
-        grid.values[:, 0].swapaxes(0, 1),
-    )
+    predicted = seen.readings(states[grid.states], grid.directions)[:, :, 0]
+    skipped |= _outliers(readings, np.abs(predicted.swapaxes(0, 1)).ravel()[grid.places], skipped)
+    grid = arrange(readings, antenna.frequencies_ghz, skipped)
+    predicted, measured = predicted * ~grid.missing.swapaxes(0, 1), grid.values[:, 0].swapaxes(0, 1)
     if not readings.has_phase or antenna.calibration.report["method"] == "power":
         predicted, measured = np.abs(predicted) + 0j, np.abs(measured) + 0j
-    drift = (measured * predicted.conj()).sum(axis=(0, 2)) / (np.abs(predicted) ** 2).sum(
-        axis=(0, 2)
-    )
+    power = (np.abs(predicted) ** 2).sum(axis=(0, 2)) + 1e-300
+    drift = (measured * predicted.conj()).sum(axis=(0, 2)) / power
+    outliers = readings.names(np.flatnonzero(skipped))
     error = error_db(predicted[1:] * drift[:, None], measured[1:])
     expected = antenna.calibration.report["held_out_error_db"]
     limit = _GOOD_DB if expected is None else max(expected + _ALLOWED_DB, _GOOD_DB)
     return {
-        "holds": error is not None and error <= min(limit, -3.0),
+        "holds": error is not None
+        and bool(skipped.mean() <= _MOST_OUTLIERS)
+        and error <= min(limit, -3.0),
         "error_db": error,
         "expected_db": expected,
         "drift_db": float(20 * np.log10(abs(drift[antenna.middle]) + 1e-15)),
         "drift_deg": float(np.angle(drift[antenna.middle], deg=True)),
+        "outliers": outliers,
+        "warnings": [left_out_warning(outliers)] if outliers else [],
     }
+
+
+def _outliers(readings: Readings, predicted: Reals, skipped: Flags) -> Flags:
+    """Spikes and dropouts alone, since a smaller miss may be the change that is looked for."""
+    wild = np.zeros_like(skipped)
+    for f in np.unique(readings.frequency[~skipped]):
+        rows = (readings.frequency == f) & ~skipped
+        sizes = np.abs(readings.values[rows, 0])
+        expected = predicted[rows] * np.median(sizes / (predicted[rows] + 1e-30))
+        scatter = float(np.median(np.abs(sizes - expected)))
+        least = max(CLEAR * scatter, 0.2 * float(np.median(expected)))
+        wild[rows] = level_outliers(sizes, expected, least)
+    return wild if wild.mean() <= _MOST_OUTLIERS else np.zeros_like(wild)
