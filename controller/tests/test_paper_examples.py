@@ -78,7 +78,7 @@ def test_dual_band_line_is_within_a_decibel_of_the_masks_of_figure_3():
     assert max(misses) == pytest.approx(-beam.report["margin_db"], abs=0.05)
 
 
-def test_hops_find_a_better_basin_for_the_dual_band_line(monkeypatch):
+def test_hops_gain_margin_on_the_dual_band_line(monkeypatch):
     def margin_db(seed):
         beam = rs.synthesize(example_path("dual-band-line"), "pencil", seed=seed)
         return beam.report["margin_db"]
@@ -89,8 +89,10 @@ def test_hops_find_a_better_basin_for_the_dual_band_line(monkeypatch):
             without = margin_db(seed)
         return margin_db(seed) - without
 
-    # Some seeds begin in the best basin, and which ones depends on the processor's rounding.
-    assert any(gained_db(seed) > 0.03 for seed in range(12))
+    # What one seed gains depends on the processor's rounding. None may lose.
+    gains_db = [gained_db(seed) for seed in range(6)]
+    assert np.mean(gains_db) > 0.03
+    assert min(gains_db) > -0.03  # points between those that a hop sees may be this much worse
 
 
 def test_rings_meets_every_mask_within_five_decibels_of_equal_phases():

@@ -15,6 +15,7 @@ from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.results.report import Report, beam_report
 from reflectra_synthesis.solvers import stages
+from reflectra_synthesis.solvers.ignored import solver_warnings
 from reflectra_synthesis.solvers.nearby import Near
 from reflectra_synthesis.solvers.pace import Pace
 from reflectra_synthesis.solvers.procedure import Outcome, Procedure, state_of, zernike_of
@@ -80,6 +81,8 @@ def synthesize(
             beam = continued
         else:
             outcome = stages.solve(antenna, spec, goal, seed, pace, start)
+            if start is None:  # from given phases, the search is always the default solver's
+                pace.warnings.extend(solver_warnings(spec, goal))
             beam = _searched(antenna, spec, goal, outcome, pace, continued=False)
     pace.finish()
     return beam
@@ -124,7 +127,7 @@ def _beam(antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome) -> Bea
         state = outcome.built.state
     elif len(outcome.settings) == 1:
         exact = antenna.as_set(outcome.settings[0])
-    report = beam_report(exact, goal, state, outcome.unquantised, steered=spec.steer is not None)
+    report = beam_report(exact, spec, goal, state, outcome.unquantised)
     if isinstance(exact, BuiltAntenna):
         report["warnings"] += exact.real.warnings(exact.geometry, *exact.aperture.incidence)
     amplitude = antenna.layout.amplitude

@@ -6,7 +6,6 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.real import TurnedAntenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.goals.goal import Goal
-from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.sampling import with_peaks
 from reflectra_synthesis.results.report import MET_WITHIN_DB
 
@@ -31,7 +30,6 @@ class Equivalents:
         self._goal = with_peaks(goal, antenna, self.cell.response(settings))
         directions = self._goal.directions
         self._model = antenna.model(directions.real, directions.imag)
-        self._aim = int(np.searchsorted(directions, goal.aim))
         # Roughly what one call of `accepts` costs: the numbers that go in and come out.
         self.size = goal.frequencies * (len(directions) + antenna.count)
 
@@ -72,5 +70,5 @@ class Equivalents:
         if goal.objective:
             costs.append(goal.objective.in_db(goal.error(field, state))[0])
         if goal.gain_weight or not goal.objective:
-            costs.append(-decibels(power_of(field[:, 0, self._aim])).mean())
+            costs.append(-goal.gain_db(field))
         return np.array(costs), np.array([excess.max() for excess in goal.excesses(field)])

@@ -24,6 +24,8 @@ from reflectra_synthesis.exports.kinds import DATA
 if TYPE_CHECKING:
     from reflectra_controller.bench.description import BenchSpec
     from reflectra_synthesis.antenna.antenna import Antenna
+    from reflectra_synthesis.arrays import Complexes
+    from reflectra_synthesis.results.report import Report
 
 BenchArgument = Annotated[str, typer.Argument(help="A bench file, or the name of an example.")]
 CsvOption = Annotated[Path | None, typer.Option("--csv", metavar="OUT", help="Write it as CSV.")]
@@ -83,6 +85,8 @@ def synthesize(
                 antenna, spec, seed=seed, progress=update, cancelled=cancelled
             )
         report = result.report
+        if plot or any(path.suffix.lower() != ".h" for path in out or ()):
+            _warn_of_cross_polar(report, result.antenna, result.state)
         if csv:
             write_whole(csv, settings_csv(result))
         write_layouts(layout, design, result.antenna)
@@ -138,6 +142,8 @@ def pattern(
     report = pattern_report(antenna, state)
     if saved.warnings:
         report["warnings"] = list(saved.warnings)
+    if csv or plot or out:
+        _warn_of_cross_polar(report, antenna, state)
     if middle is None:
         middle = complex(report["u"], report["v"]) if span else 0j
     if csv:
@@ -177,6 +183,14 @@ def open_antenna(bench: str, calibration: Path | None = None) -> "tuple[BenchSpe
 
     design = load_bench(bench_path(bench))
     return design, load_calibrated(design, calibration) if calibration else build_antenna(design)
+
+
+def _warn_of_cross_polar(report: "Report", antenna: "Antenna", state: "Complexes") -> None:
+    """For a pattern that is written to a file, which has the cross-polar field too."""
+    from reflectra_synthesis.results.report import cross_polar_warnings
+
+    if lines := cross_polar_warnings(antenna, state):
+        report["warnings"] = list(dict.fromkeys([*report.get("warnings", ()), *lines]))
 
 
 def _purpose(name: str) -> str:

@@ -114,13 +114,13 @@ class EmulatedCells:
                 backward = sum(self._bias_v) - forward if self._bias_v else -forward % self._words
         return np.where(self._stuck, self._stuck_at, np.where(self._reversed, backward, forward))
 
-    def responses(self) -> Complexes:
-        """(1 or F, N), now."""
+    def responses(self, cell: Cell | None = None) -> Complexes:
+        """(1 or F, N), now. `cell` is the same cell at other frequencies, if those are wanted."""
         errors = np.where(self._dead, 0, np.exp(1j * np.radians(self.offsets_deg)))
         settings = self.settings()
         if self._bias_v:  # before its first write, a DAC may rest outside the measured range
             settings = settings.clip(*self._bias_v)
-        return np.asarray(self._cell.response(settings) * errors, complex)
+        return np.asarray((cell or self._cell).response(settings) * errors, complex)
 
 
 def _in_element_order(wirings: Sequence[Wiring]) -> Servos | None:

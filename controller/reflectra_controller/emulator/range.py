@@ -3,40 +3,40 @@
 import cmath
 import math
 import pkgutil
-from collections.abc import Callable
 
 import numpy as np
 
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.analyser import EmulatedAnalyser
 from reflectra_controller.emulator.axes import Axes
-from reflectra_controller.emulator.field import TrueField
 from reflectra_controller.emulator.hand import EmulatedHand
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.emulator.spec import EmulatorSpec
+from reflectra_controller.emulator.spectrum import Responses, Spectrum
 from reflectra_controller.emulator.text_device import TextDevice
 from reflectra_controller.instruments.interface import Turntable
 from reflectra_controller.instruments.prompts import Prompts
 from reflectra_controller.instruments.spec import AnalyserSpec, TurntableSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.vector import scalar_of
 from reflectra_synthesis.description.design import DesignSpec
 
 _MOST_DRIFT_DB = 20.0
+_RETRACE_S = 0.002
 
 
 class EmulatedRange:
     """An analyser and a turntable around one antenna. |reading|² is gain, plus noise.
 
-    `responses` gives each cell's true response now, (1 or F, N).
+    Drift follows the working time: how long the bench's moves and sweeps take by their own
+    speeds. The clock would also count the host's delays, so a seeded run would not repeat.
     """
 
     def __init__(
         self,
         design: DesignSpec,
         antenna: Antenna,
-        responses: Callable[[], Complexes],
+        responses: Responses,
         instruments: tuple[AnalyserSpec, TurntableSpec],
         truth: EmulatorSpec,
         clock: Clock,
@@ -45,13 +45,12 @@ class EmulatedRange:
         make_analyser = pkgutil.resolve_name(receiver.emulator)
         self.analyser: EmulatedAnalyser = make_analyser(receiver, self._signal, clock)
         self.rotator: Axes = pkgutil.resolve_name(self._mount.emulator)(self._mount, clock)
-        self._field = TrueField(design, antenna, truth)
-        antenna = scalar_of(antenna)
-        self._frequencies_hz = antenna.frequencies_hz
-        self._responses = responses
+        self._spectrum = Spectrum(design, antenna, responses, truth)
         self._truth = truth
         self._clock = clock
-        self._noise_power = antenna.in_phase_gain(0.0, 0.0) * 10 ** (truth.noise_db / 10)
+        self._bandwidth_hz = receiver.bandwidth_hz
+        self._working_s = 0.0
+        self._read_at_deg = self.rotator.position_deg()
         # A stream of its own: the cells' hidden errors come from the same seed.
         self._random = np.random.default_rng([truth.seed, 1])
 
@@ -63,24 +62,33 @@ class EmulatedRange:
         link = InProcessLink(table, "emulator") if isinstance(table, TextDevice) else None
         return self._mount.turntable(self._clock, prompts, link)
 
+    def spend(self, duration_s: float) -> None:
+        """Add `duration_s` seconds of work on the bench to the time that drift follows."""
+        self._working_s += duration_s
+
     def _signal(self, frequencies_hz: Reals) -> Complexes:
-        # The antenna is known at its own frequencies only; any other takes the nearest.
-        nearest = np.abs(frequencies_hz[:, None] - self._frequencies_hz).argmin(axis=1)
-        field = self._drift() * self._field.at(self._probe(), self._responses())
-        noise = self._random.standard_normal((2, 2 * len(nearest))).view(np.complex128)
-        return np.asarray(field[:, nearest] + noise * np.sqrt(self._noise_power[nearest] / 2))
+        position_deg = self.rotator.position_deg()
+        field, peak_gain = self._spectrum.at(self._probe(position_deg), frequencies_hz)
+        if turned_deg := float(np.abs(position_deg - self._read_at_deg).max()):
+            self.spend(turned_deg / self._mount.speed_deg_per_s + self._mount.settle_s)
+        self._read_at_deg = position_deg
+        field *= self._drift()
+        self.spend(_RETRACE_S + len(frequencies_hz) / self._bandwidth_hz)
+        noise = self._random.standard_normal((2, 2 * len(frequencies_hz))).view(np.complex128)
+        noise_power = peak_gain * 10 ** (self._truth.noise_db / 10)
+        return np.asarray(field + noise * np.sqrt(noise_power / 2))
 
     def _drift(self) -> complex:
-        minutes = self._clock.now_s() / 60
+        minutes = self._working_s / 60
         gain_db = min(max(self._truth.drift_db_per_min * minutes, -_MOST_DRIFT_DB), _MOST_DRIFT_DB)
         return cmath.rect(
             10 ** (gain_db / 20), math.radians(self._truth.drift_deg_per_min * minutes)
         )
 
-    def _probe(self) -> tuple[float, float, float]:
+    def _probe(self, position_deg: Reals) -> tuple[float, float, float]:
         """The unit vector to the probe in the antenna's frame."""
         mount = self._mount
-        counted = self.rotator.position_deg() - self._truth.turntable_zero_deg
+        counted = position_deg - self._truth.turntable_zero_deg
         azimuth = math.radians(mount.azimuth.sign * (counted[0] - mount.azimuth.zero_deg))
         elevation = math.radians(mount.elevation.sign * (counted[1] - mount.elevation.zero_deg))
         across, ahead = math.sin(azimuth), math.cos(azimuth)

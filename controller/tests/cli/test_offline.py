@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from reflectra_controller.bench.description import load_bench
-from reflectra_controller.examples import example_names
+from reflectra_controller.examples import example_names, example_path
 from synthesis.tests.antennas import array_sum, db, horn_weights
 
 DEMO_HORN = {"position_mm": [0.0, 51.76, 193.19], "q": 6.9}
@@ -85,3 +85,16 @@ def test_examples_load_once_copied_and_overwrite_nothing(tmp_path):
     (tmp_path / "out/demo.toml").write_text("mine")
     assert "left alone" in reflectra(tmp_path, "examples", "out").stdout
     assert (tmp_path / "out/demo.toml").read_text() == "mine"
+
+
+def test_a_pattern_file_of_ideal_cells_comes_with_a_cross_polar_warning(tmp_path):
+    text = example_path("demo").read_text()
+    (tmp_path / "b.toml").write_text(text.replace("[cell]", 'analysis = "polarimetric"\n[cell]'))
+
+    def warned(*arguments):
+        report = json.loads(reflectra(tmp_path, *arguments, "--json").stdout)
+        return any("no cross-polar term" in line for line in report.get("warnings", ()))
+
+    assert not warned("synthesize", "b.toml", "left", "--csv=s.csv")
+    assert warned("synthesize", "b.toml", "left", "--out=s.npz")
+    assert warned("pattern", "b.toml", "s.csv", "--csv=p.csv", "--samples=5")

@@ -1,6 +1,7 @@
 """The emulated range, reached as a bench reaches it, against the array factor in closed form."""
 
 import threading
+import time
 from contextlib import ExitStack
 
 import numpy as np
@@ -145,13 +146,31 @@ def test_a_shifted_feed_reads_as_one_described_there(bench):
         bench(feed_shift_mm=[1, 0, 0])
 
 
-def test_drift_grows_with_bench_time(bench):
-    hardware, cells = settled(bench, drift_deg_per_min=0.01, drift_db_per_min=-0.001)
-    before = hardware.clock.now_s() / 60
-    drift = read(hardware)[0] / (cells.sum() / 4)
-    after = hardware.clock.now_s() / 60
-    assert before < np.angle(drift, deg=True) / 0.01 < after
-    assert before < 20 * np.log10(abs(drift)) / -0.001 < after
+@pytest.mark.parametrize(("speed", "delay_s"), [(1000, 0), (1000, 0.05), (200, 0.02)])
+def test_drift_follows_moves_and_sweeps_and_not_the_host(bench, speed, delay_s):
+    hardware, _ = settled(
+        bench,
+        turntable=TABLE | {"speed_deg_per_s": 10, "settle_s": 0.5},
+        receiver={"driver": "pna", "address": "127.0.0.1", "bandwidth_hz": 10},
+        drift_deg_per_min=60,
+        drift_db_per_min=-6,
+        speed=speed,
+    )
+
+    def drifted_s(theta_deg):
+        time.sleep(delay_s)
+        shafts = hardware.emulation.array.cells.settings()
+        drift = read(hardware)[0] / direct_sum(shafts, theta_deg, 0)
+        assert 20 * np.log10(abs(drift)) == pytest.approx(-0.1 * np.angle(drift, deg=True))
+        return np.angle(drift, deg=True)
+
+    sweep_s = 1 / 10 + 0.002
+    first = drifted_s(0)
+    assert first == pytest.approx(hardware.panel.cost.settling_s)
+    assert first > 90 / 500  # no less than a quarter turn of a shaft takes
+    assert drifted_s(0) == pytest.approx(first + sweep_s)
+    hardware.turntable.point(20, 0, GO)
+    assert drifted_s(20) == pytest.approx(first + 2 * sweep_s + 20 / 10 + 0.5)
 
 
 def test_the_cross_polar_level_is_on_the_second_parameter(bench):

@@ -158,6 +158,10 @@ class Antenna(ABC):
         """(F,): the share of the feed's power that the cells do not absorb, if that is modelled."""
         return None
 
+    def lacks_cross_term(self, state: Complexes) -> bool:
+        """Whether it has a cross-polar field, to which cells in this state (1 or F, N) add none."""
+        return self.channels > 1
+
     def as_set(self, settings: Reals) -> "Antenna":
         """An antenna for these settings (N,) alone, if it knows their pattern more exactly."""
         return self

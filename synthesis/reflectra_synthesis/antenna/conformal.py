@@ -71,10 +71,16 @@ def _own_frames(rays: Reals, normals: Reals) -> Reals:
 
 
 class TabulatedArray(UnlikeArray):
-    """Each element has the embedded pattern that a table gives it."""
+    """Each element has the embedded pattern that a table gives it, or that it has in `like`."""
 
-    def __init__(self, spec: AntennaSpec, layout: Layout, cell: Cell) -> None:
+    def __init__(
+        self, spec: AntennaSpec, layout: Layout, cell: Cell, like: "TabulatedArray | None" = None
+    ) -> None:
         super().__init__(spec, layout, cell)
+        self._patterns: EmbeddedFiles | EmbeddedPatterns
+        if like:
+            self._patterns = like._patterns
+            return
         self._patterns = (
             EmbeddedFiles(spec.patterns, spec.patterns_origin, self.positions_m)
             if isinstance(spec.patterns, PatternData)

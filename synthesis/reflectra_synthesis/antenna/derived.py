@@ -39,5 +39,8 @@ class DerivedAntenna(Antenna):
     def figures(self, state: Complexes) -> dict[str, Any]:
         return self._base.figures(state)
 
+    def lacks_cross_term(self, state: Complexes) -> bool:
+        return self.channels > 1 and self._base.lacks_cross_term(state)
+
     def drive(self, amplitude: Reals) -> Reals:
         return self._base.drive(amplitude)

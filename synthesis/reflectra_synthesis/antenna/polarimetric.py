@@ -11,6 +11,7 @@ from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.errors import InputError
 
 Harmonics = dict[int, Complexes]  # an order h, and the sources (rows, groups, 4, N) that go as z^h
+_NO_LEAK = 1e-6  # of the incident field: the rounding of a cell's table
 
 
 class PolarimetricAntenna(Antenna):
@@ -61,6 +62,11 @@ class PolarimetricAntenna(Antenna):
 
     def efficiency(self, state: Complexes) -> Reals:
         return 1 - self.aperture.absorbed(self.matrices(state))
+
+    def lacks_cross_term(self, state: Complexes) -> bool:
+        crossed, sent = self.aperture.jones[:, 1].conj(), self.aperture.sent
+        leak = np.einsum("pi,fnij,pj->fpn", crossed, self.matrices(state), sent)
+        return bool(np.abs(leak).max() < _NO_LEAK)
 
     def figures(self, state: Complexes) -> dict[str, object]:
         caught = (np.abs(self.aperture.waves) ** 2).sum(axis=(2, 3)).ravel()[self.middle]

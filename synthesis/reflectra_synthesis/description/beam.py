@@ -131,7 +131,7 @@ def _read_target(value: object, info: ValidationInfo) -> object:
 
 
 Target = Annotated[
-    Annotated[list[TargetRow], Field(min_length=2, max_length=MAX_DIRECTIONS, fail_fast=True)]
+    Annotated[list[TargetRow], Field(min_length=1, max_length=MAX_DIRECTIONS, fail_fast=True)]
     | PatternData,
     BeforeValidator(_read_target),
 ]

@@ -18,13 +18,19 @@ from reflectra_synthesis.goals.limit import Limit, one_per_box
 from reflectra_synthesis.goals.masks import cut_limits, mask_limits, null_limits
 from reflectra_synthesis.goals.objectives import Gain, Objective, Shape, gaussian_shape
 from reflectra_synthesis.goals.smoothness import Smoothness
-from reflectra_synthesis.goals.target import centre_of, target_shape
+from reflectra_synthesis.goals.target import (
+    brightest_near,
+    centre_of,
+    target_shape,
+    target_warnings,
+)
 
 # A steered or shaped beam gives up little for spare margin. A bare mask puts margin first.
 _LIGHT_PRESSURE, _FIRM_PRESSURE = 0.125, 8.0
 # A normalised shape can be fitted a little better by throwing much power away, so gain counts
 # too. Where the user has set the samples, the objective is theirs, and gain only breaks ties.
 _SHAPE_GAIN_WEIGHT, _TIE_BREAK = 0.35, 0.05
+_SPARSE_GAIN_WEIGHT = 1.0  # nothing else keeps the power in a sparse target
 _BOXES_PER_LOBE, _FEW_BOXES = 4, 16
 
 
@@ -40,9 +46,11 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
         aim = centre_of(target)
     elif floors.size and not (spec.steer or spec.gaussian):
         aim = _centre(floors, floor_power, antenna, sampled=bool(coverage.zones))
+    # The centre of separate lobes, or of a ring, is dark.
+    top = brightest_near(target, aim, antenna) if target else aim
     if spec.max_loss_db is not None:
-        level = decibels(antenna.in_phase_gain(aim.real, aim.imag))[:, None] - spec.max_loss_db
-        limits.append(Limit("max_loss_db", "min", np.array([aim]), level, at_peak=True))
+        level = decibels(antenna.in_phase_gain(top.real, top.imag))[:, None] - spec.max_loss_db
+        limits.append(Limit("max_loss_db", "min", np.array([top]), level, at_peak=True))
 
     objective: Objective | None = None
     if spec.gaussian:
@@ -73,6 +81,8 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
         gain_weight = (
             _TIE_BREAK if spec.gaussian.given("span_uv", "samples") else _SHAPE_GAIN_WEIGHT
         )
+    elif target and target.sparse:
+        gain_weight = _SPARSE_GAIN_WEIGHT
     elif target:
         gain_weight = _TIE_BREAK if isinstance(spec.target, list) else _SHAPE_GAIN_WEIGHT
     return Goal(
@@ -85,7 +95,8 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
         gain_weight,
         pools_mean=spec.cost == "mean",
         zones=coverage.zones,
-        warnings=coverage.warnings,
+        warnings=(*coverage.warnings, *(target_warnings(spec, target) if target else ())),
+        gain_over_shape=bool(target and (target.sparse or top != aim)),
     )
 
 

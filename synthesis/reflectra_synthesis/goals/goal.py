@@ -1,6 +1,5 @@
 """A goal: an objective, limits and smoothness, joined into one cost in dB on a field."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -40,12 +39,18 @@ class Goal:
     limits: tuple[Limit, ...] = ()
     smoothness: Smoothness | None = None
     pressure: float = 1.0  # to start from
-    gain_weight: float = 0.0  # dB of cost per dB lost at the aim, beside the objective
+    gain_weight: float = 0.0  # dB of cost per dB of `gain_db` lost, beside the objective
     # Directions with no limit of their own, where the pattern's peak may lie.
     watched: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
     pools_mean: bool = False
     zones: tuple[Zone, ...] = ()
     warnings: tuple[str, ...] = ()
+    gain_over_shape: bool = False  # whether gain counts where a shape is bright, or at the aim
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the objective is a shape that only gain can tell from a faint copy of it."""
+        return isinstance(self.objective, Shape) and self.objective.sparse
 
     @cached_property
     def channels(self) -> int:
@@ -86,12 +91,14 @@ class Goal:
             own, on_own = self.objective.error_and_slope(power[:, 0].take(places, -1), sharpness)
             cost, scale = map(float, self.objective.in_db(np.asarray(error + own)))
             for row, values in zip(slope, scale * on_own, strict=True):
-                row[0][places] = values
+                row[0] = np.bincount(places, values, row.shape[1])  # a direction may repeat
             if self.gain_weight:
                 weight = self.gain_weight * DB_PER_NEPER / len(power)
-                for f, at_aim in enumerate(power[:, 0, self._aim_place].tolist()):
-                    cost -= weight * math.log(at_aim)
-                    slope[f, 0, self._aim_place] -= weight / at_aim
+                places, shares = self._gain_shares
+                size = np.sqrt(power[:, 0, places])
+                mean = size @ shares
+                cost -= 2 * weight * float(np.log(mean).sum())
+                slope[:, 0, places] -= weight * shares / (size * mean[:, None])
         if self.smoothness:
             direct = scale * self.smoothness.weight * direct
         if self.limits:
@@ -104,11 +111,21 @@ class Goal:
         return cost, 2 * slope * field[:, : self.channels], direct
 
     def published_cost(self, field: Complexes, state: Complexes) -> Reals:
-        """The papers' own costs, with nothing rounded off: the objective plus the mean miss."""
-        error = self.error(field, state)
-        if self.limits and isinstance(self.objective, Gain):
+        """The papers' own costs, with nothing rounded off: the objective plus the mean miss.
+
+        The papers have no sparse shapes, which take the default solver's cost, in nepers.
+        """
+        if self.sparse:
+            error = self._quality(self._power(field), state, np.inf) / DB_PER_NEPER
+        else:
+            error = self.error(field, state)
+        if self.limits and (self.sparse or isinstance(self.objective, Gain)):
             error = _TIE_BREAK * error
         return error + self.mean_miss(field) if self.limits else error
+
+    def gain_db(self, field: Complexes) -> Reals:
+        """The gain of a field (..., F, C, M) at the aim or over the shape, as a mean over F."""
+        return self._gain_db(self._power(field))
 
     def mean_miss(self, field: Complexes) -> Reals:
         return self._mean.cost(self._excess(field), np.inf)
@@ -185,15 +202,27 @@ class Goal:
             return DB_PER_NEPER * error
         cost = self.objective.in_db(error)[0]
         if self.gain_weight:
-            cost = cost - self.gain_weight * decibels(power[..., 0, self._aim_place]).mean(axis=-1)
+            cost = cost - self.gain_weight * self._gain_db(power)
         return cost
+
+    def _gain_db(self, power: Reals) -> Reals:
+        places, shares = self._gain_shares
+        return np.asarray(2 * decibels(np.sqrt(power[..., 0, places]) @ shares).mean(axis=-1))
 
     def _locate(self, directions: Complexes) -> Integers:
         return np.searchsorted(self.directions, directions)
 
     @cached_property
-    def _aim_place(self) -> int:
-        return int(np.searchsorted(self.directions, self.aim))
+    def _gain_shares(self) -> tuple[Integers, Reals]:
+        """The places where gain counts, each once, and their shares in the mean field.
+
+        With shares in proportion to the wanted field, the most gain comes at the wanted ratios.
+        """
+        if not (self.gain_over_shape and isinstance(self.objective, Shape)):
+            return self._locate(np.array([self.aim])), np.ones(1)
+        places, repeats = np.unique(self._objective_places, return_inverse=True)
+        wanted = np.bincount(repeats, self.objective.magnitudes) / np.bincount(repeats)
+        return places, wanted / wanted.sum()
 
     @cached_property
     def _objective_places(self) -> Integers:

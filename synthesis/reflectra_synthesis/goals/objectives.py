@@ -1,6 +1,7 @@
 """What a beam makes as good as it can, within its limits: gain, or a shape."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, soft_max, soft_max_and_slope
 
 _GOOD_ENOUGH = 1e-6  # a mean squared error that no antenna could show
+_SPARSE_ENOUGH = 1e-3  # of a sparse target's mean square: a miss of 3 % in field
 
 
 class Objective(Protocol):
@@ -46,11 +48,20 @@ class Gain:
 
 @dataclass(frozen=True)
 class Shape:
-    """The mean squared difference between peak-normalised magnitudes and a target's."""
+    """The mean squared difference between peak-normalised magnitudes and a target's.
+
+    A `sparse` target leaves the sky around its peak free, so a faint pattern can fit it exactly.
+    """
 
     directions: Complexes
     target_db: Reals
+    sparse: bool = False
     _targets: dict[float, Reals] = field(default_factory=dict, init=False, compare=False)
+
+    @cached_property
+    def magnitudes(self) -> Reals:
+        """(K,): the field that is wanted, as a share of the highest."""
+        return _normalised(self.target_db, np.inf)
 
     def half_power(self) -> Complexes:
         return np.asarray(self.directions[self.target_db >= self.target_db.max() - 3])
@@ -68,7 +79,9 @@ class Shape:
         return float(np.vdot(miss, miss)) / power.size, own / (power * power.size)
 
     def in_db(self, error: Reals) -> tuple[Reals, Reals]:
-        return decibels(error + _GOOD_ENOUGH), DB_PER_NEPER / (error + _GOOD_ENOUGH)
+        # Below this floor a better fit counts for little, and gain decides.
+        floor = _SPARSE_ENOUGH * np.mean(self.magnitudes**2) if self.sparse else _GOOD_ENOUGH
+        return decibels(error + floor), DB_PER_NEPER / (error + floor)
 
     def _target(self, sharpness: float) -> Reals:
         if sharpness not in self._targets:

@@ -1,5 +1,7 @@
 """A shape to fit, from a pattern file or from rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -11,11 +13,14 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.levels import field_db
+from reflectra_synthesis.goals.limit import one_per_box
 from reflectra_synthesis.goals.objectives import Shape, gaussian_samples
 from reflectra_synthesis.patterns.interpolation import rays_of
 
 _LIT = 0.03  # of the peak field: the samples reach at least as far as this level does
 _FEW_SAMPLES = 25
+_WIDEST_GAP_LOBES = 0.75  # a grid with one sample to a lobe has gaps of 0.71
+_BRIGHT = 0.3  # of the peak field
 
 
 def target_shape(spec: BeamSpec, antenna: Antenna) -> Shape:
@@ -30,11 +35,69 @@ def target_shape(spec: BeamSpec, antenna: Antenna) -> Shape:
     keep = (np.abs(directions) <= 1 + 1e-9) & antenna.known(directions)
     if not level[keep].any():
         raise Fault("target", "it has no field in any direction that the antenna is known in")
-    return Shape(directions[keep], field_db(level[keep] / level[keep].max()))
+    shape = Shape(directions[keep], field_db(level[keep] / level[keep].max()))
+    return replace(shape, sparse=_is_sparse(shape, antenna))
+
+
+def target_warnings(spec: BeamSpec, shape: Shape) -> tuple[str, ...]:
+    """What to say of the bright rows of `spec.target` that its sparse `shape` leaves out."""
+    if not (shape.sparse and isinstance(spec.target, list)):
+        return ()
+    levels_db = np.array([row.level_db for row in spec.target])
+    unused = ~np.isin([complex(*row.uv) for row in spec.target], shape.directions)
+    lost = np.flatnonzero(unused & (levels_db >= levels_db.max() + field_db(np.array(_BRIGHT))))
+    if not lost.size:
+        return ()
+    others = f", and so are {len(lost) - 1} more" if len(lost) > 1 else ""
+    return (
+        f"target[{lost[0]}] is ignored{others}: "
+        "it is beyond the horizon, or where the antenna's pattern is not known",
+    )
 
 
 def centre_of(shape: Shape) -> complex:
     return complex(np.average(shape.directions, weights=10 ** (shape.target_db / 10)))
+
+
+def brightest_near(shape: Shape, centre: complex, antenna: Antenna) -> complex:
+    """`centre` (u + jv) if the shape is bright there, or else the nearest of its peaks."""
+    distance = np.hypot(*_in_lobes(shape.directions - centre, antenna).T)
+    nearest = distance.argmin()
+    if distance[nearest] <= _WIDEST_GAP_LOBES and shape.magnitudes[nearest] >= _BRIGHT:
+        return centre
+    return complex(shape.directions[np.lexsort([distance, -shape.target_db])[0]])
+
+
+def has_separate_lobes(shape: Shape, antenna: Antenna) -> bool:
+    """Whether the shape's directions within 20 dB of its peak are parted by over a lobe."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    lit = shape.directions[shape.magnitudes >= 0.1]
+    points = _in_lobes(lit[one_per_box(lit, antenna.lobe_uv / 4)], antenna)
+    pairs = KDTree(points).query_pairs(1.25, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2)
+    return bool(connected_components(links, directed=False)[0] > 1)
+
+
+def _is_sparse(shape: Shape, antenna: Antenna) -> bool:
+    """Whether the samples are few, or miss some of the sky within a lobe of the half-power area."""
+    if len(shape.directions) < _FEW_SAMPLES:
+        return True
+    from scipy.spatial import KDTree
+
+    lit, lobe = shape.half_power(), antenna.lobe_uv
+    ring = np.exp(2j * np.pi * np.arange(8) / 8)
+    lit = lit[one_per_box(lit, lobe / 4)]
+    probes = (lit[:, None] + lobe[0] * ring.real + 1j * lobe[1] * ring.imag).ravel()
+    probes = probes[(np.abs(probes) <= 1) & antenna.known(probes)]
+    gaps, _ = KDTree(_in_lobes(shape.directions, antenna)).query(_in_lobes(probes, antenna))
+    return bool((gaps > _WIDEST_GAP_LOBES).any())
+
+
+def _in_lobes(directions: Complexes, antenna: Antenna) -> Reals:
+    return np.asarray(np.column_stack([directions.real, directions.imag]) / antenna.lobe_uv)
 
 
 def _sampled(data: PatternData, place: int, antenna: Antenna) -> tuple[Complexes, Reals]:

@@ -8,11 +8,13 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.coverage.coverage import steering_warnings
+from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.directions import angles_deg, separation_deg
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.objectives import Shape
+from reflectra_synthesis.goals.pointing import pointing_misses
 from reflectra_synthesis.goals.sampling import with_peaks
 from reflectra_synthesis.results.figures import measure
 from reflectra_synthesis.results.rows import rows_of
@@ -36,16 +38,20 @@ def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = Non
 
 
 def beam_report(
-    antenna: Antenna, goal: Goal, state: Complexes, unquantised: Complexes, *, steered: bool
+    antenna: Antenna, spec: BeamSpec, goal: Goal, state: Complexes, unquantised: Complexes
 ) -> Report:
+    """Judge the final `state` against every goal of `spec`, whatever the solver worked towards."""
+    steered = spec.steer is not None
     report = pattern_report(antenna, state, goal.aim if steered else None)
     peak = complex(report["u"], report["v"])
     probe = np.array([goal.aim if steered else peak])
-    gain, ideal = (
+    rounded = np.abs(unquantised) * np.exp(1j * np.angle(state))  # without the cells' loss
+    gain, lossless, ideal = (
         float(decibels(power_of(antenna.radiate(each, probe)))[antenna.middle, 0, 0])
-        for each in (state, unquantised)
+        for each in (state, rounded, unquantised)
     )
     report["quantisation_loss_db"] = ideal - gain
+    report["rounding_loss_db"] = ideal - lossless
     if steered:
         report["steered_gain_dbi"] = gain
         report["pointing_error_deg"] = separation_deg(goal.aim, peak)
@@ -62,20 +68,34 @@ def beam_report(
         _limit_report(antenna, limit, excess)
         for limit, excess in zip(goal.limits, excesses, strict=True)
     ]
+    limits += [_limit_report(antenna, *m) for m in pointing_misses(spec, goal, antenna, state)]
     margin = min((limit["margin_db"] for limit in limits), default=None)
-    if limits:
+    if goal.limits:
         report["mean_miss_db"] = float(goal.mean_miss(field))
     if goal.zones:
         report["zones"] = {
             z.name: _zone_report(antenna, z, state, goal, excesses) for z in goal.zones
         }
+    warnings = [*goal.warnings, *(steering_warnings(goal.aim, antenna) if steered else ())]
+    if goal.channels > 1 or goal.zones:
+        warnings += cross_polar_warnings(antenna, state)
     return {
         "met": all(limit["met"] for limit in limits),
         **report,
         "margin_db": margin,
         "limits": limits,
-        "warnings": [*goal.warnings, *(steering_warnings(goal.aim, antenna) if steered else ())],
+        "warnings": warnings,
     }
+
+
+def cross_polar_warnings(antenna: Antenna, state: Complexes) -> list[str]:
+    """What to say beside any cross-polar figure of this antenna in a state (1 or F, N)."""
+    if not antenna.lacks_cross_term(state):
+        return []
+    return [
+        "the element model has no cross-polar term, so cross-polar levels, XPD and XPI come "
+        "from the feed and the geometry alone: expect a real antenna to be worse"
+    ]
 
 
 def _zone_report(

@@ -14,8 +14,7 @@ def summarise(report: Report) -> str:
         lines.append(
             f"objective {report['objective']:.5f}, shape error {report['shape_error']:.5f}"
         )
-    if loss := round(report.get("quantisation_loss_db", 0), 3):
-        lines.append(f"quantising changes the gain by {-loss:+.3f} dB")
+    lines += _losses(report)
     if "spillover_db" in report:
         lines.append(f"spillover {report['spillover_db']:.2f} dB")
     if "patterns_cover_percent" in report:
@@ -33,6 +32,18 @@ def summarise(report: Report) -> str:
         cause = "it was cancelled" if report["cut_short"] == "cancelled" else "time ran out"
         lines.append(f"this is the best so far: {cause}")
     return "\n".join(lines)
+
+
+def _losses(report: Report) -> list[str]:
+    total = report.get("quantisation_loss_db", 0)
+    parts = {"quantising, with any loss in the cells,": total}  # all that a stored report may have
+    if (rounding := report.get("rounding_loss_db")) is not None:
+        parts = {"quantising": rounding, "the cells' loss": total - rounding}
+    return [
+        f"{cause} changes the gain by {-loss:+.3f} dB"
+        for cause, loss in parts.items()
+        if round(loss, 3)
+    ]
 
 
 def _zone(name: str, zone: Report) -> str:

@@ -19,8 +19,9 @@ from reflectra_synthesis.description.solver import (
     ZernikeSpec,
 )
 from reflectra_synthesis.goals.goal import Emphasis, Goal
-from reflectra_synthesis.goals.objectives import Gain
+from reflectra_synthesis.goals.objectives import Gain, Shape
 from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.goals.target import has_separate_lobes
 from reflectra_synthesis.solvers import gradient, intersection, projections, swarm, weeds
 from reflectra_synthesis.solvers.gradient import Solution
 from reflectra_synthesis.solvers.held import one_set
@@ -36,6 +37,8 @@ from reflectra_synthesis.solvers.zernike import ZernikePhases
 
 if TYPE_CHECKING:
     from reflectra_synthesis.antenna.real import BuiltAntenna
+
+_SPARSE_STEPS = 300  # of descent, that make a start for a sparse shape
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Procedure:
 
         With `first` (F, N), search from there alone. Unless `rounded`, settings are not searched.
         """
-        zernike = zernike_of(self._spec) if start is None else None
+        zernike = self._zernike() if start is None else None
         freed = bool(zernike and zernike.then_free)
         descending = start is not None or freed or self._spec.solver_name == "gradient"
         # Only the steps that will be taken get a share of the progress and of the budget.
@@ -154,6 +157,13 @@ class Procedure:
             problem, solution = tighten(self._sampling, problem, solution, 0.8, 1)
         return problem, solution
 
+    def _zernike(self) -> ZernikeSpec | None:
+        """Smooth phases cannot split a beam, so weeds then drop the terms that nobody asked for."""
+        shape, zernike = self._goal.objective, zernike_of(self._spec)
+        if zernike and not self._spec.zernike and isinstance(shape, Shape) and shape.sparse:
+            return None if has_separate_lobes(shape, self._antenna) else zernike
+        return zernike
+
     def _variables(self, zernike: ZernikeSpec | None) -> Variables:
         antenna = self._antenna
         phases = (
@@ -171,15 +181,23 @@ class Procedure:
 
     def _search(self, problem: Problem) -> Solution:
         goal, method, starts = self._goal, self._spec.solver, self._starts()
+        # From a start of their own, the papers' solvers settle on a faint copy of a sparse shape.
+        bright = goal.sparse and self._spec.solver_name != "gradient"
+
+        def first() -> Reals:
+            x = problem.variables.start(next(starts))
+            emphasis = Emphasis(8.0, goal.pressure)
+            return gradient.descend(problem, x, emphasis, _SPARSE_STEPS)[1] if bright else x
+
         match method:
             case SwarmSpec():
-                x = swarm.solve(problem, method, self._rng)
+                x = swarm.solve(problem, method, self._rng, first() if bright else None)
             case WeedsSpec():
-                x = weeds.solve(problem, method, self._rng)
+                x = weeds.solve(problem, method, self._rng, first() if bright else None)
             case ProjectionsSpec():
-                x = self._project(problem, method, problem.variables.start(next(starts)))
+                x = self._project(problem, method, first())
             case IntersectionSpec():
-                return self._intersect(problem, method, problem.variables.start(next(starts)))
+                return self._intersect(problem, method, first())
             case _ if self._is_plain_steering():
                 return gradient.solve_near(problem, self._reference)
             case _:

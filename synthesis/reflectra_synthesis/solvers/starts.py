@@ -1,6 +1,7 @@
 """Phases to start from, worked out from the antenna and what the goal wants lit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count, cycle
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.build import footprint
-from reflectra_synthesis.goals.goal import Goal
+from reflectra_synthesis.goals.goal import Emphasis, Goal
+
+_SPLITS, _SPLIT_STEPS = 6, 30
 
 
 def starting_phases(antenna: Antenna, goal: Goal, rng: np.random.Generator) -> Iterator[Reals]:
@@ -25,6 +28,8 @@ def starting_phases(antenna: Antenna, goal: Goal, rng: np.random.Generator) -> I
             pencil + curve for curve in (bowl, -bowl, saddle, -saddle, 1.5 * bowl, -1.5 * bowl)
         ]
         shapes += [_reversed_wave(antenna, directions, power), pencil]
+    if goal.gain_over_shape:
+        shapes = _best_first(antenna, goal, shapes + _split_beams(antenna, directions, power, rng))
     for turn, shape in zip(count(), cycle(shapes)):
         raggedness = min(0.05 + 0.3 * (turn // len(shapes)), 1.0)
         # The common phase matters too, once some scattering stays fixed.
@@ -58,6 +63,40 @@ def _reversed_wave(antenna: Antenna, directions: Complexes, power: Reals) -> Rea
     wanted = np.zeros_like(model.radiate(state))
     wanted[:, 0] = np.sqrt(power)
     return np.angle(model.pull(state, wanted))
+
+
+def _split_beams(
+    antenna: Antenna, directions: Complexes, power: Reals, rng: np.random.Generator
+) -> list[Reals]:
+    """Phases (F, N) that share the power among the directions, by weighted Gerchberg–Saxton.
+
+    Each begins with other phases between the lobes, on which the efficiency depends.
+    """
+    model, wanted = antenna.uncoupled(directions), np.sqrt(power)
+    ones = np.ones((1, antenna.count), dtype=complex)
+    sent, found = np.zeros_like(model.radiate(ones)), []
+    for _ in range(_SPLITS):
+        sent[:, 0] = wanted * np.exp(2j * np.pi * rng.random(len(wanted)))
+        for _ in range(_SPLIT_STEPS):
+            phase = np.angle(model.pull(ones, sent))
+            field = model.radiate(np.exp(1j * phase))[:, 0]
+            size = np.abs(field) + 1e-30
+            shortfall = wanted / size * (size @ wanted)[:, None] / power.sum()
+            sent[:, 0] = np.abs(sent[:, 0]) * shortfall.clip(0.5, 2) ** 0.3 * field / size
+        found.append(phase)
+    return found
+
+
+def _best_first(antenna: Antenna, goal: Goal, phases: list[Reals]) -> list[Reals]:
+    """In the order of their cost, limits aside."""
+    goal = replace(goal, limits=(), smoothness=None)
+    model = antenna.model(goal.directions.real, goal.directions.imag)
+
+    def cost(phase: Reals) -> float:
+        state = np.exp(1j * phase)
+        return float(goal.cost(model.radiate(state), state, Emphasis(np.inf, 0)))
+
+    return sorted(phases, key=cost)
 
 
 def _spread(points: Reals, weights: Reals) -> Reals:

@@ -8,12 +8,19 @@ from reflectra_synthesis.solvers.population import check_population, judge
 from reflectra_synthesis.solvers.problem import Problem
 
 
-def solve(problem: Problem, spec: SwarmSpec, rng: np.random.Generator) -> Reals:
-    """Particles start anywhere, at rest, and are drawn to their own best and to the swarm's."""
+def solve(
+    problem: Problem, spec: SwarmSpec, rng: np.random.Generator, first: Reals | None = None
+) -> Reals:
+    """Particles start anywhere, at rest, and are drawn to their own best and to the swarm's.
+
+    One particle starts at the variables `first` (D,), if they are given.
+    """
     check_population(problem, spec.population)
     variables = problem.variables
     low, high = variables.box
     x = rng.uniform(low, high, (spec.population, len(low))).astype(np.float32)
+    if first is not None:
+        x[0] = first
     velocity, best = np.zeros_like(x), x.copy()
     fastest = (high - low).astype(np.float32)
     with judge(problem) as costs:

@@ -8,11 +8,18 @@ from reflectra_synthesis.solvers.population import check_population, judge
 from reflectra_synthesis.solvers.problem import Problem
 
 
-def solve(problem: Problem, spec: WeedsSpec, rng: np.random.Generator) -> Reals:
-    """Fitter plants sow more seeds, over a spread that narrows linearly; the worst are uprooted."""
+def solve(
+    problem: Problem, spec: WeedsSpec, rng: np.random.Generator, first: Reals | None = None
+) -> Reals:
+    """Fitter plants sow more seeds, over a spread that narrows linearly; the worst are uprooted.
+
+    One plant starts at the variables `first` (D,), if they are given.
+    """
     check_population(problem, max(spec.population, spec.first_population) * spec.most_seeds)
     low, high = problem.variables.box
     plants: Reals = rng.uniform(low, high, (spec.first_population, len(low)))
+    if first is not None:
+        plants[0] = first
     spreads = np.linspace(spec.first_spread, spec.last_spread, spec.iterations)
     improved = -1
     with judge(problem) as costs:
