@@ -17,6 +17,10 @@ class Refused(BenchError):
     """The bench cannot do that in its present state. Nothing moved."""
 
 
+class Late(Refused):
+    """A command's deadline passed before it could start. Nothing moved."""
+
+
 class Halted(BenchError):
     """A stop ended the work."""
 

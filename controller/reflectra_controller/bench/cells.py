@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from reflectra_controller.bench.arrival import start_moving
 from reflectra_controller.bench.lookahead import Lookahead
 from reflectra_controller.bench.plan import Target
 from reflectra_controller.bench.state import State
@@ -113,6 +114,7 @@ class Cells:
         """Listeners hear of `streamed` moves at a pace that they can keep up with."""
         self._panel.prepare(target.settings, self._panel.shaft_deg)
         self.connect(halt)
+        start_moving()
         self._restores = 0
         self._move(target, halt, streamed=streamed)
 

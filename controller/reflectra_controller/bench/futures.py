@@ -4,7 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -54,3 +54,21 @@ def gathered(futures: Sequence[Future[T]]) -> Future[list[T]]:
         future.add_done_callback(count)
     count()
     return then(all_done, lambda _: [future.result() for future in futures])
+
+
+def earliest(futures: Sequence[Future[Any]]) -> Future[Future[Any]]:
+    """Whichever future is done first.
+
+    Args:
+        futures: Of those that are done already, the first in this order counts.
+    """
+    first: Future[Future[Any]] = accepted()
+    done = itertools.count()
+
+    def settle(future: Future[Any]) -> None:
+        if next(done) == 0:
+            first.set_result(future)
+
+    for future in futures:
+        future.add_done_callback(settle)
+    return first

@@ -10,10 +10,11 @@ from datetime import UTC, datetime, timedelta
 
 from pydantic import Field
 
+from reflectra_controller.bench.arrival import check_deadline, own_turn
 from reflectra_controller.bench.records import LeaseRecord
 from reflectra_controller.bench.state import State
 from reflectra_controller.bench.store.log import Log
-from reflectra_controller.errors import Refused
+from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.description.schema import Schema
 from reflectra_synthesis.errors import InputError
 
@@ -47,12 +48,14 @@ class Leases:
         self._held: _Held | None = None
         self._ended: dict[str, str] = {}
         self._revoked: tuple[str, str] | None = None  # a token, and who stopped the bench
+        self._stopped_at = -1  # the turn of the latest stop
         self._admission = threading.Lock()
 
     @contextmanager
     def admitting(self, token: str | None) -> Iterator[None]:
         """Check, and admit nobody else during a block too slow to hold the state's lock."""
         with self._admission:
+            check_deadline()
             self.check(token)
             yield
 
@@ -75,7 +78,12 @@ class Leases:
         with self._state.lock:
             self.check(None)
             self._log.add(who, "lease")
-            return self._hold(secrets.token_hex(16), request, who)
+            grant = self._hold(secrets.token_hex(16), request, who)
+            if own_turn() < self._stopped_at:  # Had it been granted in time, it would have ended.
+                assert self._held
+                self._end(self._held, "the bench was stopped", who)
+                raise Halted("a stop came before this lease was given: check the bench")
+            return grant
 
     def renew(self, token: str | None) -> LeaseGrant:
         with self._state.lock:
@@ -92,6 +100,7 @@ class Leases:
 
         It takes no lock. The lease ends at the next check, or at `expire`.
         """
+        self._stopped_at = max(self._stopped_at, own_turn())
         if (held := self._held) and token != held.token:
             self._revoked = held.token, who
 

@@ -16,7 +16,7 @@ class Event:
     """It makes needless any earlier one of the same kind and subject."""
 
     kind: str
-    data: StateRecord | RunRecord | dict[str, str] = field(default_factory=dict)
+    data: StateRecord | RunRecord | dict[str, str] | dict[str, float] = field(default_factory=dict)
     subject: int | str | None = None
 
 

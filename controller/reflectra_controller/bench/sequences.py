@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from reflectra_controller.bench.cells import HEARTBEAT_S, Cells
-from reflectra_controller.bench.futures import accepted, gathered, then
+from reflectra_controller.bench.futures import accepted, earliest, gathered, then
 from reflectra_controller.bench.library import Library
 from reflectra_controller.bench.pace import Pace, RateRecord
 from reflectra_controller.bench.plan import Target
@@ -21,7 +21,7 @@ from reflectra_controller.bench.store.journal import Entry, Journal
 from reflectra_controller.bench.worker import Job, Worker
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.clock import Clock
-from reflectra_controller.errors import Halted, NotFound, Refused
+from reflectra_controller.errors import Halted, Late, NotFound, Refused
 from reflectra_synthesis.description.schema import Name, Schema
 from reflectra_synthesis.errors import InputError
 
@@ -146,17 +146,20 @@ class Sequences:
         checked = then(gathered(beams), self._checked)
         number = self._latest.id + 1 if self._latest else 1
         play = _Play(number, request, Pace(self._clock.speed))
-        play.job = Job(work, needs=checked, awaits=awaits)
+        play.job = Job(work, needs=checked, awaits=awaits, booked=False)
         self._worker.submit(play.job)
         self._latest = play
         self._state.update(sequence=play.id)
         play.job.outcome.add_done_callback(partial(self._finish, play))
 
-        def answer(done: Future[dict[str | None, Target]]) -> SequenceRecord:
-            done.result()
+        def answer(_: object) -> SequenceRecord:
+            if checked.done():
+                checked.result()
+            if play.job.outcome.done() and isinstance(late := play.job.outcome.exception(), Late):
+                raise late
             return play.record()
 
-        return then(checked, answer)
+        return then(earliest([checked, play.job.outcome]), answer)
 
     def latest(self) -> SequenceRecord:
         with self._state.lock:

@@ -123,7 +123,7 @@ class Tracking:
             stream.newest = None
         if stream.status == "idle":
             stream = _Stream(Pace(self._hardware.clock.speed), "tracking")
-        job = Job(partial(self._steer, stream, target, Entry(who, "track")))
+        job = Job(partial(self._steer, stream, target, Entry(who, "track")), booked=False)
         self._worker.submit(job)
         self._stream, stream.newest = stream, job
         stream.received += 1 + overtaken

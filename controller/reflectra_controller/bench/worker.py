@@ -1,6 +1,7 @@
 """The one thread that owns the hardware, and the queue that leads to it."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -10,12 +11,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from reflectra_controller.bench.arrival import own_turn
+from reflectra_controller.bench.arrival import check_deadline, due_by, own_deadline_s, own_turn
 from reflectra_controller.bench.futures import accepted
-from reflectra_controller.errors import BenchError, Halted, Refused
+from reflectra_controller.errors import BenchError, Halted, Late, Refused
 from reflectra_synthesis.errors import InputError
 
 MAX_WAITING = 256
+_LONGEST_TIMER_S = 86_400.0
 _BRIEF_S = 0.25  # A shorter wait is not worth announcing.
 
 T = TypeVar("T")
@@ -26,7 +28,9 @@ logger = logging.getLogger(__name__)
 class Job(Generic[T]):
     """`work` is given the event that halts it. It keeps its place until `needs` is done.
 
-    `awaits` says in words what `needs` stands for, and must not block.
+    `awaits` says in words what `needs` stands for, and must not block. A job must start by the
+    deadline of the command that submits it. A `booked` one need only be queued by then, since its
+    sender is told at once that it will wait its turn.
     """
 
     work: Callable[[threading.Event], T]
@@ -34,6 +38,8 @@ class Job(Generic[T]):
     halt: threading.Event = field(default_factory=threading.Event)
     outcome: Future[T] = field(default_factory=accepted)
     awaits: Callable[[], str] = lambda: "the synthesis of a run's first settings"
+    booked: bool = True
+    deadline_s: float | None = None  # a Unix time
     made_s: float = field(default_factory=time.monotonic)
 
 
@@ -48,6 +54,7 @@ class Worker:
         self._stops: list[Job[Any]] = []
         self._dropped: list[Job[Any]] = []  # by those stops
         self._stopped_at = -1  # the turn of the latest stop
+        self.stopped_s = -math.inf  # when it came, by the monotonic clock
         self._halt = threading.Event()  # that of the work in hand
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="bench", daemon=True)
@@ -74,6 +81,11 @@ class Worker:
         self._thread.start()
 
     def check_room(self) -> None:
+        """Refuse the current command if it is late, a stop overtook it, or the queue is full."""
+        check_deadline()
+        self._check_place()
+
+    def _check_place(self) -> None:
         with self._changed:
             if self._closed:
                 raise Refused("the service is shutting down")
@@ -83,10 +95,20 @@ class Worker:
                 raise Refused(f"{MAX_WAITING} commands are already waiting: try again later")
 
     def submit(self, job: Job[T]) -> Future[T]:
+        """Queue a job. One that is late by now fails through its outcome."""
+        deadline_s = own_deadline_s()
+        if deadline_s is not None and (not job.booked or time.time() > deadline_s):
+            job.deadline_s = deadline_s
         with self._changed:
-            self.check_room()
+            self._check_place()
             self._waiting.append(job)
             self._changed.notify()
+        if job.deadline_s is not None:
+            left_s = min(job.deadline_s - time.time(), _LONGEST_TIMER_S)
+            timer = threading.Timer(left_s, self._expire, [job])
+            timer.daemon = True
+            timer.start()
+            job.outcome.add_done_callback(lambda _: timer.cancel())
         if job.needs:
             job.needs.add_done_callback(lambda _: self._wake())
         return job.outcome
@@ -96,14 +118,14 @@ class Worker:
         job.halt.set()
         self.retract(job)
 
-    def retract(self, job: Job[Any]) -> bool:
-        """Fail a job if it is still waiting. One in hand goes on."""
+    def retract(self, job: Job[Any], cause: BenchError | None = None) -> bool:
+        """Fail a job, with `cause` if given, if it is still waiting. One in hand goes on."""
         with self._changed:
             if job not in self._waiting:
                 return False
             self._waiting.remove(job)
             self._changed.notify()
-        job.outcome.set_exception(Halted("it was withdrawn"))
+        job.outcome.set_exception(cause or Halted("it was withdrawn"))
         return True
 
     def stop(self, job: Job[T]) -> Future[T]:
@@ -115,6 +137,7 @@ class Worker:
             if self._closed:
                 raise Refused("the service is shutting down")
             self._stopped_at = max(self._stopped_at, own_turn())
+            self.stopped_s = time.monotonic()
             self._stops.append(job)
             self._dropped += self._clear()
         return job.outcome
@@ -129,6 +152,15 @@ class Worker:
         else:
             _fail(self._dropped + self._stops, "the service is shutting down")
         self._teller.shutdown()
+
+    def _expire(self, job: Job[Any]) -> None:
+        """This only makes the answer prompt. The deadline is checked again when a job starts."""
+        if job.deadline_s is not None and job.deadline_s - time.time() < _BRIEF_S:
+            awaited = self.awaited() or "its turn"
+            words = f"this command's deadline passed while it waited for {awaited}"
+            self.retract(
+                job, Late(f"{words}, so nothing moved: send it again if it is still wanted")
+            )
 
     def _clear(self) -> list[Job[Any]]:
         self._halt.set()
@@ -193,7 +225,8 @@ def _do(job: Job[Any], askers: list[Job[Any]]) -> Callable[[], None]:
     """Do the work now. The call that it returns gives the outcome to all who asked."""
     result, failure = None, None
     try:
-        result = job.work(job.halt)
+        with due_by(job.deadline_s):
+            result = job.work(job.halt)
     except Exception as error:
         if not isinstance(error, BenchError | InputError):
             logger.exception("unexpected failure on the bench")

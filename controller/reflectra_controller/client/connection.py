@@ -5,8 +5,9 @@ import json
 import os
 import re
 import ssl
+import time
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,6 +18,9 @@ from reflectra_controller.errors import ServiceError
 DEFAULT_URL = "http://127.0.0.1:8000"
 _CONNECT_S = 5.0
 _PROMPT_S = 30.0  # for calls that wait on neither hardware nor synthesis
+_DEADLINE_SHARE = 0.8  # of that wait, which leaves time for the answer to come back
+_CLOCK_KEPT_S = 60.0
+_WELCOME_LATE = ("/stop", "/pause", "/cancel", "/lease/renew")  # They start nothing.
 
 Json = dict[str, Any]
 
@@ -37,6 +41,7 @@ class Connection:
         )
         self.lease: str | None = None
         self._answered = False
+        self._clock: tuple[float, float] | None = None  # the service's time, and ours on hearing it
 
     def close(self) -> None:
         self._http.close()
@@ -56,6 +61,9 @@ class Connection:
         headers = {} if body is None else {"Content-Type": "application/json"}
         if token := self.lease:
             headers["Reflectra-Lease"] = token
+        late_is_harmless = method == "GET" or (method, path) == ("DELETE", "/lease")
+        if not (patient or late_is_harmless or path.endswith(_WELCOME_LATE)):
+            headers |= self._deadline()
         with self._reaching():
             answer = self._http.request(
                 method,
@@ -65,6 +73,8 @@ class Connection:
                 timeout=httpx.Timeout(None if patient else _PROMPT_S, connect=_CONNECT_S),
             )
         self._answered = True
+        with suppress(KeyError, ValueError):
+            self._clock = float(answer.headers["reflectra-time"]), time.monotonic()
         kind = answer.headers.get("content-type", "")
         if answer.status_code == 204 or (answer.is_success and kind.startswith(expect)):
             return answer
@@ -104,6 +114,19 @@ class Connection:
                         kind = value
                     elif field == "data":
                         yield kind, json.loads(value)
+
+    def _deadline(self) -> dict[str, str]:
+        """The header that keeps a command from acting after we have given up on its answer.
+
+        It counts from the service's own time, so the two clocks need not agree.
+        """
+        if self._clock is None or time.monotonic() - self._clock[1] > _CLOCK_KEPT_S:
+            self.ask("GET", "/whoami")
+        if self._clock is None:  # An older service knows no deadlines.
+            return {}
+        service_s, heard_s = self._clock
+        deadline_s = service_s + time.monotonic() - heard_s + _DEADLINE_SHARE * _PROMPT_S
+        return {"Reflectra-Deadline": f"{deadline_s:.3f}"}
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from reflectra_controller.bench.arrival import due_by
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.futures import then
 from reflectra_controller.bench.large_requests import Checked
@@ -29,6 +30,7 @@ Fields = dict[str, Any]
 Outcome = Record | Future[Any]
 Body = TypeVar("Body", bound=BaseModel)
 _LARGE = "fields"  # the key under which a large command holds them, already checked
+_ENVELOPE = ("id", "action", "lease", "deadline")
 _MAY_BE_LARGE: dict[str, type[BaseModel]] = {
     "define": BeamSpec,
     "set": SettingsRequest,
@@ -127,7 +129,8 @@ def steer(bench: Bench, message: Fields, who: str, overtaken: int) -> None:
     lease = message.pop("lease", None)
     if not isinstance(lease, str | None):
         raise InputError("lease: give the token that came with the lease, as text")
-    bench.track(parse(Direction, message), who, lease or None, overtaken)
+    with due_by(_deadline_s(message.pop("deadline", None))):
+        bench.track(parse(Direction, message), who, lease or None, overtaken)
 
 
 def act(bench: Bench, command: Fields, who: str) -> Outcome:
@@ -137,7 +140,7 @@ def act(bench: Bench, command: Fields, who: str) -> Outcome:
         raise InputError(f"action: give one of {', '.join(_ACTIONS)}")
     if action not in _ACTIONS:
         raise InputError(f"action: unknown action {action[:64]!r}; {suggest(action, _ACTIONS)}")
-    fields = {key: value for key, value in command.items() if key not in ("id", "action", "lease")}
+    fields = {key: value for key, value in command.items() if key not in _ENVELOPE}
     lease = command.get("lease")
     if not isinstance(lease, str | None):
         if action != "stop":  # A stray field must not keep the bench moving.
@@ -147,4 +150,13 @@ def act(bench: Bench, command: Fields, who: str) -> Outcome:
         raise TooLarge(f"only {', '.join(_MAY_BE_LARGE)} take a command this large")
     if fields and action in _WITHOUT_FIELDS:
         raise InputError(f"{next(iter(fields))[:64]}: {action} takes no such field")
-    return _ACTIONS[action](bench, _Ask(fields, who, lease or None))
+    with due_by(None if action == "stop" else _deadline_s(command.get("deadline"))):
+        return _ACTIONS[action](bench, _Ask(fields, who, lease or None))
+
+
+def _deadline_s(given: object) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
+        return float(given)
+    raise InputError("deadline: give a Unix time in seconds, on the service's clock")

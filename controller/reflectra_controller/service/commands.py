@@ -12,6 +12,7 @@ from reflectra_controller.service.failures import failure
 from reflectra_synthesis.errors import InputError
 
 MAX_ID = 128
+CUT_OFF = "the service went down during this command: check the state, and use a new id"
 _HEAD_BYTES = 1024  # How much of a command the network thread may look at.
 _LEADING_ID = re.compile(rb'\s*\{[^{\[]*?"id"\s*:\s*"([^"\\]+)"')
 
@@ -33,14 +34,13 @@ def reply_to(id: str | None, outcome: Record | BaseException) -> dict[str, Any]:
 
 
 def cut_off(id: str) -> dict[str, Any]:
-    cause = "the service went down during this command: check the state, and use a new id"
-    return reply_to(id, Halted(cause))
+    return reply_to(id, Halted(CUT_OFF))
 
 
-def checked_id(id: object) -> str:
+def checked_id(id: object, field: str = "id") -> str:
     text = str(id) if type(id) in (str, int) else ""
     if not (0 < len(text) <= MAX_ID and text.isprintable()) or set(text) & set("/+#"):
-        raise InputError(f"id: give 1 to {MAX_ID} printable characters, without / + or #")
+        raise InputError(f"{field}: give 1 to {MAX_ID} printable characters, without / + or #")
     return text
 
 

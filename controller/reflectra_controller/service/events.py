@@ -16,7 +16,6 @@ from reflectra_controller.bench.news import Event
 PING_S = 2.0
 MAX_UNSENT = 1000
 _REST_S = 0.04  # between two writes, so that a burst costs one
-_PING = Event("ping")
 
 
 class Mailbox:
@@ -76,7 +75,7 @@ class EventStream(StreamingResponse):
             events = await self._mailbox.take(0 if last else ping_s - time.monotonic())
             if time.monotonic() >= ping_s:
                 ping_s = time.monotonic() + PING_S
-                events.append(_PING)
+                events.append(Event("ping", {"time": time.time()}))
             if events:
                 yield b"".join(map(_text, events))
                 await asyncio.sleep(_REST_S)

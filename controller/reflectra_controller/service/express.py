@@ -6,7 +6,6 @@ from typing import Any
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from reflectra_controller.bench.arrival import arrived, next_turn
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.records import StateRecord
 from reflectra_controller.service.routes.asking import command, sender
@@ -17,10 +16,6 @@ _OUTCOME = "reflectra.outcome"
 
 def express(app: ASGIApp, bench: Bench) -> ASGIApp:
     """The application still gives the answer, which its route takes from `outcome`."""
-
-    async def front(scope: Scope, receive: Receive, send: Send) -> None:
-        with arrived(next_turn()):
-            await serve(scope, receive, send)
 
     async def serve(scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") == "POST" and (found := _APPLY.fullmatch(scope["path"])):
@@ -36,7 +31,7 @@ def express(app: ASGIApp, bench: Bench) -> ASGIApp:
                 scope[_OUTCOME] = error
         await app(scope, receive, send)
 
-    return front
+    return serve
 
 
 def outcome(scope: Any) -> StateRecord | None:

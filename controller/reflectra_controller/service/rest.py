@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.errors import BenchError
 from reflectra_controller.service import pages
+from reflectra_controller.service.envelope import describe_envelope
 from reflectra_controller.service.failures import Failure, failure
 from reflectra_controller.service.routes import (
     beams,
@@ -77,7 +78,7 @@ def _no_route(request: Request, error: HTTPException) -> str:
 
 
 def _with_request_schemas(describe: Callable[[], dict[str, Any]]) -> Callable[[], dict[str, Any]]:
-    """Add the models that FastAPI never sees, because we read bodies and write errors."""
+    """Add what FastAPI never sees, because we read bodies and some headers, and write errors."""
 
     def described() -> dict[str, Any]:
         document = describe()
@@ -86,6 +87,7 @@ def _with_request_schemas(describe: Callable[[], dict[str, Any]]) -> Callable[[]
             models: list[type[BaseModel]] = [*EXAMPLES, Failure]
             _, ours = models_json_schema([(m, "validation") for m in models], ref_template=SCHEMAS)
             schemas.update(ours["$defs"])
+            describe_envelope(document, failures(409)[409])
         return document
 
     return described

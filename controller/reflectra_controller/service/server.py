@@ -9,6 +9,7 @@ from reflectra_controller.service.access.described import with_access
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.broker import EmbeddedBroker
 from reflectra_controller.service.broker_address import BrokerAddress
+from reflectra_controller.service.envelope import Envelope
 from reflectra_controller.service.express import express
 from reflectra_controller.service.link import Link, topic_prefix
 from reflectra_controller.service.mqtt import MqttService
@@ -47,7 +48,8 @@ class Service:
         self._bench_open = ExitStack()
         self._bench_open.callback(bench.close)
         self._bench_open.callback(self._mqtt.refuse_commands)
-        app = express(guarded(with_access(build_app(bench, self.link.online.is_set))), bench)
+        routes = with_access(build_app(bench, self.link.online.is_set))
+        app = guarded(Envelope(express(routes, bench), bench))
         self._http = WebServer(app, http, access, self._bench_open.close)
 
     def run(self, on_ready: Callable[[], None]) -> None:

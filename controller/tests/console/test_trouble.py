@@ -95,7 +95,7 @@ def test_a_board_is_unplugged_and_a_table_is_turned_by_hand(serve, open_page, hu
     expect(page.locator("#banner-fault")).to_contain_text("north")
     expect(boards).to_contain_text("Not connected")
     page.locator("#stop").click()
-    expect(page.get_by_text("the stop was not confirmed by board north")).to_be_visible()
+    expect(page.get_by_text("The stop was not confirmed by board north")).to_be_visible()
     hub.plug("ttyACM0", board)
     expect(boards).to_contain_text("1 of 1 connected")
     beam(page, "up (1.5)").click()

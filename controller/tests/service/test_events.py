@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import time
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -33,7 +34,7 @@ def test_every_kind_of_change_is_told(served):
         until(events, "log")
         run = client.scan([0, 1], note="two\u2028lines\n")
         assert until(events, "run", id=run["id"], status="done")["note"] == "two\u2028lines\n"
-        assert until(events, "ping") == {}
+        assert until(events, "ping") == {"time": pytest.approx(time.time(), abs=30)}
 
 
 def test_a_move_says_where_it_goes_and_the_stream_ends_with_the_service(tmp_path):

@@ -49,10 +49,11 @@ def used(shared):
 
 
 def aim(case, live):
-    """If `live`, take real names and ids, and no made-up lease. Keep searches short."""
+    """If `live`, take real names and ids, and no made-up headers. Keep searches short."""
     real = {"name": "left", "id": 1 if "calibrations" in case.path or "fit" in case.path else 2}
     if live:
-        case.headers.pop("Reflectra-Lease", None)
+        for header in ("Lease", "Id", "Deadline", "Sent"):
+            case.headers.pop(f"Reflectra-{header}", None)
     if live and case.path_parameters:
         case.path_parameters |= {k: v for k, v in real.items() if k in case.path_parameters}
     table = case.body if case.operation.label == "PUT /api/v1/beams/{name}" else None

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeVar
 
+from reflectra_controller.bench.arrival import check_deadline
 from reflectra_controller.bench.futures import then
 from reflectra_controller.bench.parts import Parts
 from reflectra_controller.bench.records import (
@@ -27,6 +28,7 @@ class Calls:
     def _vacant(self, lease: str | None) -> Iterator[None]:
         """Refuse if a run or another's lease holds the bench, and let neither take it meanwhile."""
         with self._parts.state.lock:
+            check_deadline()
             self._parts.leases.check(lease)
             with self._parts.runs.vacant():
                 yield
@@ -39,7 +41,7 @@ class Calls:
             self._parts.journal.begin(entry)
             return work(halt)
 
-        job.work = noted
+        job.work, job.booked = noted, False
         logged = self._ended(job.outcome, entry)
         self._parts.worker.submit(job)
         return logged

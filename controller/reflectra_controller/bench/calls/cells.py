@@ -2,12 +2,14 @@
 
 import logging
 import threading
+import time
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from reflectra_controller.bench.arrival import start_moving
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.futures import then
 from reflectra_controller.bench.plan import Target
@@ -28,7 +30,7 @@ from reflectra_controller.bench.views import (
     WiggleRecord,
 )
 from reflectra_controller.bench.worker import Job
-from reflectra_controller.errors import DeviceError, unconfirmed
+from reflectra_controller.errors import DeviceError, Halted, unconfirmed
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 
@@ -116,6 +118,8 @@ class CellCalls(Calls):
         self, request: MeasureRequest, who: str, lease: str | None = None
     ) -> Future[ReadingRecord]:
         def read(halt: threading.Event) -> ReadingRecord:
+            self._parts.cells.connect(halt)
+            start_moving()
             self._parts.state.update(stopped=False)
             reading = self._parts.range.read(request.theta_deg, request.phi_deg, halt)
             return reading.record(self.state().beam)
@@ -144,6 +148,15 @@ class CellCalls(Calls):
         answer = self._ended(then(job.outcome, tidy), entry)  # none of it on this thread
         self._parts.worker.stop(job)
         return answer
+
+    def check_not_stopped_since(self, sent_s: float) -> None:
+        """Refuse a command that a stop overtook on its way here. It never waits.
+
+        Args:
+            sent_s: When the command was sent, as a Unix time in seconds on this machine's clock.
+        """
+        if time.time() - sent_s > time.monotonic() - self._parts.worker.stopped_s:
+            raise Halted("the bench was stopped after this command was sent, so nothing moved")
 
     def _settings(self, request: SettingsRequest) -> Reals:
         antenna = self._parts.hardware.antenna

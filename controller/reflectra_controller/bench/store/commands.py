@@ -35,9 +35,10 @@ class Commands:
         return False
 
     def record(self, command_id: str, reply: dict[str, Any]) -> None:
-        """Keep the first reply to a claimed id. The oldest ids go now, when no switch waits."""
+        """Keep the first reply to an id. The oldest ids go now, when no switch waits."""
         text = dumps(reply)
         with self._database.transaction() as connection:
+            connection.execute(_CLAIM, (command_id,))
             connection.execute(
                 "UPDATE commands SET reply = ? WHERE id = ? AND reply IS NULL",
                 (text, command_id),
@@ -48,6 +49,15 @@ class Commands:
             )
         with suppress(StoreError), self._database.at_once():
             pass  # The next claim then finds the connection set up for it.
+
+    def release(self, command_id: str) -> None:
+        """Free an id whose command was refused as bad input.
+
+        Args:
+            command_id: One that has no reply.
+        """
+        with self._database.transaction(flush=False) as connection:
+            connection.execute("DELETE FROM commands WHERE id = ? AND reply IS NULL", (command_id,))
 
     def reply(self, command_id: str) -> dict[str, Any] | None:
         """None while the command is under way, or if a kill cut it off."""

@@ -6,6 +6,9 @@ import * as format from "./format.js";
 import { store } from "./store.js";
 
 const TONES = { ready: "good", moving: "info", running: "info", stopped: "warn", fault: "bad" };
+const STOP_WARNING_MS = 1500;
+const NO_ANSWER =
+  "Stop has not been confirmed, and the bench may still be moving. If it must stop now, cut its supply.";
 
 const byId = (id) => document.getElementById(id);
 
@@ -44,6 +47,30 @@ function leaseText({ who, note, expires }) {
   return `${who} holds the bench until ${format.time(expires)}${note ? `: ${note}` : "."}`;
 }
 
+/** What Stop does. Only the latest press is reported on. */
+function stopButton() {
+  const say = banner(
+    "stop",
+    "bad",
+    "Stop",
+    button("Dismiss", () => say(null)),
+  );
+  let [latest, warning] = [null, null];
+  return async () => {
+    const own = (latest = api.stop());
+    warning ??= setTimeout(() => say(NO_ANSWER), STOP_WARNING_MS);
+    const failure = await own.then(
+      () => null,
+      ({ code, message }) =>
+        code === 503 ? format.capital(message) : `Stop was not confirmed: ${message}`,
+    );
+    if (own !== latest) return;
+    clearTimeout(warning);
+    warning = null;
+    say(failure);
+  };
+}
+
 export function startHeader() {
   const dismiss = button("Dismiss", () => failed(null));
   const failed = banner("failed", "bad", "Failed", dismiss);
@@ -52,7 +79,7 @@ export function startHeader() {
       () => failed(null),
       (error) => failed(`${what}: ${error.message}`),
     );
-  const stop = () => report("Stop was not confirmed", api.stop());
+  const stop = stopButton();
   // Naming the prompt keeps a late click from confirming the next one.
   const confirm = () =>
     report("Not confirmed", api.post("/confirm", { prompt: store.state.prompt }));

@@ -8,6 +8,8 @@
 // If the service comes back with another antenna, the page loads afresh.
 
 import * as api from "./api.js";
+import { hearTime } from "./clock.js";
+import { events } from "./stream.js";
 
 const SILENCE_MS = 5000; // The service pings every 2 s.
 const RETRY_MS = 1000;
@@ -34,7 +36,7 @@ export const store = {
   },
 };
 
-/** For what moves the bench: a hung service would act on it whenever it woke. */
+/** For what moves the bench: with no link, the click is refused at once. */
 export function requireLink() {
   if (!store.online) throw new Error("The bench is out of reach, so nothing was sent.");
 }
@@ -80,9 +82,10 @@ async function follow(abort) {
     }
     store.antenna ??= antenna;
     let gap = store.state !== null;
-    for await (const [name, data] of api.events(abort.signal)) {
+    for await (const [name, data] of events(abort.signal)) {
       watch();
       store.heard = new Date();
+      if (name === "ping") hearTime(data.time);
       if (name === "state") store.state = data;
       if (store.state) setOnline(true);
       emit(name, data);
@@ -101,7 +104,7 @@ const next = (target, name) =>
 /** Stay connected while the page is in view. */
 export async function connect() {
   let abort;
-  // A browser opens six connections to a host. Hidden tabs give theirs up, so Stop always has one.
+  // Where windows cannot share a stream, each keeps a connection. Hidden tabs give theirs up.
   document.addEventListener("visibilitychange", () => document.hidden && abort?.abort("hidden"));
   for (;;) {
     while (document.hidden) await next(document, "visibilitychange");

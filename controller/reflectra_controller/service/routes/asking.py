@@ -156,7 +156,7 @@ def beam_answer(beam: BeamRecord) -> Response:
 def failures(*codes: int) -> dict[int | str, dict[str, Any]]:
     meanings = {
         404: "Unknown name",
-        409: "Refused in the bench's present state, or ended by a stop",
+        409: "Refused in the bench's present state, too late, or ended by a stop",
         413: "Too large",
         422: "Bad input",
         503: "A board, an instrument or the store failed",
