@@ -12,6 +12,7 @@ import numpy as np
 from reflectra_controller.bench.assembly import Hardware
 from reflectra_controller.bench.calibrations import Calibrations
 from reflectra_controller.bench.futures import aside
+from reflectra_controller.bench.identity import setting_meaning
 from reflectra_controller.bench.plan import Conclusion, Measured, Outline, Target
 from reflectra_controller.bench.reach import can_point, nearest_in_reach, tour
 from reflectra_controller.bench.records import CalibrationRecord, RunRecord
@@ -40,11 +41,16 @@ class Calibrating:
     """Measures a plan of states, fits it, and stores the calibration."""
 
     def __init__(
-        self, hardware: Hardware, calibrations: Calibrations, synthesizer: Synthesizer
+        self,
+        hardware: Hardware,
+        calibrations: Calibrations,
+        synthesizer: Synthesizer,
+        bench_text: str,
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
         self._synthesizer = synthesizer
+        self._bench_text = bench_text
         self.refits: set[Future[CalibrationRecord]] = set()  # those under way
         self._planning = threading.Lock()  # one at a time bounds their memory
 
@@ -83,7 +89,7 @@ class Calibrating:
         number = self._calibrations.store.made_by(measured.run)
         number = number or self._add(measured, request.note, fit, refitted=False)
         if request.activate and fit["report"]["usable"]:
-            self._calibrations.activate(number)
+            self._calibrations.activate_for_run(number, measured.run)
         return Conclusion(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 
     def refit(self, run: RunRecord, runs: RunStore) -> Future[CalibrationRecord]:
@@ -101,9 +107,26 @@ class Calibrating:
         if run.status in ("queued", "running") or not run.points_done:
             raise Refused(f"run {run.id} is {run.status}, with {run.points_done} points read")
         self._calibrations.check_world(f"run {run.id}", emulated=run.emulated)
+        self._check_same_settings(run, runs)
         self.refits.add(fitted := aside(fit))
         fitted.add_done_callback(self.refits.discard)
         return fitted
+
+    def _check_same_settings(self, run: RunRecord, runs: RunStore) -> None:
+        """Refuse a run whose stored settings would now put the cells in other states."""
+        setting, bits = setting_meaning(self._bench_text)
+        for entry in run.provenance:
+            old_setting, old_bits = setting_meaning(runs.bench_file(entry.bench_sha256))
+            if old_setting != setting or (bits and old_bits and bits != old_bits):
+                raise Refused(
+                    f"run {run.id} measured another kind of cell than [cell] now describes, so "
+                    "its settings would mean something else: calibrate anew"
+                )
+        if runs.has_other_wiring(run.id):
+            raise Refused(
+                f"the cells, the wiring or the trims have changed since run {run.id}, so its "
+                "readings no longer describe this bench: calibrate anew"
+            )
 
     def _check_fits_antenna(self, measured: Measured, rows: Sequence[Any]) -> None:
         antenna, state = self._hardware.antenna, measured.states[0]
@@ -193,7 +216,7 @@ class Verifying:
 
     def keep(self, request: VerifyRequest, measured: Measured, verdict: Solution) -> Conclusion:
         stamp: dict[str, Any] = {"run": measured.run, "time": datetime.now(UTC).isoformat()}
-        self._calibrations.store.add_verdict(_checked(measured), verdict | stamp)
+        self._calibrations.add_verdict(_checked(measured), verdict | stamp)
         return Conclusion(_checked(measured), verdict)
 
     def _plan(self, seed: int) -> Reals:

@@ -1,5 +1,6 @@
 """Synthesises many beams into a data folder, doing only those that it lacks."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field
 from reflectra_controller.bench.beam_version import basis_of, digest, number_of, obstacle
 from reflectra_controller.bench.codebook_beams import MAX_BEAMS
 from reflectra_controller.bench.description import BenchSpec
-from reflectra_controller.bench.identity import identify
+from reflectra_controller.bench.identity import identify, wiring_digest
 from reflectra_controller.bench.store.beams import BeamStore, Solution, Table
 from reflectra_controller.bench.store.calibrations import CalibrationStore
 from reflectra_controller.bench.store.codebook import CodebookStore, Entry
@@ -21,6 +22,8 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.export import csv_text
 from reflectra_synthesis.sharing.share import share
 from reflectra_synthesis.sharing.work import Work, ending
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -53,13 +56,16 @@ class Codebook:
         self._antenna = build_antenna(spec.design())
         self._identity = identify(spec.design(), emulated)
         self._store = CodebookStore(database, self._identity.bench)
-        calibrations = CalibrationStore(database, self._identity.antenna, emulated)
-        active = next(reversed(calibrations.choices()), None)
-        self._active = None if active is None else calibrations.fitted(active)
+        wiring = wiring_digest(spec.wirings())
+        calibrations = CalibrationStore(database, self._identity.antenna, emulated, wiring)
+        self._active = calibrations.active()
+        if aside := calibrations.set_aside():
+            logger.warning("calibration %d is set aside, because %s", *aside)
         self._own, self._template = beams, template
-        self._taken = {each.name: "the service" for each in BeamStore(database).definitions()}
+        defined = BeamStore(database, wiring).definitions()
+        self._taken = {each.name: "the service" for each in defined}
         self._taken |= dict.fromkeys(spec.beams, "the bench file")
-        self.tally = Tally(len(beams), active)
+        self.tally = Tally(len(beams), number_of(self._active))
 
     def make(self, progress: Callable[[float], None], *, prune: bool = False) -> None:
         """With `prune`, the folder's other codebook beams are removed once these are all there."""

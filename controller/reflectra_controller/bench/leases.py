@@ -13,7 +13,7 @@ from pydantic import Field
 from reflectra_controller.bench.arrival import check_deadline, own_turn
 from reflectra_controller.bench.records import LeaseRecord
 from reflectra_controller.bench.state import State
-from reflectra_controller.bench.store.log import Log
+from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.description.schema import Schema
 from reflectra_synthesis.errors import InputError
@@ -111,7 +111,7 @@ class Leases:
             if held and revoked and revoked[0] == held.token:
                 self._end(held, f"{revoked[1]} stopped the bench", revoked[1])
             elif held and (held.timer is rung or time.monotonic() >= held.deadline_s):
-                self._end(held, "it was not renewed in time", "service")
+                self._end(held, "it was not renewed in time", SERVICE)
 
     def close(self) -> None:
         with self._state.lock:

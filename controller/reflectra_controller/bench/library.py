@@ -62,6 +62,7 @@ class Library:
     def load(self, file_beams: dict[str, Table]) -> None:
         """Take up the file's beams and the stored ones, and queue those without a valid result."""
         self._file = file_beams
+        self._store.adopt_untied()
         for name, source in self._sources.definitions(file_beams).items():
             if beam := self._sources.as_left(name, *source):
                 self._beams[name] = beam

@@ -15,7 +15,7 @@ from reflectra_controller.bench.calibrations import Calibrations
 from reflectra_controller.bench.cells import HEARTBEAT_S, Cells
 from reflectra_controller.bench.description import BenchSpec
 from reflectra_controller.bench.futures import then
-from reflectra_controller.bench.identity import identify
+from reflectra_controller.bench.identity import identify, wiring_digest
 from reflectra_controller.bench.leases import Leases
 from reflectra_controller.bench.library import Library
 from reflectra_controller.bench.lookahead import LIKELY_BEAMS
@@ -60,16 +60,20 @@ class Parts:
         self.log = Log(database)
 
         design, antenna, bench = identify(hardware.design, hardware.emulated)
+        wiring = wiring_digest(spec.wirings())
+        self.run_store = RunStore(database, antenna, hardware.emulated, wiring)
+        self.run_store.adopt_untied()
         self._synthesizer = Synthesizer(design)
         self.calibrations = Calibrations(
-            CalibrationStore(database, antenna, hardware.emulated),
+            CalibrationStore(database, antenna, hardware.emulated, wiring),
+            self.log,
             hardware.design,
             hardware.antenna,
         )
         self.library = Library(
             bench,
             hardware.antenna,
-            BeamStore(database),
+            BeamStore(database, wiring),
             Shelf(CodebookStore(database, bench)),
             self._synthesizer,
             self.calibrations.active,
@@ -108,12 +112,12 @@ class Parts:
         self.tracking = Tracking(
             hardware, self.calibrations, self.state, self.worker, self.cells, self.journal
         )
-        self.run_store = RunStore(database, antenna, hardware.emulated)
         provenance = Provenance(spec.text(), hardware)
         measuring = Measuring(self.run_store, self.state, self.cells, self.range, provenance)
-        self.calibrating = Calibrating(hardware, self.calibrations, self._synthesizer)
+        self.calibrating = Calibrating(hardware, self.calibrations, self._synthesizer, spec.text())
         self.runs = Runs(
             self.run_store,
+            self.log,
             self.state,
             self.worker,
             hardware,
@@ -167,11 +171,12 @@ class Parts:
         """As `Database.replace`, on the worker's thread with the state locked."""
         with self.library.reloading():
             kept = self.database.replace(draft, last)
+            self.run_store.adopt_untied()
             self.calibrations.reload()
-            for part in (self.runs, self.shortening, self.tracking):
+            for part in (self.shortening, self.tracking):
                 part.forget()
             self.cells.forget_beams()
-            self.run_store.interrupt_unfinished()
+            self.runs.reload()
         self._calibration_changed()
         return kept
 
@@ -219,4 +224,6 @@ class Parts:
 
     def _show_calibration(self) -> None:
         with self.state.lock:
-            self.state.update(calibration=self.calibrations.active_id())
+            warning = self.calibrations.warning
+            warnings = (warning,) if warning else ()
+            self.state.update(calibration=self.calibrations.active_id(), warnings=warnings)

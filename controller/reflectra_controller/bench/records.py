@@ -58,6 +58,7 @@ class StateRecord(Record):
     direction: DirectionRecord | None = Field(None, description="The one that tracking holds.")
     error: str | None = Field(description="The cause of a fault, or of a stop's failure.")
     calibration: int | None = Field(None, description="The active calibration.")
+    warnings: list[str] = Field([], description="Such as a calibration that an edit set aside.")
     prompt: str | None = Field(None, description="What the bench waits for someone to do by hand.")
     waiting_for: str | None = Field(
         None, description="What the next command waits for. All later commands wait too."

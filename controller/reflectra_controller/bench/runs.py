@@ -19,6 +19,7 @@ from reflectra_controller.bench.records import EstimateRecord, RunRecord, RunSta
 from reflectra_controller.bench.requests import AnyRun, RunRequest
 from reflectra_controller.bench.state import State
 from reflectra_controller.bench.store.database import StoreError
+from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.bench.worker import Job, Worker
 from reflectra_controller.errors import STOPPED, BenchError, Halted, Refused
@@ -27,6 +28,7 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
 RESUMABLE = ("paused", "interrupted", "failed")
+_INTERRUPTED = "the service ended before the run did"
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +39,7 @@ class Runs:
     def __init__(
         self,
         store: RunStore,
+        log: Log,
         state: State,
         worker: Worker,
         hardware: Hardware,
@@ -45,6 +48,7 @@ class Runs:
         procedures: Mapping[str, Procedure],
     ) -> None:
         self._store = store
+        self._log = log
         self._state = state
         self._worker = worker
         self._hardware = hardware
@@ -53,7 +57,7 @@ class Runs:
         self._procedures = procedures
         self._active: dict[int, Attempt] = {}
         self._unsaved: dict[int, RunRecord] = {}  # endings that a full disk kept out of the store
-        store.interrupt_unfinished()
+        self.reload()
 
     def get(self, run_id: int) -> RunRecord:
         """One run, with the text of its bench file."""
@@ -131,6 +135,11 @@ class Runs:
             if run.status not in RESUMABLE:
                 raise Refused(f"run {run_id} is {run.status}, so it cannot resume: start a new one")
             self.check_same_bench(run_id, "start a new one")
+            if self._store.has_other_wiring(run_id):
+                raise Refused(
+                    f"the wiring or the trims have changed since run {run_id} began: "
+                    "put them back, or start a new run"
+                )
             if self._store.channels(run_id) != self._range.channels:
                 raise Refused(
                     f"the receiver has gained or lost its cross-polar channel since run {run_id} "
@@ -176,9 +185,16 @@ class Runs:
             for attempt in reversed(list(self._active.values())):
                 self._end(attempt.run, "interrupted")
 
-    def forget(self) -> None:
-        """The store is now another."""
+    def reload(self) -> None:
+        """Take over a store that another service, or a backup, has left."""
         self._unsaved.clear()
+        for run_id in self._store.interrupt_unfinished():
+            self._log.fail_run(run_id, _INTERRUPTED)
+
+    def log_start(self, run_id: int, who: str, action: str) -> None:
+        """Log that `who` started or resumed run `run_id`, which may already have failed."""
+        with self._state.lock:
+            self._log.add(who, action, str(run_id), _failure(self._current(run_id)))
 
     def _current(self, run_id: int) -> RunRecord:
         with self._state.lock:
@@ -250,7 +266,14 @@ class Runs:
         except StoreError as failure:
             logger.error("run %d is %s, but that could not be stored: %s", run.id, status, failure)
             self._unsaved[run.id] = run
+        if cause := _failure(run):
+            self._log.fail_run(run.id, cause)
         if self._state.facts.run == run.id:
             self._state.update(run=None)
         self._state.announce(run)
         return run
+
+
+def _failure(run: RunRecord) -> str | None:
+    """Why a run ended before its time, unless someone paused or cancelled that very run."""
+    return _INTERRUPTED if run.status == "interrupted" else run.error

@@ -37,6 +37,7 @@ class Facts:
     sequence: int | None = None
     settled: Target | None = None  # acknowledged by every board, and reached
     calibration: int | None = None
+    warnings: tuple[str, ...] = ()
     prompt: str | None = None
     lease: LeaseRecord | None = None
 
@@ -91,6 +92,7 @@ class State:
                 direction=settled.direction if settled else None,
                 error=facts.fault or (facts.unconfirmed if facts.stopped else None),
                 calibration=facts.calibration,
+                warnings=list(facts.warnings),
                 prompt=facts.prompt,
                 waiting_for=self.awaited(),
                 lease=facts.lease,

@@ -25,6 +25,7 @@ def status(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
         ("beam", state["beam"] or "none"),
         *([("direction", direction_line(state["direction"]))] if state["direction"] else []),
         *((key, state[key]) for key in shown if state[key] is not None),
+        *(("warning", warning) for warning in state.get("warnings", [])),
         *([("lease", _lease_line(state["lease"]))] if state["lease"] else []),
         ("beams", ", ".join(beams) or "none"),
         *(("board", _board_line(board)) for board in state["boards"]),

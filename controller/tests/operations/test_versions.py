@@ -20,7 +20,7 @@ from reflectra_synthesis.description import design
 from reflectra_synthesis.errors import InputError
 
 # A new version adds its script's digest here, and its store with stored/make.py.
-RELEASED = ["11571dd26674546d", "0fc771603a626ca6"]
+RELEASED = ["11571dd26674546d", "0fc771603a626ca6", "b4f0fc145d9a85da"]
 VERSIONS = range(1, LATEST + 1)
 
 

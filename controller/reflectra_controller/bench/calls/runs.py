@@ -22,7 +22,9 @@ class RunCalls(Calls):
 
     def start_run(self, request: RunRequest, who: str, lease: str | None = None) -> RunRecord:
         with self._parts.leases.admitting(lease):
-            return self._logged_run(self._parts.runs.start(request, who), who, "run")
+            run = self._parts.runs.start(request, who)
+            self._parts.runs.log_start(run.id, who, "run")
+        return run
 
     def runs(self, after: int = 0, limit: int | None = None) -> list[RunRecord]:
         """The runs, newest first: `limit` of them or all, once `after` have been skipped."""
@@ -36,7 +38,9 @@ class RunCalls(Calls):
 
     def resume(self, run_id: int, who: str, lease: str | None = None) -> RunRecord:
         with self._parts.leases.admitting(lease):
-            return self._logged_run(self._parts.runs.resume(run_id), who, "resume")
+            run = self._parts.runs.resume(run_id)
+            self._parts.runs.log_start(run.id, who, "resume")
+        return run
 
     def cancel(self, run_id: int, who: str) -> RunRecord:
         return self._logged_run(self._parts.runs.cancel(run_id), who, "cancel")

@@ -29,8 +29,16 @@ class Held:
 
 
 class BeamStore:
-    def __init__(self, database: Database) -> None:
+    """`wiring` is the digest of the bench's wiring. A refinement holds for one wiring only."""
+
+    def __init__(self, database: Database, wiring: str) -> None:
         self._database = database
+        self._wiring = wiring
+
+    def adopt_untied(self) -> None:
+        """Take the refinements that were stored with no wiring to be of this one."""
+        query = "UPDATE held_solutions SET wiring = ? WHERE wiring IS NULL"
+        self._database.execute(query, self._wiring)
 
     def definitions(self) -> list[Definition]:
         rows = self._database.execute("SELECT * FROM definitions ORDER BY rowid")
@@ -48,16 +56,20 @@ class BeamStore:
 
     def held(self, name: str) -> list[Held]:
         """The latest first."""
-        query = "SELECT * FROM held_solutions WHERE name = ? ORDER BY rowid DESC"
+        query = (
+            "SELECT fingerprint, calibration,"
+            " CASE wiring WHEN ? THEN refined ELSE 'null' END AS refined"
+            " FROM held_solutions WHERE name = ? ORDER BY rowid DESC"
+        )
         return [
             Held(row["fingerprint"], row["calibration"], json.loads(row["refined"]))
-            for row in self._database.execute(query, name)
+            for row in self._database.execute(query, self._wiring, name)
         ]
 
     def hold(self, name: str, held: Held) -> None:
         self._database.execute(
-            "INSERT OR REPLACE INTO held_solutions VALUES (?, ?, ?, ?)",
-            *(name, held.fingerprint, held.calibration, json.dumps(held.refined)),
+            "INSERT OR REPLACE INTO held_solutions VALUES (?, ?, ?, ?, ?)",
+            *(name, held.fingerprint, held.calibration, json.dumps(held.refined), self._wiring),
         )
 
     def forget(self, name: str) -> None:

@@ -21,10 +21,11 @@ class Fitted:
 
 
 class CalibrationStore:
-    """`antenna` is the digest of the antenna and cell that are on the bench now."""
+    """`antenna` and `wiring` are the digests of the antenna, cell and wiring on the bench now."""
 
-    def __init__(self, database: Database, antenna: str, emulated: bool) -> None:
+    def __init__(self, database: Database, antenna: str, emulated: bool, wiring: str) -> None:
         self._database = database
+        self._wiring = wiring
         self.antenna, self.emulated = antenna, emulated
 
     def add(
@@ -32,6 +33,9 @@ class CalibrationStore:
     ) -> int:
         """`fit` holds the `report` and the `file`."""
         with self._database.transaction() as connection:
+            # A run of store version 2 that is fitted for a corrected antenna has no wiring yet.
+            tie = "INSERT OR IGNORE INTO run_wirings VALUES (?, ?)"
+            connection.execute(tie, (run, self._wiring))
             number = connection.execute(
                 "INSERT INTO calibrations"
                 " (run, refitted, antenna, emulated, method, repeats, note, created, report, file)"
@@ -76,6 +80,36 @@ class CalibrationStore:
         """What has been active on this bench, oldest first. None is no calibration."""
         query = "SELECT calibration FROM activations WHERE antenna = ? AND emulated = ? ORDER BY id"
         return [row[0] for row in self._database.execute(query, self.antenna, self.emulated)]
+
+    def suits_wiring(self, number: int) -> bool:
+        """Whether calibration `number` was measured through this wiring, or verified on it."""
+        rewired = self._database.execute(
+            "SELECT 1 FROM calibrations JOIN run_wirings USING (run) WHERE id = ? AND wiring != ?",
+            *(number, self._wiring),
+        )
+        verdicts = self._database.execute(
+            "SELECT verdict FROM verifications JOIN run_wirings USING (run)"
+            " WHERE calibration = ? AND wiring = ?",
+            *(number, self._wiring),
+        )
+        return not rewired or any(json.loads(row["verdict"])["holds"] for row in verdicts)
+
+    def active(self) -> Fitted | None:
+        """This bench's latest choice, unless the wiring has changed since."""
+        number = next(reversed(self.choices()), None)
+        return self.fitted(number) if number and self.suits_wiring(number) else None
+
+    def set_aside(self) -> tuple[int, str] | None:
+        """The calibration that was last made active, and why it is not in use, if it is not."""
+        own = next(reversed(self.choices()), None)
+        if own and not self.suits_wiring(own):
+            return own, "the wiring or the trims have changed since it was measured"
+        for latest in self._database.execute("SELECT * FROM activations ORDER BY id DESC LIMIT 1"):
+            if (number := latest["calibration"]) and latest["emulated"] != self.emulated:
+                return number, f"it is of the {'real' if self.emulated else 'emulated'} bench"
+            if number and latest["antenna"] != self.antenna:
+                return number, "[antenna] or [cell] has changed since it was fitted"
+        return None
 
     def choose(self, number: int | None) -> None:
         self._database.execute(

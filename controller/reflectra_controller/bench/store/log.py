@@ -8,6 +8,7 @@ from reflectra_controller.bench.records import LogRecord
 from reflectra_controller.bench.store.database import Database, StoreError
 
 KEPT_ENTRIES = 100_000
+SERVICE = "service"  # the sender of what nobody asked for
 _TRIM_EVERY = 100
 _MAX_TEXT = 1000
 
@@ -27,7 +28,7 @@ class Log:
         who: str,
         action: str,
         subject: str | None = None,
-        error: BaseException | None = None,
+        error: BaseException | str | None = None,
         *,
         time_s: float | None = None,
     ) -> None:
@@ -52,6 +53,19 @@ class Log:
                     connection.execute("DELETE FROM log WHERE id <= ?", [number - KEPT_ENTRIES])
         except StoreError as failure:
             logger.error("%s by %r is missing from the log: %s", action, who, failure)
+        else:
+            self._added()
+
+    def fail_run(self, run_id: int, cause: str) -> None:
+        """Put `cause` on the entry that last started or resumed run `run_id`. It never raises."""
+        try:
+            self._database.execute(
+                "UPDATE log SET error = ? WHERE id ="
+                " (SELECT max(id) FROM log WHERE action IN ('run', 'resume') AND subject = ?)",
+                *(cause[:_MAX_TEXT], str(run_id)),
+            )
+        except StoreError as failure:
+            logger.error("the failure of run %d is missing from the log: %s", run_id, failure)
         else:
             self._added()
 

@@ -90,18 +90,34 @@ class RunReader:
 
 
 class RunStore(RunReader):
-    """`antenna` is the digest of the antenna and cell that new runs measure."""
+    """New runs measure the antenna and cell with the digest `antenna`, through `wiring`."""
 
     _database: Database
 
-    def __init__(self, database: Database, antenna: str, emulated: bool) -> None:
+    def __init__(self, database: Database, antenna: str, emulated: bool, wiring: str) -> None:
         super().__init__(database)
         self._bench = (antenna, emulated)
+        self._wiring = wiring
 
-    def interrupt_unfinished(self) -> None:
+    def interrupt_unfinished(self) -> list[int]:
+        """Mark the runs that were queued or running as interrupted, and give their ids."""
+        unfinished = "status IN ('queued', 'running')"
+        rows = self._database.execute(f"SELECT id FROM runs WHERE {unfinished}")
+        self._database.execute(f"UPDATE runs SET status = 'interrupted' WHERE {unfinished}")
+        return [row["id"] for row in rows]
+
+    def adopt_untied(self) -> None:
+        """Take this antenna's runs that were stored with no wiring to be of this one."""
         self._database.execute(
-            "UPDATE runs SET status = 'interrupted' WHERE status IN ('queued', 'running')"
+            "INSERT OR IGNORE INTO run_wirings"
+            " SELECT id, ? FROM runs WHERE antenna = ? AND emulated = ?",
+            *(self._wiring, *self._bench),
         )
+
+    def has_other_wiring(self, run_id: int) -> bool:
+        """Whether run `run_id` is known to have been measured through another wiring."""
+        query = "SELECT 1 FROM run_wirings WHERE run = ? AND wiring != ?"
+        return bool(self._database.execute(query, run_id, self._wiring))
 
     def create(
         self, request: AnyRun, outline: Outline, estimate: EstimateRecord, channels: int, who: str
@@ -118,6 +134,7 @@ class RunStore(RunReader):
                     *(estimate.estimate_s, estimate.outer_loop, time.time()),
                 ),
             ).lastrowid
+            connection.execute("INSERT INTO run_wirings VALUES (?, ?)", (run_id, self._wiring))
             connection.execute(
                 "INSERT INTO run_outlines VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (

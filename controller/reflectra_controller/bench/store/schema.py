@@ -149,6 +149,15 @@ MIGRATIONS = (
         solution TEXT NOT NULL
     );
     """,
+    """
+    -- Digests of the wiring that a run or a refinement was measured with. Older rows have none
+    -- until a service opens the store, and then take that service's.
+    CREATE TABLE run_wirings (
+        run INTEGER PRIMARY KEY REFERENCES runs,
+        wiring TEXT NOT NULL
+    );
+    ALTER TABLE held_solutions ADD COLUMN wiring TEXT;
+    """,
 )
 
 
