@@ -47,7 +47,9 @@ def wheel(tmp_path):
 @pytest.fixture
 def git_url(tmp_path, require_tool):
     git, copy = require_tool("git"), tmp_path / "copy"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".venv", ".git", ".*cache"))
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".venv", "node_modules", ".git", ".*cache")
+    )
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
     for words in (["init"], ["add", "."], [*identity, "commit", "--message=copy"]):
         run(git, *words, cwd=copy)

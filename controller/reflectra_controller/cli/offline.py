@@ -67,6 +67,7 @@ def synthesize(
     """
     from reflectra_controller.cli.pattern_files import check_header, checked, write_beam
     from reflectra_synthesis import beam as beams
+    from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
     from reflectra_synthesis.description.overrides import overridden
     from reflectra_synthesis.formats.export import write_whole
     from reflectra_synthesis.goals.build import build_goal
@@ -84,6 +85,7 @@ def synthesize(
             result = beams.synthesize(
                 antenna, spec, seed=seed, progress=update, cancelled=cancelled
             )
+        result = reported_far(result, spec)
         report = result.report
         if plot or any(path.suffix.lower() != ".h" for path in out or ()):
             _warn_of_cross_polar(report, result.antenna, result.state)
@@ -93,7 +95,7 @@ def synthesize(
         if plot:
             from reflectra_synthesis.results.plots import plot_state, save_figure
 
-            goal = build_goal(spec, antenna)
+            goal = build_goal(spec, far_antenna(antenna))
             save_figure(plot_state(beam, result.antenna, result.state, report, goal), plot)
         write_beam(outputs, design, beam, result, seed)
         emit({"bench": design.name, "beam": beam, **report}, summarise(report), as_json)
@@ -126,6 +128,7 @@ def pattern(
 ) -> None:
     """Predict the pattern of a table of phases, or of real cells' geometry."""
     from reflectra_controller.cli.pattern_files import Window, checked, write_pattern
+    from reflectra_synthesis.calibration.far_field import calibration_warnings, far_antenna
     from reflectra_synthesis.formats.export import write_whole
     from reflectra_synthesis.results.report import pattern_report
     from reflectra_synthesis.results.saved import read_saved
@@ -137,11 +140,11 @@ def pattern(
     check_outputs(antenna, csv, plot, layout, source=settings)
     outputs = checked(out, DATA, antenna, csv, plot, settings, calibration, *(layout or []))
     saved = read_saved(antenna, settings, phase_unit)
-    antenna, state = saved.antenna, saved.state
+    antenna, state = far_antenna(saved.antenna), saved.state
     write_layouts(layout, design, antenna)
     report = pattern_report(antenna, state)
-    if saved.warnings:
-        report["warnings"] = list(saved.warnings)
+    if warnings := [*saved.warnings, *calibration_warnings(saved.antenna)]:
+        report["warnings"] = warnings
     if csv or plot or out:
         _warn_of_cross_polar(report, antenna, state)
     if middle is None:

@@ -9,6 +9,7 @@ import pytest
 
 from controller.tests.bench.lab import Lab, outcome
 from controller.tests.bench.test_calibrations import SMALL, done, offset_error_deg
+from controller.tests.cli.test_offline import reflectra
 from reflectra_controller.bench.views import Window
 from reflectra_controller.examples import example_path
 
@@ -70,8 +71,16 @@ def test_a_near_probe_is_warned_of_and_the_far_field_reported(lab):
     lab.apply("right")
     report, truth = lab.bench.beam("right").report, true_dbi(lab, THETAS_DEG)
     drawn = json.loads(outcome(lab.bench.pattern("right", Window(samples=3))))["figures"]
-    for figures in (report, drawn):
+    (lab.folder / "near.json").write_text(lab.bench.calibration_file(1))
+    offline = [
+        json.loads(reflectra(lab.folder, *command, "--calibration", "near.json", "--json").stdout)
+        for command in (
+            ("synthesize", "lab.toml", "right", "--csv", "right.csv"),
+            ("pattern", "lab.toml", "right.csv"),
+        )
+    ]
+    for figures in (report, drawn, *offline):
         assert figures["gain_dbi"] == pytest.approx(truth.max(), abs=0.4)
         assert figures["theta_deg"] == pytest.approx(THETAS_DEG[truth.argmax()], abs=0.3)
     assert report["theta_deg"] == pytest.approx(25, abs=1.5)
-    assert "far_field" in report["warnings"][0]
+    assert all("far_field" in each["warnings"][0] for each in (report, *offline))

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.beam import Beam
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.corrected import CorrectedAntenna
 from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.results.report import Report, beam_report, pattern_report
+from reflectra_synthesis.results.report import beam_report
 
+_KEPT = ("quantisation_loss_db", "rounding_loss_db", "warnings")
 _AT_PROBE = ("gain_dbi", "theta_deg", "phi_deg", "met", "margin_db")
 
 
@@ -45,28 +45,11 @@ def reported_far(beam: Beam, spec: BeamSpec) -> Beam:
     """
     report, far = beam.report, far_antenna(beam.antenna)
     if far is not beam.antenna:
-        goal, steered = build_goal(spec, far), spec.steer is not None
-        judged = beam_report(far, goal, beam.state, beam.state, steered=steered)
-        kept = {key: report[key] for key in ("quantisation_loss_db", "warnings")}
+        judged = beam_report(far, spec, build_goal(spec, far), beam.state, beam.state)
+        kept = {key: report[key] for key in _KEPT}
         report = report | judged | kept | {"at_probe": {key: report[key] for key in _AT_PROBE}}
     warnings = [*report["warnings"], *calibration_warnings(beam.antenna)]
     return replace(beam, antenna=far, report=report | {"warnings": warnings})
-
-
-def far_pattern_report(antenna: Antenna, state: Complexes) -> Report:
-    """Report a state's far field, with its calibration's warnings if there are any.
-
-    Args:
-        antenna: Any antenna.
-        state: The cells' state (1 or F, N).
-
-    Returns:
-        The figures of the highest lobe.
-    """
-    warnings = calibration_warnings(antenna)
-    return pattern_report(far_antenna(antenna), state) | (
-        {"warnings": warnings} if warnings else {}
-    )
 
 
 def calibration_warnings(antenna: Antenna) -> list[str]:

@@ -72,7 +72,7 @@ def fit_calibration(
     Outliers are left out, and named in the report.
     """
     check_calibratable(antenna)
-    overflows = overflowed(readings.values).any(axis=1)
+    overflows = np.asarray(overflowed(readings.values).any(axis=1))
     if overflows.all():
         raise InputError("every reading is an overflow")
     grid = arrange(readings, antenna.frequencies_ghz, overflows)

@@ -73,7 +73,8 @@ def _deletions(
     design: Design, rest: Complexes, spare: Reals, limits: Reals, freedom: Integers
 ) -> tuple[Integers, Complexes]:
     """The rows (K,) up to the last significant deletion, and their residuals' patterns (S, K)."""
-    rows, patterns, significant = [], [], 0
+    rows: list[int] = []
+    patterns, significant = [], 0
     basis = np.zeros((len(rest), 0), dtype=rest.dtype)
     first = float(energy(rest))
     for limit, left in zip(limits, freedom, strict=True):

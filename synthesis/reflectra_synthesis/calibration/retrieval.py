@@ -38,7 +38,8 @@ def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes, known: F
     if len(z) < _FREE_STATES_PER_ELEMENT * z.shape[1]:
         field = z @ columns.T
         scaled = field * usual / (np.sqrt(energy(field, 0) / len(z)) + 1e-300)
-        return np.where(known, magnitudes * np.exp(1j * np.angle(field)), scaled)
+        guess: Complexes = np.where(known, magnitudes * np.exp(1j * np.angle(field)), scaled)
+        return guess
 
     design = Design(z)
     alone = np.array(

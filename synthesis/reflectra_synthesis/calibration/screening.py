@@ -39,7 +39,8 @@ class Screening:
         self._z, self._roles, self._nominal = z.swapaxes(0, 1), roles, nominal
         # A reference that recurs is judged by its other visits, and not by a model.
         self._recurring = roles.reference & (roles.reference.sum() >= 3)
-        self._skipped = overflowed(readings.values).any(axis=1)
+        self._skipped: Flags = np.asarray(overflowed(readings.values).any(axis=1))
+        self.wild: Flags
         self.grid = arrange(readings, frequencies_ghz, self._skipped)
         self._typical = self._typical_sizes()
         self._skip(self._impossible())
@@ -56,7 +57,7 @@ class Screening:
             The values (F, C, S, M), and the log of their drift (F, 1, S, M).
         """
         values, drift = self._without_drift()
-        for f in np.flatnonzero(self.wild.any(axis=(1, 2))):
+        for f in np.flatnonzero(self.wild.any(axis=(1, 2))).tolist():
             for channel in values[f]:
                 if self._roles.by_flips:
                     self._fill_flips(f, channel)
@@ -199,7 +200,7 @@ class Screening:
         wild = np.zeros_like(self.wild)
         for f, c in np.ndindex(values.shape[:2]):
             usable = ~self._certain[f] & ~self._recurring[:, None]
-            floor = np.zeros(values.shape[3])
+            floor: Reals = np.zeros(values.shape[3])
             if predicted is not None:
                 floor = self._error_of_fit(values[f, c], predicted[f, c])
             for kept, columns in _same_rows(usable):
