@@ -14,7 +14,7 @@ from fastapi import FastAPI
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from reflectra_controller.service.broker import EmbeddedBroker
+from reflectra_controller.service.mqtt.broker import EmbeddedBroker
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of
 
 

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.boards.frames import MAX_REQUEST, FrameReader, frame
 from reflectra_controller.boards.protocol import Command
 

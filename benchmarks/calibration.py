@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from reflectra_controller.bench.assembly import assemble
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.records import RunRecord
-from reflectra_controller.bench.requests import MeasureRequest, RunRequest
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.description.schema import parse

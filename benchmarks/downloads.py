@@ -13,7 +13,7 @@ import psutil  # type: ignore[import-untyped, unused-ignore]
 
 from benchmarks.board_end import running
 from reflectra_controller import Client
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.futures import aside
 
 _BENCH = """
 [antenna]

@@ -21,7 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from benchmarks.bare_service import send_at_once
 from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, attend, running, served
 from reflectra_controller import Client
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.futures import aside
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of
 
 _REST_S = 0.004  # of quiet before each request

@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from benchmarks.board_end import running
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.futures import aside
 from reflectra_controller.service.bodies import MAX_BYTES
 
 _BENCH = """

@@ -8,19 +8,19 @@ from itertools import product
 
 import numpy as np
 
-from reflectra_controller.boards.motion import Planner
-from reflectra_controller.boards.motion_shortcuts import Shortcuts
-from reflectra_controller.boards.motion_spec import MotionSpec
+from reflectra_controller.boards.motion.planner import Planner
+from reflectra_controller.boards.motion.shortcuts import Shortcuts
+from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import wire_boards
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.beam import synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.equivalents import Equivalents
 from reflectra_synthesis.goals.build import build_goal
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.equivalents import Equivalents
+from reflectra_synthesis.pipeline.synthesize import synthesize
 
 SWITCHES = 60
 DESIGN = {

@@ -9,7 +9,6 @@ from benchmarks.nec_range import NecRange, cone_grid, miss_db
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.beam import synthesize
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import Method, plan_states
@@ -17,6 +16,7 @@ from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.synthesize import synthesize
 
 RANGES = (NecRange(8, 0.55), NecRange(6, 0.5), NecRange(10, 0.65))
 DIRECTIONS = cone_grid(0.1)

@@ -8,10 +8,10 @@ import numpy as np
 
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.beam import describe, synthesize
 from reflectra_synthesis.description.design import load_design
-from reflectra_synthesis.description.overrides import overridden
-from reflectra_synthesis.results.report import Report
+from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.synthesize import describe, synthesize
+from reflectra_synthesis.reports.report import Report
 from reflectra_synthesis.solvers.zernike import zernike
 
 

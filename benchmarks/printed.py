@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.real import RealAntenna
-from reflectra_synthesis.beam import synthesize
+from reflectra_synthesis.antenna.real_cells import RealAntenna
 from reflectra_synthesis.description.design import load_design
-from reflectra_synthesis.description.overrides import overridden
-from reflectra_synthesis.results.report import Report
+from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.synthesize import synthesize
+from reflectra_synthesis.reports.report import Report
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import phased_array
 import reflectra_synthesis as rs
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.steering import Steering
+from reflectra_synthesis.pipeline.steering import Steering
 from reflectra_synthesis.threads import cores
 
 SIDE, SKY_SIDE, PITCH_MM, REACH_UV = 64, 128, 15.0, 0.7

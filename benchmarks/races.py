@@ -15,12 +15,12 @@ import reflectra_synthesis as rs
 from benchmarks import papers
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.beam import Beam, describe, synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.results.report import Report
-from reflectra_synthesis.solvers import gradient, swarm, weeds
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
+from reflectra_synthesis.reports.report import Report
+from reflectra_synthesis.solvers.methods import gradient, swarm, weeds
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.threads import one_thread
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, attend, served
 from reflectra_controller import Client
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.futures import aside
 
 _SPAN_S = 3.0
 _DWELL_S = 0.02

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from reflectra_synthesis.cells.training import SurrogateCell, error_db
+from reflectra_synthesis.cells.printed.training import SurrogateCell, error_db
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.threads import one_thread

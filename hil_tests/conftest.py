@@ -7,8 +7,8 @@ from typing import NamedTuple
 import pytest
 
 from hil_tests.served import REFLECTRA, Served, answer
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_synthesis.errors import InputError
 
 ROOT = Path(__file__).parent.parent

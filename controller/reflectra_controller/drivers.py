@@ -4,8 +4,8 @@ from reflectra_controller.boards.board import Board
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.serial_port import SerialPort
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.serial_port import SerialPort
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
 
 __all__ = [

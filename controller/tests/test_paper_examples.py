@@ -6,7 +6,7 @@ from prysm.polynomials import zernike_nm
 
 import reflectra_synthesis as rs
 from reflectra_controller.examples import example_path
-from reflectra_synthesis.solvers import hops
+from reflectra_synthesis.solvers import basin_hopping as hops
 
 LIGHT_MM_GHZ = 299.792458
 

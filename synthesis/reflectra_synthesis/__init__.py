@@ -15,7 +15,7 @@ from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
     from reflectra_synthesis.antenna.antenna import Antenna
-    from reflectra_synthesis.beam import Beam
+    from reflectra_synthesis.pipeline.synthesize import Beam
 
 __all__ = ["InputError", "load_antenna", "synthesize"]
 
@@ -47,12 +47,12 @@ def synthesize(
     0 to 1. Once `cancelled()` is true or the time is spent, the result is the best so far.
     After a small change of goal, give the last result as `near` to go on from it.
     """
-    from reflectra_synthesis import beam as beams
     from reflectra_synthesis.antenna.build import build_antenna
-    from reflectra_synthesis.description.beam import BeamSpec
     from reflectra_synthesis.description.design import load_design
-    from reflectra_synthesis.description.overrides import overridden
     from reflectra_synthesis.description.schema import parse
+    from reflectra_synthesis.pipeline import synthesize as beams
+    from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+    from reflectra_synthesis.pipeline.overrides import overridden
 
     if near is not None and not isinstance(near, beams.Beam):
         raise InputError(f"near: give a result of synthesize, not a {type(near).__name__}")

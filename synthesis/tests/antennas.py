@@ -3,11 +3,11 @@
 import numpy as np
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.model import Model
-from reflectra_synthesis.beam import synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.models.model import Model
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import synthesize
 
 LIGHT_MM_GHZ = 299.792458
 HORN = {"position_mm": [-40.0, 25.0, 210.0], "q": 6.0}

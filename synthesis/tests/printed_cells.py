@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectra_synthesis.cells.solved import SolvedCell
+from reflectra_synthesis.cells.printed.solved import SolvedCell
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.description.schema import parse
 

@@ -1,9 +1,9 @@
 import pytest
 
 import reflectra_synthesis as rs
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec, load_design
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 BENCH = """\
 format = 1

@@ -15,8 +15,8 @@ from reflectra_synthesis.calibration.verify import (
     verification_states,
     verify,
 )
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from synthesis.tests.antennas import HORN, antenna_of, db, solve, square
 from synthesis.tests.ranges import BROADSIDE, GRID, Range, offset_error_deg, offsets
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from reflectra_synthesis.cells import kernels
-from reflectra_synthesis.cells.clearance import check_clearance
+from reflectra_synthesis.cells.printed import kernels
+from reflectra_synthesis.cells.printed.clearance import check_clearance
 from reflectra_synthesis.errors import InputError
 from synthesis.tests.printed_cells import LIGHT_MM_GHZ, TRIPLE, printed, slab, solve
 

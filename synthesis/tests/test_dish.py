@@ -5,16 +5,16 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import j0
 
-from reflectra_synthesis.antenna import model as models
 from reflectra_synthesis.antenna import optics
-from reflectra_synthesis.antenna.array import ArrayAntenna
 from reflectra_synthesis.antenna.dish import DishAntenna
-from reflectra_synthesis.antenna.layout import lay_out
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
+from reflectra_synthesis.cells.cell import IdealCell
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.results.report import pattern_report
-from reflectra_synthesis.settings.cell import IdealCell
+from reflectra_synthesis.geometry.layout import lay_out
+from reflectra_synthesis.models import model as models
+from reflectra_synthesis.reports.report import pattern_report
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, assert_gradient, db, solve, square
 
 K = 2 * np.pi * 10 / LIGHT_MM_GHZ  # per mm

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.beam import synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.equivalents import Equivalents
 from reflectra_synthesis.goals.build import build_goal
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.equivalents import Equivalents
+from reflectra_synthesis.pipeline.synthesize import synthesize
 
 LATTICE = {"kind": "rectangular", "pitch_mm": 20.0, "columns": 8, "rows": 8}
 BROADSIDE = {"steer": {"theta_deg": 0, "phi_deg": 0}}

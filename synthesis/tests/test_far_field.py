@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from reflectra_synthesis.beam import synthesize
 from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
 from reflectra_synthesis.calibration.setup import far_field_distance_m
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import synthesize
 from synthesis.tests.antennas import db
 from synthesis.tests.ranges import BROADSIDE
 from synthesis.tests.test_calibration import bench

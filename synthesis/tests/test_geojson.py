@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import Fault, parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats import geojson
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from synthesis.tests.earth import box, collection, feature
 
 RING = box(1, 2, 3.5, 4)

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 import shapely
 
-from reflectra_synthesis.antenna.distortion import Distortion
-from reflectra_synthesis.antenna.ports import PortAntenna
-from reflectra_synthesis.description.beam import BeamSpec
+from reflectra_synthesis.antenna.cell_matrices import PortAntenna
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import ZernikeSpec
+from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Emphasis
 from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.constraint_generation import pose
+from reflectra_synthesis.solvers.budget import Pace
 from reflectra_synthesis.solvers.geometry import Geometry, gauges_of
-from reflectra_synthesis.solvers.intersection import jacobian
-from reflectra_synthesis.solvers.mending import pose
-from reflectra_synthesis.solvers.pace import Pace
-from reflectra_synthesis.solvers.trimming import Trimmed
+from reflectra_synthesis.solvers.mask_projection import Trimmed
+from reflectra_synthesis.solvers.methods.intersection import jacobian
 from reflectra_synthesis.solvers.variables import FreePhases, SharedAmplitudes
 from reflectra_synthesis.solvers.zernike import ZernikePhases
 from synthesis.tests.antennas import HORN, antenna_of, assert_gradient, square

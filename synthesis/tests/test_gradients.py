@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases, PartlyFixed
 from synthesis.tests.antennas import HORN, assert_gradient, square, two_handed

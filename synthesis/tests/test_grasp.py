@@ -11,9 +11,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.grasp_writing import cut_text, grd_text
-from reflectra_synthesis.formats.pattern import Pattern
-from reflectra_synthesis.formats.recognise import read_pattern
+from reflectra_synthesis.formats.patterns.grasp_writing import cut_text, grd_text
+from reflectra_synthesis.formats.patterns.pattern import Pattern
+from reflectra_synthesis.formats.patterns.recognise import read_pattern
 
 MOMENT = np.array([1 + 0.5j, -0.3 + 0.8j, 0.4 - 0.2j])
 QUICK = settings(

@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pytest
 
-from reflectra_synthesis.antenna.periodicity import lattice_steps
-from reflectra_synthesis.coverage.grating import voronoi_cell
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.lattice import lattice_steps
 from reflectra_synthesis.goals.build import build_goal
+from reflectra_synthesis.goals.coverage.grating import voronoi_cell
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, solve, square
 from synthesis.tests.earth import box, collection, in_orbit
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Emphasis
-from reflectra_synthesis.solvers.gradient import Solution, resume
-from reflectra_synthesis.solvers.hops import hop
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.solvers.basin_hopping import hop
+from reflectra_synthesis.solvers.methods.gradient import Solution, resume
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, square

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.results.tables import read_state, settings_csv
+from reflectra_synthesis.exports.tables import read_state, settings_csv
 from reflectra_synthesis.solvers.variables import CurvePhases
 from synthesis.tests.antennas import (
     HORN,

@@ -12,8 +12,8 @@ from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import METHODS, plan_states
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
 from reflectra_synthesis.calibration.verify import verification_states, verify
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from synthesis.tests.antennas import db, solve
 from synthesis.tests.ranges import BROADSIDE, GRID, offset_error_deg
 from synthesis.tests.test_calibration import ONE_BIT, ROTATION, bench

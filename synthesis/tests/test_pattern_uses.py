@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.beam import synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.pattern import match_sets
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.patterns.interpolation import Interpolator, angles_of, rays_of
+from reflectra_synthesis.formats.patterns.interpolation import Interpolator, angles_of, rays_of
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import synthesize
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, db, sky, solve, square
 
 pytestmark = pytest.mark.filterwarnings("error::reflectra_synthesis.errors.FileWarning")

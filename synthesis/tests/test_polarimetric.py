@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.antenna.ports import PortModel, port_state
+from reflectra_synthesis.antenna.cell_matrices import PortModel, port_state
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, db, solve, square
 
 HORN = {"position_mm": [-110.0, 40.0, 260.0], "q": 12.0}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.beam import describe, synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import describe, synthesize
 from synthesis.tests.antennas import antenna_of, db, horn_weights, solve
 from synthesis.tests.printed_antennas import FEED, PATCH, TRIPLE, ideal, keys_of, small
 

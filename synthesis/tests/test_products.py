@@ -5,11 +5,11 @@ import pytest
 from scipy.ndimage import label
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.antenna import products
 from reflectra_synthesis.antenna.lobes import region
-from reflectra_synthesis.antenna.nufft import Nufft, Ruled, Ruling
-from reflectra_synthesis.antenna.separable import Axes, HalfSeparable, Separable
-from reflectra_synthesis.steering import Steering
+from reflectra_synthesis.models import products
+from reflectra_synthesis.models.nufft import Nufft, Ruled, Ruling
+from reflectra_synthesis.models.separable import Axes, HalfSeparable, Separable
+from reflectra_synthesis.pipeline.steering import Steering
 from synthesis.tests.antennas import (
     HORN,
     LIGHT_MM_GHZ,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.results.summary import summarise
+from reflectra_synthesis.reports.summary import summarise
 from synthesis.tests.antennas import HORN, antenna_of, array_sum, db, solve, square
 from synthesis.tests.test_dish import DUAL
 

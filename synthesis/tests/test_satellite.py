@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from reflectra_synthesis.coverage.satellite import Satellite
 from reflectra_synthesis.description.coverage import SatelliteSpec
 from reflectra_synthesis.description.schema import Fault, parse
+from reflectra_synthesis.goals.coverage.satellite import Satellite
 from synthesis.tests.earth import RADII, all_over, box, outline, seen_at
 
 NADIR = {"longitude_deg": 20}

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from reflectra_synthesis.cells.axes import Cubic, Fourier
-from reflectra_synthesis.cells.solver import CellSolver
-from reflectra_synthesis.cells.table import CellTable
+from reflectra_synthesis.cells.printed.axes import Cubic, Fourier
+from reflectra_synthesis.cells.printed.solver import CellSolver
+from reflectra_synthesis.cells.printed.table import CellTable
 from reflectra_synthesis.errors import InputError
 from synthesis.tests.printed_cells import TRIPLE, printed
 
@@ -133,7 +133,7 @@ def double(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     path = tmp_path / "loop.py"
     path.write_text(
-        "from reflectra_synthesis.cells.compiled import compiled\n"
+        "from reflectra_synthesis.cells.printed.compiled import compiled\n"
         "@compiled\ndef double(x):\n    return 2 * x\n"
     )
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.recognise import pattern_reader, read_pattern
+from reflectra_synthesis.formats.patterns.recognise import pattern_reader, read_pattern
 from synthesis.tests.solver_files import (
     TILTED,
     TURNSTILE,

@@ -5,17 +5,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from reflectra_synthesis.beam import synthesize
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import WeedsSpec
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
-from reflectra_synthesis.solvers import pace, population
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import synthesize
+from reflectra_synthesis.solvers import budget as pace
+from reflectra_synthesis.solvers import population
+from reflectra_synthesis.solvers.methods.weeds import seed_counts
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases
-from reflectra_synthesis.solvers.weeds import seed_counts
 from synthesis.tests.antennas import HORN, antenna_of, array_sum, db, solve, square
 
 LINE = antenna_of(lattice=square(12, rows=1))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.cells import training
+from reflectra_synthesis.cells.printed import training
 from reflectra_synthesis.errors import InputError
 from synthesis.tests.antennas import antenna_of, solve, square
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.formats.export import csv_text, write_whole
-from reflectra_synthesis.formats.phases import read_phases
-from reflectra_synthesis.formats.table import read_table
+from reflectra_synthesis.formats.tables.phases import read_phases
+from reflectra_synthesis.formats.tables.table import read_table
+from reflectra_synthesis.formats.writing import csv_text, write_whole
 
 COLUMNS = ["x_mm", "y_mm", "amplitude"]
 

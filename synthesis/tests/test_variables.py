@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import ZernikeSpec
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.solvers.held import one_set
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases, SharedAmplitudes

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import Fault, parse
+from reflectra_synthesis.exports.plots import plot_state
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.results.plots import plot_state
-from reflectra_synthesis.results.summary import summarise
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.reports.summary import summarise
 from synthesis.tests.antennas import antenna_of, array_sum, db, sky, solve, square, two_handed
 from synthesis.tests.earth import RADII, all_over, box, collection, in_orbit, seen_at
 

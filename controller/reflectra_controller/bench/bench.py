@@ -4,25 +4,25 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from reflectra_controller.bench.assembly import Hardware, assemble
 from reflectra_controller.bench.calls.beams import BeamCalls
 from reflectra_controller.bench.calls.cells import CellCalls
 from reflectra_controller.bench.calls.exports import ExportCalls
 from reflectra_controller.bench.calls.operations import OperationCalls
 from reflectra_controller.bench.calls.views import ViewCalls
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.assembly import Hardware, assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
+from reflectra_controller.bench.hardware.state import Listener
 from reflectra_controller.bench.leases import LeaseGrant, LeaseRequest
-from reflectra_controller.bench.parts import Parts
-from reflectra_controller.bench.records import (
+from reflectra_controller.bench.messages.records import (
     LogRecord,
     StateRecord,
 )
-from reflectra_controller.bench.state import Listener
+from reflectra_controller.bench.parts import Parts
 from reflectra_controller.bench.store.commands import Commands
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Refused
-from reflectra_synthesis.beam import check_beam
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.synthesize import check_beam
 
 
 class Bench(BeamCalls, CellCalls, ExportCalls, OperationCalls, ViewCalls):

@@ -10,9 +10,9 @@ from datetime import UTC, datetime, timedelta
 
 from pydantic import Field
 
-from reflectra_controller.bench.arrival import check_deadline, own_turn
-from reflectra_controller.bench.records import LeaseRecord
-from reflectra_controller.bench.state import State
+from reflectra_controller.bench.hardware.deadlines import check_deadline, own_turn
+from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.messages.records import LeaseRecord
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.description.schema import Schema

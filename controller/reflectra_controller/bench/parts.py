@@ -8,45 +8,45 @@ from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 
-from reflectra_controller.bench.activity import Activity
-from reflectra_controller.bench.assembly import Hardware
-from reflectra_controller.bench.calibrating import Calibrating, Verifying
-from reflectra_controller.bench.calibrations import Calibrations
-from reflectra_controller.bench.cells import HEARTBEAT_S, Cells
-from reflectra_controller.bench.description import BenchSpec
-from reflectra_controller.bench.futures import then
-from reflectra_controller.bench.identity import identify, wiring_digest
+from reflectra_controller.bench.antenna_view import antenna_record
+from reflectra_controller.bench.beams.calibrations import Calibrations
+from reflectra_controller.bench.beams.codebook_index import Shelf
+from reflectra_controller.bench.beams.library import Library
+from reflectra_controller.bench.beams.prediction import Predicting
+from reflectra_controller.bench.beams.shortcut_cache import Shortening
+from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.events import News
+from reflectra_controller.bench.hardware.assembly import Hardware
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
+from reflectra_controller.bench.hardware.lookahead import LIKELY_BEAMS
+from reflectra_controller.bench.hardware.reading import Range
+from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Cells
+from reflectra_controller.bench.hardware.wiggle import Wiggle
+from reflectra_controller.bench.hardware.worker import Job, Worker
 from reflectra_controller.bench.leases import Leases
-from reflectra_controller.bench.library import Library
-from reflectra_controller.bench.lookahead import LIKELY_BEAMS
-from reflectra_controller.bench.measuring import Measuring
-from reflectra_controller.bench.news import News
-from reflectra_controller.bench.plan import Procedure, Target
-from reflectra_controller.bench.portrait import antenna_record
-from reflectra_controller.bench.predicting import Predicting
-from reflectra_controller.bench.provenance import Provenance
-from reflectra_controller.bench.range import Range
-from reflectra_controller.bench.refining import Refining
-from reflectra_controller.bench.runs import Runs
-from reflectra_controller.bench.scan import Scan
-from reflectra_controller.bench.sequences import Sequences
-from reflectra_controller.bench.shelf import Shelf
-from reflectra_controller.bench.shortening import Shortening
-from reflectra_controller.bench.state import State
+from reflectra_controller.bench.messages.plan import Procedure, Target
+from reflectra_controller.bench.messages.views import AntennaRecord
+from reflectra_controller.bench.metrics import Activity
+from reflectra_controller.bench.playback.sequences import Sequences
+from reflectra_controller.bench.playback.tracking import Tracking
+from reflectra_controller.bench.runs.acquisition import Measuring
+from reflectra_controller.bench.runs.engine import Runs
+from reflectra_controller.bench.runs.kinds.calibration import Calibrating, Verifying
+from reflectra_controller.bench.runs.kinds.refine import Refining
+from reflectra_controller.bench.runs.kinds.scan import Scan
+from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.beams import BeamStore
 from reflectra_controller.bench.store.calibrations import CalibrationStore
 from reflectra_controller.bench.store.codebook import CodebookStore
 from reflectra_controller.bench.store.database import Database
+from reflectra_controller.bench.store.identity import identify, wiring_digest
 from reflectra_controller.bench.store.journal import Journal
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
-from reflectra_controller.bench.synthesizer import Synthesizer
-from reflectra_controller.bench.tracking import Tracking
-from reflectra_controller.bench.views import AntennaRecord
-from reflectra_controller.bench.wiggle import Wiggle
-from reflectra_controller.bench.worker import Job, Worker
 from reflectra_controller.errors import DeviceError, Refused, unconfirmed
-from reflectra_synthesis.antenna.real import TurnedAntenna
+from reflectra_controller.futures import then
+from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from reflectra_controller.boards.frames import DELIMITER, MAX_REPLY, FrameReader, frame
-from reflectra_controller.boards.meter import count_try
 from reflectra_controller.boards.protocol import NONCE_BYTES, REPLY, Command, Result
 from reflectra_controller.errors import DeviceError, heed
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.meter import count_try
+from reflectra_controller.links.transport import Transport
 
 # Spoils a frame that an earlier host left unfinished, which our first zero byte would complete.
 _SPOILER = b"\xff\xff\xff" + DELIMITER

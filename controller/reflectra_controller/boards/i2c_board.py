@@ -7,11 +7,11 @@ from typing import Protocol
 from pydantic import field_validator
 
 from reflectra_controller.boards.board import SelfStaging
-from reflectra_controller.boards.i2c_bus import Target
-from reflectra_controller.boards.i2c_port import I2cPort
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_port import I2cPort
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 
 Values = dict[int, int]  # by channel of one chip: a count, a register or a word

@@ -8,10 +8,10 @@ from enum import IntEnum
 import numpy as np
 
 from reflectra_controller.boards.board import SelfStaging
-from reflectra_controller.boards.meter import count_try
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.errors import DeviceError, heed
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.meter import count_try
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 
 ADDRESSED = 0xAA

@@ -7,9 +7,9 @@ import time
 import numpy as np
 
 from reflectra_controller.boards.board import SelfStaging
-from reflectra_controller.boards.meter import count_try
 from reflectra_controller.errors import DeviceError, Halted, heed
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.meter import count_try
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 
 ELEMENTS = 256

@@ -9,15 +9,15 @@ from functools import lru_cache
 import numpy as np
 
 from reflectra_controller.boards.board import Encoder, SelfStaging
-from reflectra_controller.boards.meter import Meter
-from reflectra_controller.boards.motion import Planner, drawing_s
-from reflectra_controller.boards.motion_spec import MotionSpec
-from reflectra_controller.boards.moves import Cost, Move, pulses, servo_move
+from reflectra_controller.boards.motion.move import Cost, Move, pulses, servo_move
+from reflectra_controller.boards.motion.planner import Planner, drawing_s
+from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.servos import join_servos
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.meter import Meter
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 

@@ -12,7 +12,7 @@ from reflectra_controller.boards.frames import MAX_BODY, crc16
 from reflectra_controller.boards.outputs import Outputs
 from reflectra_controller.boards.protocol import U16, Command, Kind, State
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 
 _BLOCK = MAX_BODY - 2 * U16.size  # what fits in a LATCH, after its digest and offset

@@ -12,7 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from reflectra_controller.boards import drivers
 from reflectra_controller.boards.board import Board
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.description.schema import Fault, Name, Schema, from_table, suggest
 
 if TYPE_CHECKING:

@@ -45,8 +45,8 @@ def restore(
 
     unverifiable = file.is_file() and not has_checksum(file)
     if data:
+        from reflectra_controller.bench.store.backup_check import vet
         from reflectra_controller.bench.store.backups import restore_folder
-        from reflectra_controller.bench.vetting import vet
 
         kept = restore_folder(file, data, vet)
         result = {"replaced": kept and kept.name}

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from reflectra_controller.bench.futures import aside
 from reflectra_controller.cli.exporting import export_beam
 from reflectra_controller.cli.output import JsonFlag, columns, emit, progress_bar
 from reflectra_controller.cli.remote import Url
@@ -21,6 +20,7 @@ from reflectra_controller.cli.searching import (
 )
 from reflectra_controller.client import DEFAULT_URL, Client, Json, ServiceError
 from reflectra_controller.examples import bench_path
+from reflectra_controller.futures import aside
 from reflectra_synthesis.errors import InputError
 
 _LOOK_S = 0.2
@@ -108,7 +108,7 @@ def _given(path: Path, unit: str | None, url: str) -> Json:
     """A beam of a file's phases, once they are known to fit the service's antenna."""
     import numpy as np
 
-    from reflectra_synthesis.formats.phases import check_grid, read_one_set
+    from reflectra_synthesis.formats.tables.phases import check_grid, read_one_set
 
     phases = read_one_set(path, unit)
     with Client(url) as client:
@@ -121,12 +121,12 @@ def _given(path: Path, unit: str | None, url: str) -> Json:
 
 def _table(name: str, source: str, solver: str | None, time_budget_s: float | None) -> Json:
     """Files that the table names are read here, since the service takes only their data."""
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_controller.service.bodies import MAX_BYTES, decode
-    from reflectra_synthesis.description.beam import BeamSpec
-    from reflectra_synthesis.description.overrides import overridden
     from reflectra_synthesis.description.schema import parse
     from reflectra_synthesis.formats.text import read_text
+    from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+    from reflectra_synthesis.pipeline.overrides import overridden
 
     if source.lstrip().startswith("{"):
         spec = parse(BeamSpec, decode(source.encode(errors="surrogateescape")), folder=Path())
@@ -155,7 +155,7 @@ def _status(beam: Json) -> str:
 
 
 def _described(beam: Json) -> str:
-    from reflectra_synthesis.results.summary import summarise
+    from reflectra_synthesis.reports.summary import summarise
 
     heading = f"{beam['name']}: {_status(beam)}"
     return f"{heading}\n{summarise(beam['report'])}" if beam["report"] else heading

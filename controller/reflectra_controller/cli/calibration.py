@@ -13,7 +13,7 @@ from reflectra_controller.cli.remote import Url
 from reflectra_controller.cli.runs import AXIS, EstimateFlag, Note, Repeats, axis
 from reflectra_controller.cli.simulate import simulate
 from reflectra_controller.client import DEFAULT_URL, Client, Json
-from reflectra_synthesis.formats.export import check_writable, write_whole
+from reflectra_synthesis.formats.writing import check_writable, write_whole
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The calibration's id.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibration here too.")]

@@ -12,7 +12,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_synthesis.cells.curve import Curve
+    from reflectra_synthesis.cells.printed.curve import Curve
     from reflectra_synthesis.description.design import DesignSpec
 
 
@@ -37,10 +37,10 @@ def cell(
     as_json: JsonFlag = False,
 ) -> None:
     """Sweep a cell's size, or its rotation, and report its reflection."""
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_synthesis.description.document import faults_in
-    from reflectra_synthesis.formats.export import check_writable, write_whole
-    from reflectra_synthesis.results.curves import curve_csv, curve_report, plot_curve
+    from reflectra_synthesis.exports.curves import curve_csv, curve_report, plot_curve
+    from reflectra_synthesis.formats.writing import check_writable, write_whole
 
     polarization = polarization and polarization.lower()
     _check_options(theta, phi, frequency or [], polarization)
@@ -52,7 +52,7 @@ def cell(
     if csv:
         check_writable(csv)
     if plot:
-        from reflectra_synthesis.results.plots import check_plot_path, save_figure
+        from reflectra_synthesis.exports.plots import check_plot_path, save_figure
 
         check_plot_path(plot)
     about: dict[str, Any] = {"bench": design.name}
@@ -77,7 +77,7 @@ def cell(
 def _check_options(
     theta: float, phi: float, frequencies: list[float], polarization: str | None
 ) -> None:
-    from reflectra_synthesis.cells.curve import POLARIZATIONS
+    from reflectra_synthesis.cells.printed.curve import POLARIZATIONS
     from reflectra_synthesis.description.quantities import MAX_FREQUENCIES
 
     if not abs(theta) <= 89.9:
@@ -100,9 +100,9 @@ def _usual_polarization(design: "DesignSpec") -> str:
 def _real(
     design: "DesignSpec", theta: float, phi: float, polarization: str, sweep: str | None
 ) -> "tuple[Curve, str]":
-    from reflectra_synthesis.antenna.layout import lay_out
-    from reflectra_synthesis.cells.build import build_real_cell
-    from reflectra_synthesis.cells.curve import trace
+    from reflectra_synthesis.cells.printed.build import build_real_cell
+    from reflectra_synthesis.cells.printed.curve import trace
+    from reflectra_synthesis.geometry.layout import lay_out
 
     real = build_real_cell(design, lay_out(design.antenna))
     assert real is not None
@@ -116,10 +116,10 @@ def _real(
 def _measured(design: "DesignSpec", *, asked_more: bool) -> "Curve":
     import numpy as np
 
-    from reflectra_synthesis.cells.curve import Curve
+    from reflectra_synthesis.cells.printed.curve import Curve
+    from reflectra_synthesis.cells.responses import tabulate
     from reflectra_synthesis.description.cell import TableSpec, VaractorSpec
     from reflectra_synthesis.description.schema import Fault
-    from reflectra_synthesis.settings.responses import tabulate
 
     spec, frequencies = design.cell, design.antenna.frequencies_ghz
     if not isinstance(spec, TableSpec | VaractorSpec):

@@ -18,7 +18,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_controller.bench.checkup import Checkup, Finding
+    from reflectra_controller.bench.offline.check import Checkup, Finding
 
 _SPAN = re.compile(r"\s*([0-9]{1,6})\s*(?:-\s*([0-9]{1,6})\s*)?")
 
@@ -39,8 +39,8 @@ def check(
 
     Every cell first goes to rest: mid-range, word 0 or the lowest bias. Ctrl-C stops safely.
     """
-    from reflectra_controller.bench.checkup import Checkup
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
+    from reflectra_controller.bench.offline.check import Checkup
 
     if element and no_move:
         raise InputError("--element chooses cells to move: leave it out with --no-move")
@@ -96,8 +96,8 @@ def _until_interrupted(work: Callable[[threading.Event], None]) -> None:
 
 
 def _describe(found: "Finding") -> str:
-    from reflectra_controller.bench.checkup import InstrumentStatus
-    from reflectra_controller.bench.wiggle import Wire
+    from reflectra_controller.bench.hardware.wiggle import Wire
+    from reflectra_controller.bench.offline.check import InstrumentStatus
 
     if isinstance(found, Wire):
         return f"  element {found.element}: board {found.board}, channel {found.channel}"

@@ -19,7 +19,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_controller.bench.codebook import Tally
+    from reflectra_controller.bench.offline.codebook import Tally
 
 _MOST_NAMED = 10
 
@@ -53,11 +53,11 @@ def codebook(
 
     Run it again to do only what is missing or out of date.
     """
-    from reflectra_controller.bench.codebook import Codebook
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
+    from reflectra_controller.bench.offline.codebook import Codebook
     from reflectra_controller.bench.store.database import Database
-    from reflectra_synthesis.formats.export import check_writable, write_whole
-    from reflectra_synthesis.sharing.share import on_cluster
+    from reflectra_synthesis.formats.writing import check_writable, write_whole
+    from reflectra_synthesis.workers.pool import on_cluster
 
     spec, beams = load_bench(bench_path(bench)), _beams(theta, phi, table, prefix)
     template = {} if like is None else spec.beam(like).table()
@@ -93,7 +93,7 @@ def codebook(
 def _beams(
     theta: str | None, phi: str | None, table: Path | None, prefix: str
 ) -> dict[str, dict[str, Any]]:
-    from reflectra_controller.bench.codebook_beams import file_beams, grid_beams
+    from reflectra_controller.bench.offline.codebook_beams import file_beams, grid_beams
 
     if table and theta is None and phi is None:
         return file_beams(table, prefix)

@@ -88,7 +88,7 @@ def _print_list(rows: Iterable[Json]) -> None:
 
 
 def _export_file(bench: str, source: Path, out: Path, kind: str) -> None:
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_controller.examples import bench_path
     from reflectra_synthesis.calibration.file import load_calibrated
     from reflectra_synthesis.exports.sources import calibration_data

@@ -9,7 +9,7 @@ import typer
 
 from reflectra_controller.cli.output import JsonFlag, emit, printable
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.transport import Transport
 
 DEFAULT_BAUD = 500_000
 
@@ -22,8 +22,8 @@ def flash(
     """Program an Arduino Uno or Nano with Reflectra's firmware."""
     from reflectra_controller.firmware.avrdude import find_avrdude, write_flash
     from reflectra_controller.firmware.image import flash_image
-    from reflectra_controller.serial_port import SerialPort
-    from reflectra_controller.usb_ports import locate, present_ports
+    from reflectra_controller.links.serial_port import SerialPort
+    from reflectra_controller.links.usb_ports import locate, present_ports
 
     image, avrdude = flash_image(baud), find_avrdude()
     with closing(SerialPort(port, baud)) as link:

@@ -27,8 +27,8 @@ def inspect(
     from reflectra_synthesis.inspection.kinds import inspect_file
 
     if plot:
+        from reflectra_synthesis.exports.plots import check_plot_path, save_figure
         from reflectra_synthesis.inspection.drawing import draw
-        from reflectra_synthesis.results.plots import check_plot_path, save_figure
 
         check_plot_path(plot)
     with warnings.catch_warnings(record=True) as caught:
@@ -45,6 +45,6 @@ def inspect(
 
 
 def _bench(path: Path) -> "DesignSpec":
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
 
     return load_bench(path)

@@ -22,10 +22,10 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA
 
 if TYPE_CHECKING:
-    from reflectra_controller.bench.description import BenchSpec
+    from reflectra_controller.bench.hardware.bench_file import BenchSpec
     from reflectra_synthesis.antenna.antenna import Antenna
     from reflectra_synthesis.arrays import Complexes
-    from reflectra_synthesis.results.report import Report
+    from reflectra_synthesis.reports.report import Report
 
 BenchArgument = Annotated[str, typer.Argument(help="A bench file, or the name of an example.")]
 CsvOption = Annotated[Path | None, typer.Option("--csv", metavar="OUT", help="Write it as CSV.")]
@@ -66,14 +66,14 @@ def synthesize(
     Ctrl-C ends the search with the best so far.
     """
     from reflectra_controller.cli.pattern_files import check_header, checked, write_beam
-    from reflectra_synthesis import beam as beams
     from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
-    from reflectra_synthesis.description.overrides import overridden
-    from reflectra_synthesis.formats.export import write_whole
+    from reflectra_synthesis.exports.tables import settings_csv
+    from reflectra_synthesis.formats.writing import write_whole
     from reflectra_synthesis.goals.build import build_goal
-    from reflectra_synthesis.results.summary import summarise
-    from reflectra_synthesis.results.tables import settings_csv
-    from reflectra_synthesis.sharing.share import on_cluster
+    from reflectra_synthesis.pipeline import synthesize as beams
+    from reflectra_synthesis.pipeline.overrides import overridden
+    from reflectra_synthesis.reports.summary import summarise
+    from reflectra_synthesis.workers.pool import on_cluster
 
     design, antenna = open_antenna(bench, calibration)
     spec = overridden(design.beam(beam), solver, time_budget)
@@ -93,7 +93,7 @@ def synthesize(
             write_whole(csv, settings_csv(result))
         write_layouts(layout, design, result.antenna)
         if plot:
-            from reflectra_synthesis.results.plots import plot_state, save_figure
+            from reflectra_synthesis.exports.plots import plot_state, save_figure
 
             goal = build_goal(spec, far_antenna(antenna))
             save_figure(plot_state(beam, result.antenna, result.state, report, goal), plot)
@@ -129,11 +129,11 @@ def pattern(
     """Predict the pattern of a table of phases, or of real cells' geometry."""
     from reflectra_controller.cli.pattern_files import Window, checked, write_pattern
     from reflectra_synthesis.calibration.far_field import calibration_warnings, far_antenna
-    from reflectra_synthesis.formats.export import write_whole
-    from reflectra_synthesis.results.report import pattern_report
-    from reflectra_synthesis.results.saved import read_saved
-    from reflectra_synthesis.results.summary import summarise
-    from reflectra_synthesis.results.tables import pattern_csv
+    from reflectra_synthesis.exports.saved_settings import read_saved
+    from reflectra_synthesis.exports.tables import pattern_csv
+    from reflectra_synthesis.formats.writing import write_whole
+    from reflectra_synthesis.reports.report import pattern_report
+    from reflectra_synthesis.reports.summary import summarise
 
     middle = _check_window(span, centre, calibration)
     design, antenna = open_antenna(bench, calibration)
@@ -152,7 +152,7 @@ def pattern(
     if csv:
         write_whole(csv, pattern_csv(antenna, state, samples, span, middle))
     if plot:
-        from reflectra_synthesis.results.plots import plot_state, save_figure
+        from reflectra_synthesis.exports.plots import plot_state, save_figure
 
         save_figure(plot_state(settings.name, antenna, state, report), plot)
     facts, window = {"report": report}, Window(samples, span, middle)
@@ -180,7 +180,7 @@ def examples(
 
 
 def open_antenna(bench: str, calibration: Path | None = None) -> "tuple[BenchSpec, Antenna]":
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_synthesis.antenna.build import build_antenna
     from reflectra_synthesis.calibration.file import load_calibrated
 
@@ -190,7 +190,7 @@ def open_antenna(bench: str, calibration: Path | None = None) -> "tuple[BenchSpe
 
 def _warn_of_cross_polar(report: "Report", antenna: "Antenna", state: "Complexes") -> None:
     """For a pattern that is written to a file, which has the cross-polar field too."""
-    from reflectra_synthesis.results.report import cross_polar_warnings
+    from reflectra_synthesis.reports.report import cross_polar_warnings
 
     if lines := cross_polar_warnings(antenna, state):
         report["warnings"] = list(dict.fromkeys([*report.get("warnings", ()), *lines]))

@@ -26,7 +26,7 @@ def plan(
     from reflectra_synthesis.calibration.plan import METHODS, plan_states
     from reflectra_synthesis.calibration.tables import plan_csv
     from reflectra_synthesis.description.schema import suggest
-    from reflectra_synthesis.formats.export import check_writable, write_whole
+    from reflectra_synthesis.formats.writing import check_writable, write_whole
 
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
@@ -67,11 +67,11 @@ def fit(
     """Fit readings to a model of the real antenna."""
     from reflectra_synthesis.calibration.file import calibration_text
     from reflectra_synthesis.calibration.fit import fit_calibration
+    from reflectra_synthesis.calibration.polarimetric import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
     from reflectra_synthesis.calibration.sources import Source, read_source
     from reflectra_synthesis.calibration.tables import Mount, read_states
-    from reflectra_synthesis.calibration.vector import check_calibratable
-    from reflectra_synthesis.formats.export import check_writable, write_whole
+    from reflectra_synthesis.formats.writing import check_writable, write_whole
 
     design, antenna = open_antenna(bench)
     check_calibratable(antenna)

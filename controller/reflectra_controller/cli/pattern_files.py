@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
-from reflectra_synthesis.beam import Beam
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.header import NOT_SETTABLE, c_header
 from reflectra_synthesis.exports.kinds import check_kind, kind_of
 from reflectra_synthesis.exports.sources import cut_directions, pattern_data
+from reflectra_synthesis.exports.tables import sampled_pattern, settings_csv
 from reflectra_synthesis.exports.write import exported
-from reflectra_synthesis.formats.export import write_whole
-from reflectra_synthesis.results.summary import summarise
-from reflectra_synthesis.results.tables import sampled_pattern, settings_csv
+from reflectra_synthesis.formats.writing import write_whole
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import Beam
+from reflectra_synthesis.reports.summary import summarise
 
 Outputs = dict[Path, str]
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from reflectra_controller.cli.output import JsonFlag, columns, emit
-from reflectra_controller.usb_ports import Port, lasting_name, present_ports
+from reflectra_controller.links.usb_ports import Port, lasting_name, present_ports
 
 # By vendor and product number. Adapter chips are in many other things too, so these are hints.
 _DRIVERS = {

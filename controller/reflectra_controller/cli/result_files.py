@@ -26,17 +26,17 @@ def check_outputs(
     layouts: list[Path] | None,
     source: Path | None = None,
 ) -> None:
-    from reflectra_synthesis.formats.export import check_writable
+    from reflectra_synthesis.formats.writing import check_writable
 
     if csv:
         check_writable(csv)
     if plot:
-        from reflectra_synthesis.results.plots import check_plot_path
+        from reflectra_synthesis.exports.plots import check_plot_path
 
         check_plot_path(plot)
     if layouts:
-        from reflectra_synthesis.formats.layout import check_layout_path
-        from reflectra_synthesis.results.artwork import check_drawable
+        from reflectra_synthesis.exports.artwork import check_drawable
+        from reflectra_synthesis.formats.artwork import check_layout_path
 
         check_drawable(antenna)
         others = [path.resolve() for path in (csv, plot, source) if path]
@@ -49,10 +49,10 @@ def check_outputs(
 def write_layouts(paths: list[Path] | None, design: "DesignSpec", antenna: "Antenna") -> None:
     if not paths:
         return
-    from reflectra_synthesis.antenna.real import BuiltAntenna
-    from reflectra_synthesis.cells.build import cell_pitch_m
-    from reflectra_synthesis.formats.layout import write_layout
-    from reflectra_synthesis.results.artwork import artwork_of
+    from reflectra_synthesis.antenna.real_cells import BuiltAntenna
+    from reflectra_synthesis.cells.printed.build import cell_pitch_m
+    from reflectra_synthesis.exports.artwork import artwork_of
+    from reflectra_synthesis.formats.artwork import write_layout
 
     if not isinstance(antenna, BuiltAntenna):
         raise InputError("a layout needs each cell's geometry, and phases alone do not give that")

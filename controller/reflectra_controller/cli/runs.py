@@ -13,7 +13,7 @@ from reflectra_controller.cli.output import JsonFlag, columns, emit
 from reflectra_controller.cli.remote import Url
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.export import check_writable, write_whole
+from reflectra_synthesis.formats.writing import check_writable, write_whole
 
 CsvPath = Annotated[
     Path | None, typer.Option("--csv", metavar="OUT", help="Write the rows to this file.")

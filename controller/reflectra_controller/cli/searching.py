@@ -54,7 +54,7 @@ def interruptible() -> Iterator[Callable[[], bool]]:
 
 def exit_if_missed(name: str, report: dict[str, Any]) -> None:
     """Name the limits that were missed, the worst first."""
-    from reflectra_synthesis.results.summary import describe_limit
+    from reflectra_synthesis.reports.summary import describe_limit
 
     if report["met"]:
         return

@@ -84,7 +84,7 @@ def serve(
     from importlib.metadata import version
 
     from reflectra_controller.bench.bench import open_bench
-    from reflectra_controller.bench.description import load_bench
+    from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_controller.cli.serve_access import access_for, outside_broker
     from reflectra_controller.examples import bench_path
     from reflectra_controller.memory import release_on_free

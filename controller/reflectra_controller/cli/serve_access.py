@@ -11,7 +11,7 @@ from reflectra_controller.service.access.sites import Sites
 from reflectra_controller.service.access.tls import broker_context, server_context
 from reflectra_controller.service.access.token_file import default_path
 from reflectra_controller.service.access.tokens import Tokens
-from reflectra_controller.service.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 from reflectra_controller.service.ports import is_loopback
 from reflectra_synthesis.errors import InputError
 

@@ -16,7 +16,7 @@ SchedulerOption = Annotated[
 
 def axis_values(text: str, flag: str) -> list[float]:
     """The values of a number, a list or START:STOP:STEP."""
-    from reflectra_controller.bench.requests import Sweep
+    from reflectra_controller.bench.messages.requests import Sweep
     from reflectra_controller.cli.runs import axis
     from reflectra_synthesis.description.schema import Fault, parse
     from reflectra_synthesis.errors import InputError

@@ -39,10 +39,10 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Run your own solver over a plan's states, in parallel. Run it again to resume."""
-    from reflectra_controller.bench.simulation import Simulation
-    from reflectra_synthesis.calibration.vector import check_calibratable
-    from reflectra_synthesis.formats.export import check_writable
-    from reflectra_synthesis.sharing.share import on_cluster
+    from reflectra_controller.bench.offline.simulation import Simulation
+    from reflectra_synthesis.calibration.polarimetric import check_calibratable
+    from reflectra_synthesis.formats.writing import check_writable
+    from reflectra_synthesis.workers.pool import on_cluster
 
     solver, directions = _solver(function, command), _directions(theta, phi)
     if not timeout > 0:

@@ -8,7 +8,7 @@ from reflectra_controller.client.connection import Connection, Json
 from reflectra_controller.errors import ServiceError
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA, MEDIA, SETTINGS, kind_of
-from reflectra_synthesis.formats.export import write_whole
+from reflectra_synthesis.formats.writing import write_whole
 
 
 def download(

@@ -10,8 +10,8 @@ from reflectra_controller.emulator.cells import ArrayTruthSpec, EmulatedCells
 from reflectra_controller.emulator.device import Device
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_synthesis.arrays import Complexes
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.cell import Cell
 
 _Emulator = Callable[[Wiring, EmulatedCells], Device]
 

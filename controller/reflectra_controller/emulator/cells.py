@@ -11,8 +11,8 @@ from reflectra_controller.boards.servos import Servos, join_servos
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.schema import Fault, Schema
-from reflectra_synthesis.settings.cell import Cell
 
 SERVO_OFFSET_RMS_DEG = 10.0
 

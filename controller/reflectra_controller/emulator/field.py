@@ -8,7 +8,7 @@ from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.calibration.vector import cell_fields, displacement, scalar_of
+from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement, scalar_of
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import Fault
 

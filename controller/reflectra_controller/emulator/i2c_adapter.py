@@ -10,11 +10,11 @@ from reflectra_controller.boards import mcp4728, pca9685
 from reflectra_controller.boards.drivers.mcp4728 import Mcp4728Spec
 from reflectra_controller.boards.drivers.mcp23017 import Mcp23017Spec
 from reflectra_controller.boards.drivers.pca9685 import Pca9685Spec
-from reflectra_controller.boards.i2c_bus import HEADER, Outcome
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.emulator.cells import EmulatedCells
 from reflectra_controller.emulator.i2c import Pca9685
 from reflectra_controller.emulator.mcp import Mcp4728, Mcp23017
+from reflectra_controller.links.i2c_bus import HEADER, Outcome
 from reflectra_synthesis.arrays import Reals
 
 _SUPPLY_V = 5.0

@@ -12,10 +12,10 @@ from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.retune import retune
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.calibration.vector import scalar_of
+from reflectra_synthesis.calibration.polarimetric import scalar_of
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.cell import Cell
 
 Responses = Callable[[Cell], Complexes]  # each cell's true response now, (1 or F, N), by a model
 

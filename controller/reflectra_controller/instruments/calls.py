@@ -20,7 +20,7 @@ from types import ModuleType
 from typing import IO, Any, Protocol, TypeVar
 
 from reflectra_controller.errors import DeviceError, Halted, heed
-from reflectra_synthesis.sharing.tether import Tethered
+from reflectra_synthesis.workers.child import Tethered
 
 T = TypeVar("T")
 

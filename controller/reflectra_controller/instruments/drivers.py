@@ -15,14 +15,13 @@ from pydantic import (
 )
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.instruments import grbl, librevna, nanovna, rotctld
 from reflectra_controller.instruments.calls import Call, Command, Function
-from reflectra_controller.instruments.dialects import DIALECTS
 from reflectra_controller.instruments.interface import Receiver, Turntable
-from reflectra_controller.instruments.manual import ManualTable
 from reflectra_controller.instruments.own import OwnReceiver, OwnTable
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.scpi import ScpiAnalyser
+from reflectra_controller.instruments.receivers import librevna, nanovna
+from reflectra_controller.instruments.receivers.dialects import DIALECTS
+from reflectra_controller.instruments.receivers.scpi import ScpiAnalyser
 from reflectra_controller.instruments.spec import (
     AnalyserSpec,
     InstrumentSpec,
@@ -31,10 +30,12 @@ from reflectra_controller.instruments.spec import (
     Timeout,
     TurntableSpec,
 )
-from reflectra_controller.instruments.visa import VisaLink, is_resource
-from reflectra_controller.serial_port import SerialPort
-from reflectra_controller.tcp import TcpLink, split_address
-from reflectra_controller.transport import Transport
+from reflectra_controller.instruments.turntables import grbl, rotctld
+from reflectra_controller.instruments.turntables.manual import ManualTable
+from reflectra_controller.links.serial_port import SerialPort
+from reflectra_controller.links.tcp import TcpLink, split_address
+from reflectra_controller.links.transport import Transport
+from reflectra_controller.links.visa import VisaLink, is_resource
 from reflectra_synthesis.description.schema import Fault, Schema, suggest
 
 _EMULATORS = "reflectra_controller.emulator"

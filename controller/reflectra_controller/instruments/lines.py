@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.transport import Transport
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ import numpy as np
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, heed
 from reflectra_controller.instruments.calls import Call
-from reflectra_controller.instruments.mount import Position, Table
+from reflectra_controller.instruments.receivers.validity import check_reading
 from reflectra_controller.instruments.spec import TurntableSpec
-from reflectra_controller.instruments.validity import check_reading
+from reflectra_controller.instruments.turntables.mount import Position, Table
 from reflectra_synthesis.arrays import Complexes, Reals
 
 _GUESS_S = 0.1  # for one call, until one has been timed

@@ -11,9 +11,9 @@ import numpy as np
 from reflectra_controller.errors import BenchError, DeviceError
 from reflectra_controller.instruments.calls import Command, Function
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.export import csv_text
-from reflectra_synthesis.formats.table import read_table
-from reflectra_synthesis.sharing.work import ending
+from reflectra_synthesis.formats.tables.table import read_table
+from reflectra_synthesis.formats.writing import csv_text
+from reflectra_synthesis.workers.work import ending
 
 COLUMNS = ("re", "im", "cross_re", "cross_im")
 Fields = list[list[float]]  # a row for each direction, of the first two columns or all four

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from reflectra_controller.clock import Clock
 from reflectra_controller.instruments.interface import Receiver, Turntable
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.description.schema import Fault, Schema
 
 Angle = Annotated[float, Field(ge=-720, le=720)]

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from reflectra_controller.bench.request_text import json_object
+from reflectra_controller.bench.messages.request_text import json_object
 from reflectra_controller.service.failures import TooLarge
 from reflectra_synthesis.description.schema import Schema
 

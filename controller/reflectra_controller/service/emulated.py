@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.client import Client
 from reflectra_controller.errors import BenchError
 from reflectra_controller.examples import bench_path
+from reflectra_controller.futures import aside
 from reflectra_controller.service.ports import listen
 from reflectra_controller.service.server import Service
 from reflectra_synthesis.description.schema import parse

@@ -5,18 +5,18 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.service.access.described import with_access
+from reflectra_controller.service.access.openapi import with_access
 from reflectra_controller.service.access.policy import Access
-from reflectra_controller.service.broker import EmbeddedBroker
-from reflectra_controller.service.broker_address import BrokerAddress
-from reflectra_controller.service.envelope import Envelope
-from reflectra_controller.service.express import express
-from reflectra_controller.service.link import Link, topic_prefix
-from reflectra_controller.service.mqtt import MqttService
-from reflectra_controller.service.pages import guarded
+from reflectra_controller.service.mqtt.broker import EmbeddedBroker
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.link import Link, topic_prefix
+from reflectra_controller.service.mqtt.service import MqttService
 from reflectra_controller.service.ports import authority, host_of, port_of
-from reflectra_controller.service.rest import build_app
-from reflectra_controller.service.web_server import WebServer
+from reflectra_controller.service.rest.app import build_app
+from reflectra_controller.service.rest.envelope import Envelope
+from reflectra_controller.service.rest.express import express
+from reflectra_controller.service.rest.pages import guarded
+from reflectra_controller.service.rest.web_server import WebServer
 
 _FIRST_CONNECTION_S = 5.0
 

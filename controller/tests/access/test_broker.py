@@ -12,8 +12,8 @@ from controller.tests.access.wire import connect, dial, logged_in, packet, text,
 from controller.tests.service.peers import Peer, eventually
 from reflectra_controller.service.access import token_file
 from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.broker import line as lines
-from reflectra_controller.service.broker.topics import is_filter, matches
+from reflectra_controller.service.mqtt.broker import line as lines
+from reflectra_controller.service.mqtt.broker.topics import is_filter, matches
 
 COMMAND = "reflectra/lab/command"
 

@@ -11,10 +11,10 @@ import pytest
 from controller.tests.access.wire import bearer, dial, http_port, until_closed
 from controller.tests.service.peers import eventually
 from reflectra_controller import Client, ServiceError
-from reflectra_controller.service import web_server
 from reflectra_controller.service.access import gate, rates, token_file
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.tokens import Tokens
+from reflectra_controller.service.rest import web_server
 
 APPLY = "/beams/left/apply"
 HARMLESS = {"/api/v1/runs/estimate", "/api/v1/preview", "/api/v1/preview/mask"}

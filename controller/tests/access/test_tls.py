@@ -13,7 +13,7 @@ from reflectra_controller.cli.serve_access import outside_broker
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.tls import server_context
 from reflectra_controller.service.access.tokens import Tokens
-from reflectra_controller.service.link import Link
+from reflectra_controller.service.mqtt.link import Link
 from reflectra_synthesis.errors import InputError
 
 TOKEN = "0123456789abcdefghij"

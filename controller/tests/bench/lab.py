@@ -4,14 +4,14 @@ import csv
 import threading
 import time
 
-from reflectra_controller.bench.assembly import assemble
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.requests import RunRequest, SettingsRequest
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.messages.requests import RunRequest, SettingsRequest
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Halted
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 PATIENCE_S = 90
 COUNT = 64

@@ -5,8 +5,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.errors import InputError
 

@@ -10,7 +10,7 @@ import pytest
 from controller.tests.bench.lab import Lab, outcome
 from controller.tests.bench.test_calibrations import SMALL, done, offset_error_deg
 from controller.tests.cli.test_offline import reflectra
-from reflectra_controller.bench.views import Window
+from reflectra_controller.bench.messages.views import Window
 from reflectra_controller.examples import example_path
 
 DEMO = example_path("demo").read_text("utf-8") + "\n[emulator]\nspeed = 100000\n"

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import Gate, Lab, outcome, until
-from reflectra_controller.bench.requests import RunRequest
+from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.errors import NotFound, Refused
 from reflectra_synthesis.calibration.file import calibrated_antenna
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 SMALL = """
 format = 1

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, outcome, until
-from reflectra_controller.bench import ceilings
-from reflectra_controller.bench.synthesizer import Synthesizer
+from reflectra_controller.bench.compute import ceilings
+from reflectra_controller.bench.compute.queue import Synthesizer
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
 

@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, COUNT, Gate, Lab, outcome, until
-from reflectra_controller.bench.requests import Direction, MeasureRequest
-from reflectra_controller.bench.sequences import SequenceRequest
+from reflectra_controller.bench.messages.requests import Direction, MeasureRequest
+from reflectra_controller.bench.playback.sequences import SequenceRequest
 
 MOVES = {
     ("apply", "right"): lambda lab: lab.bench.apply("right", "test"),

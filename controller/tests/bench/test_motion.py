@@ -5,19 +5,19 @@ import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, COUNT, outcome, until
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.cells import MAX_RESTORES
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.hardware.switching import MAX_RESTORES
 from reflectra_controller.errors import DeviceError
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 RESTORE = f'{BENCH_FILE}[motion]\nafter_fault = "restore"\n'
 
 
 @pytest.fixture(autouse=True)
 def prompt_reconnection(monkeypatch):
-    monkeypatch.setattr("reflectra_controller.bench.cells.RECONNECT_S", 0.0)
+    monkeypatch.setattr("reflectra_controller.bench.hardware.switching.RECONNECT_S", 0.0)
 
 
 def gain_db(lab, settings, theta_deg):

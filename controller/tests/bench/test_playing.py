@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, COUNT, Gate, outcome, until
-from reflectra_controller.bench.requests import Direction
-from reflectra_controller.bench.sequences import SequenceRequest
+from reflectra_controller.bench.messages.requests import Direction
+from reflectra_controller.bench.playback.sequences import SequenceRequest
 from reflectra_controller.errors import Halted, NotFound, Refused
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError

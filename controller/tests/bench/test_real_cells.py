@@ -8,15 +8,15 @@ import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, Lab, outcome
 from controller.tests.real_benches import PRINTED, SERVOS
-from reflectra_controller.bench.requests import MeasureRequest, RunRequest
+from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
 from reflectra_controller.errors import Refused
 from reflectra_synthesis import load_antenna
-from reflectra_synthesis.antenna.real import RealAntenna
-from reflectra_synthesis.beam import describe, synthesize
-from reflectra_synthesis.description.beam import BeamSpec
+from reflectra_synthesis.antenna.real_cells import RealAntenna
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.equivalents import Equivalents
 from reflectra_synthesis.goals.build import build_goal
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.equivalents import Equivalents
+from reflectra_synthesis.pipeline.synthesize import describe, synthesize
 
 QUICK = "\n[emulator]\nspeed = 1e4\n"
 RECEIVER = 'driver = "pna"\naddress = "emulated"\ncross_parameter = "S31"\n'

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reflectra_controller.bench.requests import RunRequest, SettingsRequest, along
+from reflectra_controller.bench.messages.requests import RunRequest, SettingsRequest, along
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

@@ -1,8 +1,8 @@
 """A beam that is defined again goes on from its last solution."""
 
 from controller.tests.bench.lab import outcome
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 
 def define(bench, name, null_deg):

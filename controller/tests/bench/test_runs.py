@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, COUNT, Lab, outcome, until
-from reflectra_controller.bench.records import RunRecord
-from reflectra_controller.bench.requests import MeasureRequest
+from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.messages.requests import MeasureRequest
 from reflectra_controller.bench.store import runs as store
 from reflectra_controller.errors import DeviceError, NotFound, Refused
 

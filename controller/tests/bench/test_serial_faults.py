@@ -11,12 +11,12 @@ import pytest
 from controller.tests.bench.lab import outcome, until
 from controller.tests.bench.usb import CH340, UNO, Stranger
 from controller.tests.boards.rig import Rig
-from reflectra_controller.bench import cells
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.requests import SettingsRequest
+from reflectra_controller.bench.hardware import switching as cells
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.messages.requests import SettingsRequest
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.serial_port import SerialPort
+from reflectra_controller.links.serial_port import SerialPort
 from reflectra_synthesis.description.schema import parse
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")

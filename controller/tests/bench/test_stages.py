@@ -11,16 +11,16 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import COUNT, Lab, outcome, until
-from reflectra_controller.bench.plan import Conclusion, Outline, Rest, Target, grid
-from reflectra_controller.bench.requests import RunRequest
+from reflectra_controller.bench.messages.plan import Conclusion, Outline, Rest, Target, grid
+from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.description.schema import parse
 
 DOOMED = """
 import pathlib, sys
 from controller.tests.bench.lab import Lab
-from reflectra_controller.bench.requests import RunRequest
-from reflectra_synthesis.description.beam import BeamSpec
+from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 lab = Lab(pathlib.Path(sys.argv[1]))
 lab.open()
 if "fan" in sys.argv[2]:  # a steered beam is refined in too few readings to be cut short

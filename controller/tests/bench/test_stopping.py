@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, PATIENCE_S, Gate, outcome, until
-from reflectra_controller.bench.arrival import arrived, next_turn
-from reflectra_controller.bench.requests import MeasureRequest
+from reflectra_controller.bench.hardware.deadlines import arrived, next_turn
+from reflectra_controller.bench.messages.requests import MeasureRequest
 from reflectra_controller.errors import Halted
 
 RELEASING = f"{BENCH_FILE}\n[motion]\nrelease_on_stop = true\n"

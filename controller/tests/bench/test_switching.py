@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, COUNT, Gate, outcome, until
-from reflectra_controller.bench.requests import MeasureRequest
+from reflectra_controller.bench.messages.requests import MeasureRequest
 from reflectra_controller.errors import Halted, NotFound
 from reflectra_synthesis.errors import InputError
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from controller.tests.bench.lab import until
-from reflectra_controller.bench import synthesizer as queue
+from reflectra_controller.bench.compute import queue
 from reflectra_controller.errors import BenchError, Halted, Refused
 
 SCRIPT = """

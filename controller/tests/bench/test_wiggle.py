@@ -1,7 +1,7 @@
 """Wiggling cells that do not turn."""
 
 from controller.tests.boards.rig import GO, Rig
-from reflectra_controller.bench.wiggle import Wiggle, Wire
+from reflectra_controller.bench.hardware.wiggle import Wiggle, Wire
 
 
 def test_every_bit_of_one_word_is_raised_at_a_time():

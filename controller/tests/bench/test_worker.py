@@ -4,7 +4,7 @@ from concurrent.futures import Future
 
 import pytest
 
-from reflectra_controller.bench.worker import MAX_WAITING, Job, Worker
+from reflectra_controller.bench.hardware.worker import MAX_WAITING, Job, Worker
 from reflectra_controller.errors import Halted, Refused
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.tests.boards.rig import SteppedClock
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.emulator.array import EmulatedArray
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.description.schema import parse

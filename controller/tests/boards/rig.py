@@ -4,16 +4,16 @@ import threading
 
 import numpy as np
 
-from reflectra_controller.boards.motion_spec import MotionSpec
+from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import wire_boards
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.array import EmulatedArray
 from reflectra_controller.emulator.cells import ArrayTruthSpec
+from reflectra_synthesis.cells.rotation import RotationCell
+from reflectra_synthesis.cells.shifter import ShifterCell
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.settings.rotation import RotationCell
-from reflectra_synthesis.settings.shifter import ShifterCell
 
 GO = threading.Event()
 PERFECT = {"offset_rms_deg": 0, "dead_band_us": 0}

@@ -8,8 +8,8 @@ from controller.tests.boards.case import SERVO, Case, Wired, bench_table, shifte
 from controller.tests.boards.cases_i2c import varactor
 from controller.tests.boards.dialogue import Script
 from controller.tests.boards.rig import GO
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.emulator.i2c import Pca9685
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse

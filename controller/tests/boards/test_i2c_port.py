@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from reflectra_controller.boards.i2c_bus import Target
-from reflectra_controller.boards.i2c_port import I2cPort
 from reflectra_controller.errors import DeviceError
+from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_port import I2cPort
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="i2c-dev is part of Linux")
 

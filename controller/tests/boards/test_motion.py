@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.tests.boards.rig import GO, Rig, angles
-from reflectra_controller.boards.motion_spec import MotionSpec
+from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.errors import DeviceError, Halted
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError

@@ -8,8 +8,8 @@ import pytest
 from controller.tests.boards.case import SERVO, Case, Wired, shifter
 from controller.tests.boards.dialogue import Script
 from controller.tests.boards.rig import GO
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.emulator.links import PseudoTerminal
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.examples import example_path

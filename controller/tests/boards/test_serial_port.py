@@ -8,7 +8,7 @@ import pytest
 from controller.tests.boards.rig import GO, Rig, angles
 from reflectra_controller.emulator.links import PseudoTerminal
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.serial_port import SerialPort
+from reflectra_controller.links.serial_port import SerialPort
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 

@@ -9,8 +9,8 @@ import pytest
 
 from controller.tests.boards.case import SERVO, bench_table, shifter
 from controller.tests.boards.rig import GO, Rig, angles
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.boards import spec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse

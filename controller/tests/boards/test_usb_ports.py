@@ -5,7 +5,7 @@ from serial.tools import list_ports
 
 from controller.tests.bench.usb import UNO, listed
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.usb_ports import Identity, Port, locate, present_ports
+from reflectra_controller.links.usb_ports import Identity, Port, locate, present_ports
 
 
 def port(path, location, serial_number="0001"):

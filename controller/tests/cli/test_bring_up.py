@@ -12,9 +12,9 @@ import pytest
 from controller.tests.bench.lab import until
 from controller.tests.bench.usb import CH340, UNO, Stranger
 from controller.tests.boards.rig import Rig
-from reflectra_controller.bench import wiggle
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware import wiggle
+from reflectra_controller.bench.hardware.bench_file import load_bench
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 

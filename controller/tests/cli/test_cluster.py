@@ -13,9 +13,9 @@ from controller.tests.bench.lab import BENCH_FILE, until
 from controller.tests.cli.cluster import Cluster
 from controller.tests.cli.test_codebook import NOTCHED, solutions
 from reflectra_controller.bench.store.codebook import CodebookStore
-from reflectra_synthesis.cells.solver import CellSolver
-from reflectra_synthesis.sharing import cluster as dask_workers
-from reflectra_synthesis.sharing import share
+from reflectra_synthesis.cells.printed.solver import CellSolver
+from reflectra_synthesis.workers import cluster as dask_workers
+from reflectra_synthesis.workers import pool as share
 from synthesis.tests.printed_cells import printed
 
 

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, Lab, outcome, until
-from reflectra_controller.bench.codebook_beams import file_beams
-from reflectra_controller.bench.synthesizer import Synthesizer
+from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.offline.codebook_beams import file_beams
 from reflectra_controller.errors import NotFound
 
 NOTCHED = """

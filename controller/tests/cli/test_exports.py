@@ -23,7 +23,7 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.header import c_header
 from reflectra_synthesis.exports.labelled import Labelled
 from reflectra_synthesis.exports.write import exported
-from reflectra_synthesis.formats.export import csv_text
+from reflectra_synthesis.formats.writing import csv_text
 
 FREE = """
 format = 1

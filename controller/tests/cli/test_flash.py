@@ -10,7 +10,7 @@ import pytest
 
 from controller.tests.cli.bootloader import ERASED, Arduino
 from reflectra_controller.firmware import image
-from reflectra_controller.serial_port import SerialPort
+from reflectra_controller.links.serial_port import SerialPort
 
 PACKAGED = files("reflectra_controller.firmware") / "reflectra.hex"
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.examples import example_names, example_path
 from synthesis.tests.antennas import array_sum, db, horn_weights
 

@@ -10,8 +10,8 @@ from importlib.metadata import version
 import pytest
 
 from controller.tests.service.peers import Served, eventually, free_port
-from reflectra_controller.bench.futures import aside
 from reflectra_controller.cli.output import progress_bar
+from reflectra_controller.futures import aside
 
 
 @pytest.fixture(scope="module")

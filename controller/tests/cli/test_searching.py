@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import reflectra_synthesis as rs
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.cli import offline
 from reflectra_controller.examples import example_names
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.beam import check_beam
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.design import DesignSpec
-from reflectra_synthesis.description.overrides import overridden
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.synthesize import check_beam
 
 BENCH = """
 [antenna]

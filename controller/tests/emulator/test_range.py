@@ -7,8 +7,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

@@ -9,8 +9,8 @@ import pytest
 
 from controller.tests.bench.lab import Lab
 from controller.tests.bench.test_calibrations import SMALL, done
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import BenchSpec
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, array_sum, horn_weights, square

@@ -13,7 +13,7 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.drivers import GrblSpec, LibreVnaSpec, NanoVnaSpec
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.visa import VisaLink
+from reflectra_controller.links.visa import VisaLink
 
 GO = threading.Event()
 LIBRE = LibreVnaSpec(driver="librevna", address="127.0.0.1")

@@ -13,8 +13,8 @@ import pytest
 from controller.tests.instruments.serving import on_socket
 from controller.tests.service.peers import BENCH, Served, answers, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.links import PseudoTerminal
 from reflectra_controller.emulator.scpi import EmulatedScpi

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from reflectra_controller.instruments.drivers import RotctldSpec
-from reflectra_controller.instruments.mount import axis_angles
+from reflectra_controller.instruments.turntables.mount import axis_angles
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

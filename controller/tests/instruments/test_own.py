@@ -8,8 +8,8 @@ import time
 import numpy as np
 import pytest
 
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import BenchSpec, load_bench
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import BenchSpec, load_bench
 from reflectra_controller.errors import DeviceError, Halted
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError

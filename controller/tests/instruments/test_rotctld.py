@@ -11,8 +11,8 @@ from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.emulator.rotator import EmulatedRotator
 from reflectra_controller.errors import DeviceError, Halted, Refused
 from reflectra_controller.instruments.drivers import RotctldSpec
-from reflectra_controller.instruments.rotctld import PORT, Rotctld
-from reflectra_controller.tcp import TcpLink
+from reflectra_controller.instruments.turntables.rotctld import PORT, Rotctld
+from reflectra_controller.links.tcp import TcpLink
 
 GO = threading.Event()
 SPEC = RotctldSpec(driver="rotctld", address="127.0.0.1", settle_s=0, timeout_s=0.1)

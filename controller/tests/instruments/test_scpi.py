@@ -5,9 +5,9 @@ import pytest
 
 from controller.tests.instruments.script import Script
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.analyser import Span, even_spans
 from reflectra_controller.instruments.drivers import ScpiSpec
-from reflectra_controller.instruments.scpi import ScpiAnalyser
+from reflectra_controller.instruments.receivers.analyser import Span, even_spans
+from reflectra_controller.instruments.receivers.scpi import ScpiAnalyser
 
 GO = threading.Event()
 SPEC = ScpiSpec(driver="pna", address="127.0.0.1", timeout_s=0.1)

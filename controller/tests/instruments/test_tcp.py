@@ -6,7 +6,7 @@ import pytest
 from controller.tests.instruments.script import Script
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.lines import Lines
-from reflectra_controller.tcp import TcpLink
+from reflectra_controller.links.tcp import TcpLink
 
 
 @pytest.mark.parametrize(

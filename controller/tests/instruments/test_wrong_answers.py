@@ -11,9 +11,9 @@ from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.drivers import RECEIVERS, TURNTABLES
 from reflectra_controller.instruments.own import OwnReceiver
-from reflectra_controller.instruments.power import PowerMeter
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.validity import check_reading
+from reflectra_controller.instruments.receivers.power import PowerMeter
+from reflectra_controller.instruments.receivers.validity import check_reading
 
 GO = threading.Event()
 HERTZ = np.array([1e9])

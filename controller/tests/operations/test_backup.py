@@ -14,11 +14,11 @@ from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import contents, kept_store, rows
 from controller.tests.service.peers import LONG_SCAN, Peer, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench import vetting
+from reflectra_controller.bench.store import backup_check as vetting
 from reflectra_controller.bench.store import files
+from reflectra_controller.bench.store.backup_check import vet
 from reflectra_controller.bench.store.database import Database
-from reflectra_controller.bench.vetting import vet
-from reflectra_controller.service.routes import operations
+from reflectra_controller.service.rest.routes import operations
 from reflectra_synthesis.errors import InputError
 
 STORE_FILES = {

@@ -15,9 +15,9 @@ from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import contents, kept_store, rows
 from reflectra_controller import ServiceError
 from reflectra_controller.bench.store import files
+from reflectra_controller.bench.store.backup_check import vet
 from reflectra_controller.bench.store.backups import back_up_folder, restore_folder
 from reflectra_controller.bench.store.database import Database
-from reflectra_controller.bench.vetting import vet
 from reflectra_synthesis.errors import InputError
 
 # It replaces a store, and dies just after the given number of changes to the folder's names.

@@ -10,7 +10,7 @@ import pytest
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import kept_store, rows
 from controller.tests.service.peers import eventually
-from reflectra_controller.bench import vetting
+from reflectra_controller.bench.store import backup_check as vetting
 from reflectra_controller.bench.store import files
 from reflectra_controller.errors import Refused
 

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from controller.tests.bench.lab import outcome, until
-from reflectra_controller.bench.synthesizer import Synthesizer
+from reflectra_controller.bench.compute.queue import Synthesizer
 from reflectra_controller.errors import BenchError
 
 # It prints the megabytes that are still resident after a thread has freed 30 of them.

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import BOARDLESS, kept_store, rows
 from controller.tests.service.peers import BENCH, Peer, Served
-from reflectra_controller.bench.vetting import vet
+from reflectra_controller.bench.store.backup_check import vet
 from reflectra_synthesis.description.schema import Name
 
 HINDI, THAI, TAMIL = "हिन्दी", "ทิศใต้", "தெற்கு"

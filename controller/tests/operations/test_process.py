@@ -16,12 +16,12 @@ import pytest
 from controller.tests.operations.kept import BENCH, kept_store, rows
 from controller.tests.service.peers import PATIENCE_S, Peer, eventually, free_port
 from reflectra_controller import Client
-from reflectra_controller.bench.assembly import assemble
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.futures import aside
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Refused
-from reflectra_synthesis.sharing.tether import Tethered
+from reflectra_controller.futures import aside
+from reflectra_synthesis.workers.child import Tethered
 
 # It never answers, ignores SIGTERM, and has a child of its own.
 RECEIVER = """
@@ -202,8 +202,8 @@ def test_a_codebooks_worker_stuck_in_native_code_dies_with_a_killed_command(tmp_
     )
     sharing = (
         "import stuck\n"
-        "from reflectra_synthesis.sharing.share import share\n"
-        "from reflectra_synthesis.sharing.work import Work\n"
+        "from reflectra_synthesis.workers.pool import share\n"
+        "from reflectra_synthesis.workers.work import Work\n"
         "list(share(Work(stuck.begin, {}), [1, 2]))"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}

@@ -10,12 +10,12 @@ import pytest
 
 from controller.tests.bench.lab import Lab, outcome
 from controller.tests.operations.kept import BENCH, LATEST, STORED, contents, kept_store, rows
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store import log, schema
+from reflectra_controller.bench.store.backup_check import vet
 from reflectra_controller.bench.store.database import Database
-from reflectra_controller.bench.vetting import vet
 from reflectra_synthesis.calibration import file as calibration_file
-from reflectra_synthesis.cells import cache
+from reflectra_synthesis.cells.printed import cache
 from reflectra_synthesis.description import design
 from reflectra_synthesis.errors import InputError
 

@@ -12,10 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from controller.tests.bench.lab import Gate
 from controller.tests.operations.kept import BOARDLESS
 from controller.tests.service.peers import Served, eventually, free_port
+from reflectra_controller.bench.hardware.worker import Job
 from reflectra_controller.bench.store import database
-from reflectra_controller.bench.worker import Job
 from reflectra_controller.cli import logs
-from reflectra_controller.service.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 
 
 def scrape(served):
@@ -71,7 +71,7 @@ def test_each_failing_part_is_named_and_logged_once(served, caplog, monkeypatch)
     client.set(rotation_deg=[10] * 9)
     fails(served)
 
-    monkeypatch.setattr("reflectra_controller.bench.cells.RECONNECT_S", 0.01)
+    monkeypatch.setattr("reflectra_controller.bench.hardware.switching.RECONNECT_S", 0.01)
     (link,), tries, opening = parts.hardware.emulation.array.links, [], threading.Event()
     open_ = link.open
     monkeypatch.setattr(link, "open", lambda: (tries.append(opening.set()), open_()))

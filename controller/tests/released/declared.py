@@ -18,8 +18,8 @@ import reflectra_synthesis
 from controller.tests.boards.dialogue import crc, framed
 from controller.tests.boards.rig import Rig
 from reflectra_controller import drivers
-from reflectra_controller.bench.description import BenchSpec, load_bench
-from reflectra_controller.bench.identity import digest, identify
+from reflectra_controller.bench.hardware.bench_file import BenchSpec, load_bench
+from reflectra_controller.bench.store.identity import digest, identify
 from reflectra_controller.boards.spec import ENTRY_POINT_GROUP, _drivers
 from reflectra_controller.cli.app import COMMANDS, build
 from reflectra_controller.emulator.firmware import Firmware

@@ -13,7 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from reflectra_controller import Client
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.service.ports import listen, port_of
 from reflectra_controller.service.server import Service
 

@@ -7,9 +7,9 @@ import pytest
 
 from controller.tests.service.peers import BENCH, LONG_SCAN, Served, eventually
 from reflectra_controller import Client, ServiceError
-from reflectra_controller.bench.portrait import cell_errors
+from reflectra_controller.bench.antenna_view import cell_errors
+from reflectra_controller.bench.hardware.wiggle import Wire
 from reflectra_controller.bench.store import runs
-from reflectra_controller.bench.wiggle import Wire
 
 
 def test_a_wiggle_moves_one_cell_and_restores_the_beam(served):

@@ -10,9 +10,9 @@ import pytest
 
 from controller.tests.service.peers import BENCH, Served, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench import news
-from reflectra_controller.bench.news import Event
-from reflectra_controller.service.events import MAX_UNSENT, Mailbox
+from reflectra_controller.bench import events as news
+from reflectra_controller.bench.events import Event
+from reflectra_controller.service.rest.events import MAX_UNSENT, Mailbox
 
 
 def until(events, kind, **fields):

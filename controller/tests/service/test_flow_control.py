@@ -2,8 +2,8 @@
 
 import socket
 
-from reflectra_controller.service.broker_address import BrokerAddress
-from reflectra_controller.service.link import Link
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.link import Link
 
 CONNECT, PUBLISH, SUBSCRIBE = 1, 3, 8
 ACCEPT_TWO_AT_ONCE = bytes.fromhex("20 06 00 00 03 21 0002")

@@ -12,8 +12,8 @@ import pytest
 from controller.tests.bench.lab import Gate
 from controller.tests.service.peers import ELEMENTS, PATIENCE_S, Served, eventually
 from reflectra_controller import Client, ServiceError
-from reflectra_controller.bench.futures import aside
 from reflectra_controller.client import connection
+from reflectra_controller.futures import aside
 
 MOVES = {
     "apply": ("POST", "/beams/left/apply", {"beam": "left"}),

@@ -11,9 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.tests.service.peers import ELEMENTS
-from reflectra_controller.bench import beam_version, calibrating, json_text, outlines, refining
-from reflectra_controller.service import bodies, mqtt
-from reflectra_controller.service.routes import asking
+from reflectra_controller.bench.beams import version as beam_version
+from reflectra_controller.bench.compute import routing as outlines
+from reflectra_controller.bench.messages import json_text
+from reflectra_controller.bench.runs.kinds import calibration as calibrating
+from reflectra_controller.bench.runs.kinds import refine as refining
+from reflectra_controller.service import bodies
+from reflectra_controller.service.mqtt import service as mqtt
+from reflectra_controller.service.rest.routes import asking
 from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.errors import InputError
 

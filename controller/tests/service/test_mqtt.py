@@ -9,8 +9,8 @@ import pytest
 from paho.mqtt import publish
 
 from controller.tests.service.peers import ELEMENTS, LONG_SCAN, Peer, Served, eventually
-from reflectra_controller.service import mqtt
 from reflectra_controller.service.bodies import MAX_BYTES
+from reflectra_controller.service.mqtt import service as mqtt
 
 
 def test_every_action_answers_as_rest_does(served, peer):

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from controller.tests.service.peers import ELEMENTS, Mosquitto, Peer, Served, eventually
-from reflectra_controller.service.broker import EmbeddedBroker
-from reflectra_controller.service.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.broker import EmbeddedBroker
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 from reflectra_controller.service.ports import listen
 from reflectra_synthesis.errors import InputError
 

@@ -9,10 +9,11 @@ import pytest
 
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.service.peers import BENCH, Peer, Served, eventually
-from reflectra_controller.bench import shortening, synthesizer
+from reflectra_controller.bench.beams import shortcut_cache as shortening
 from reflectra_controller.bench.bench import open_bench
 from reflectra_controller.bench.calls import beams as beam_calls
-from reflectra_controller.bench.description import load_bench
+from reflectra_controller.bench.compute import queue as synthesizer
+from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.client import ServiceError
 
 IN_ORBIT = BENCH + "[satellite]\nlongitude_deg = 10\nbeam_theta_deg = 20\n"

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from controller.tests.service.peers import BENCH, ELEMENTS, Mosquitto, Peer, Served, eventually
-from reflectra_controller.service.broker_address import BrokerAddress
+from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 
 NAMES = ["lab", "lab2", "Lab", "lab 2", "lab-2", "lab  2"]
 

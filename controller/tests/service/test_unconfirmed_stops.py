@@ -9,13 +9,13 @@ from controller.tests.boards.test_conformance import CASES, Wired, named
 from controller.tests.service import peers
 from controller.tests.service.peers import BENCH, Peer, Served, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench.checkup import Checkup
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.futures import aside
-from reflectra_controller.bench.wiggle import Wire
-from reflectra_controller.boards.motion_spec import MotionSpec
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.hardware.wiggle import Wire
+from reflectra_controller.bench.offline.check import Checkup
+from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.errors import DeviceError
+from reflectra_controller.futures import aside
 
 THREE_BOARDS = f"{BENCH}\n[motion]\nrelease_on_stop = true\n" + "".join(
     f'[[boards]]\nname = "{name}"\nport = "unused-{name}"\nelements = 12\n'

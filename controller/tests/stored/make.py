@@ -7,13 +7,13 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from reflectra_controller.bench.assembly import assemble
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.bench.description import load_bench
-from reflectra_controller.bench.requests import RunRequest
+from reflectra_controller.bench.hardware.assembly import assemble
+from reflectra_controller.bench.hardware.bench_file import load_bench
+from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.bench.store.database import Database
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 HERE = Path(__file__).parent
 SPEC = load_bench(HERE / "bench-format-1.toml")
@@ -54,7 +54,7 @@ def fill(folder):
         interrupt_after_two_points(bench, hardware.receiver)
     with closing(Database(folder)) as database:
         if database.execute("PRAGMA user_version")[0][0] >= 2:
-            from reflectra_controller.bench.codebook import Codebook
+            from reflectra_controller.bench.offline.codebook import Codebook
 
             beams = {"book": {"steer": {"theta_deg": 5, "phi_deg": 0}}}
             Codebook(SPEC, database, beams, {}, emulate=True).make(lambda fraction: None)

@@ -1,1 +1,1 @@
-"""Each way to build a model: lattices, feeds and the products that apply them."""
+"""The kinds of antenna, and their feeds and elements."""

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectra_synthesis.antenna.layout import Layout
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.coverage import SatelliteSpec
 from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.directions import angles_deg
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.cell import Cell
+from reflectra_synthesis.geometry.layout import Layout
+from reflectra_synthesis.models.model import Model
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 

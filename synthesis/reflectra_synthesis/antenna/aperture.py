@@ -10,11 +10,11 @@ import numpy as np
 
 from reflectra_synthesis.antenna.feeds import illuminate_parts
 from reflectra_synthesis.antenna.polarisation import ORTHOGONAL, Z_AXIS, ludwig3
-from reflectra_synthesis.antenna.products import Product, phasors, plan_product
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.description.antenna import FeedSpec, Polarization
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
-from reflectra_synthesis.patterns.samples import jones
+from reflectra_synthesis.formats.patterns.ludwig import jones
+from reflectra_synthesis.models.products import Product, phasors, plan_product
 
 
 @dataclass(frozen=True, eq=False)

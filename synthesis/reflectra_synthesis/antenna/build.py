@@ -1,12 +1,12 @@
 """From a bench file's description to its antenna."""
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.array import ArrayAntenna
 from reflectra_synthesis.antenna.conformal import ConformalArray, TabulatedArray
 from reflectra_synthesis.antenna.dish import DishAntenna
-from reflectra_synthesis.antenna.layout import lay_out
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
+from reflectra_synthesis.cells.build import build_cell
 from reflectra_synthesis.description.design import DesignSpec
-from reflectra_synthesis.settings.build import build_cell
+from reflectra_synthesis.geometry.layout import lay_out
 
 
 def build_antenna(design: DesignSpec) -> Antenna:
@@ -16,7 +16,7 @@ def build_antenna(design: DesignSpec) -> Antenna:
     antenna = DishAntenna(spec.dish, array, spec.polarizations[0]) if spec.dish else array
     antenna.satellite = design.satellite
     if design.polarimetric:
-        from reflectra_synthesis.antenna.vector import build_polarimetric
+        from reflectra_synthesis.antenna.build_polarimetric import build_polarimetric
 
         return build_polarimetric(design, antenna)
     return antenna

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from reflectra_synthesis.antenna.array import ArrayAntenna
+from reflectra_synthesis.antenna.elements import cosine_field
 from reflectra_synthesis.antenna.embedded import EmbeddedFiles, EmbeddedPatterns
-from reflectra_synthesis.antenna.layout import Layout
-from reflectra_synthesis.antenna.model import MatrixModel, Model
-from reflectra_synthesis.antenna.radiators import cosine_field
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.directions import unit_vectors, visible_grid
-from reflectra_synthesis.patterns.interpolation import angles_of
-from reflectra_synthesis.settings.cell import Cell
+from reflectra_synthesis.formats.patterns.interpolation import angles_of
+from reflectra_synthesis.geometry.layout import Layout
+from reflectra_synthesis.models.model import MatrixModel, Model
 
 
 class UnlikeArray(ArrayAntenna):

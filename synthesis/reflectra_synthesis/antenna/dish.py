@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.array import ArrayAntenna
 from reflectra_synthesis.antenna.dish_model import DishModel
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.antenna.optics import Optics
-from reflectra_synthesis.antenna.paraboloid import Paraboloid
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.antenna import Polarization
 from reflectra_synthesis.description.dish import DishSpec
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit, unit_vectors
+from reflectra_synthesis.geometry.paraboloid import Paraboloid
+from reflectra_synthesis.models.model import Model
 
 MAX_WAVELENGTHS = 500
 _LOBES_BEYOND_RAYS = 6

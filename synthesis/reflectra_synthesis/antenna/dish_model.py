@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from reflectra_synthesis.antenna.array import ArrayAntenna
-from reflectra_synthesis.antenna.model import MatrixModel, Model
 from reflectra_synthesis.antenna.optics import Optics
-from reflectra_synthesis.antenna.probe import probe_waves
-from reflectra_synthesis.antenna.products import Product, plan_product
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.probe import probe_waves
+from reflectra_synthesis.models.model import MatrixModel, Model
+from reflectra_synthesis.models.products import Product, plan_product
 
 _FEW_STATES = 8  # about as much work through the currents as making the matrix is
 

@@ -12,7 +12,7 @@ from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import angles_deg, unit_vectors
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.patterns.interpolation import Interpolator, rays_of
+from reflectra_synthesis.formats.patterns.interpolation import Interpolator, rays_of
 
 _KEYS = ("antenna", "patterns")
 _EDGE = 0.02  # of the way to the table's middle: a ring of samples is a polygon, not a circle

@@ -7,8 +7,8 @@ from reflectra_synthesis.description.antenna import FeedSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
-from reflectra_synthesis.patterns.interpolation import angles_of
-from reflectra_synthesis.patterns.samples import jones
+from reflectra_synthesis.formats.patterns.interpolation import angles_of
+from reflectra_synthesis.formats.patterns.ludwig import jones
 
 _FLIP_Y = np.array([1, -1])  # the horn faces the array, so its y is opposite to the array's
 

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reflectra_synthesis.antenna.array import ArrayAntenna
-from reflectra_synthesis.antenna.paraboloid import Paraboloid, Surface
 from reflectra_synthesis.antenna.polarisation import (
     ORTHOGONAL,
     REFLECTED,
     magnetic_vectors,
     polarisation_vectors,
 )
-from reflectra_synthesis.antenna.probe import probe_rays, probe_waves
+from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.antenna import Polarization
+from reflectra_synthesis.geometry.paraboloid import Paraboloid, Surface
+from reflectra_synthesis.geometry.probe import probe_rays, probe_waves
 
 _BLOCK_VALUES, _KEPT_VALUES = 2**19, 2**24
 _CACHED_VALUES = 2**13  # pairs of a point and a cell whose work stays in cache

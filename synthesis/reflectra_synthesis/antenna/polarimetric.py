@@ -6,9 +6,9 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.aperture import Aperture, FarField
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.models.model import Model
 
 Harmonics = dict[int, Complexes]  # an order h, and the sources (rows, groups, 4, N) that go as z^h
 _NO_LEAK = 1e-6  # of the incident field: the rounding of a cell's table

@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.antenna import Polarization
-from reflectra_synthesis.patterns.samples import jones
+from reflectra_synthesis.formats.patterns.ludwig import jones
 
 ORTHOGONAL: dict[Polarization, Polarization] = {
     "rhcp": "lhcp",

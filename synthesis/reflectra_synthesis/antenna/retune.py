@@ -7,11 +7,11 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.antenna.conformal import TabulatedArray
+from reflectra_synthesis.cells.build import build_cell
 from reflectra_synthesis.description.antenna import FeedSpec, RadiatorSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
-from reflectra_synthesis.settings.build import build_cell
 
 _WIDEST_RATIO = 10  # further from the band than this, a frequency is likely a slip of units
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.derived import DerivedAntenna
-from reflectra_synthesis.antenna.model import MatrixModel, Model
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
@@ -19,8 +18,9 @@ from reflectra_synthesis.calibration.interpolation import (
     mixing_of,
     nearest_measured,
 )
+from reflectra_synthesis.calibration.polarimetric import Remainder
 from reflectra_synthesis.calibration.setup import Setup
-from reflectra_synthesis.calibration.vector import Remainder
+from reflectra_synthesis.models.model import MatrixModel, Model
 
 
 def couplings_of(antenna: Antenna, hand: int) -> list[Coupling]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.derived import DerivedAntenna
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.interpolation import equivalent_sources, nearest_measured
+from reflectra_synthesis.models.model import Model
 
 
 class CorrectedAntenna(DerivedAntenna):

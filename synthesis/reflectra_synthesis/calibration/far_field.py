@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.beam import Beam
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.corrected import CorrectedAntenna
 from reflectra_synthesis.calibration.report import useless_warning
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.results.report import beam_report
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import Beam
+from reflectra_synthesis.reports.report import beam_report
 
 _KEPT = ("quantisation_loss_db", "rounding_loss_db", "warnings")
 _AT_PROBE = ("gain_dbi", "theta_deg", "phi_deg", "met", "margin_db")

@@ -14,8 +14,8 @@ from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration
 from reflectra_synthesis.calibration.faults import Miswiring
+from reflectra_synthesis.calibration.polarimetric import check_calibratable
 from reflectra_synthesis.calibration.setup import Setup
-from reflectra_synthesis.calibration.vector import check_calibratable
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse

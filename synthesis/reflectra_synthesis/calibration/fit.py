@@ -14,6 +14,7 @@ from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, coupli
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
 from reflectra_synthesis.calibration.plan import Roles, roles_of
+from reflectra_synthesis.calibration.polarimetric import Remainder, check_calibratable
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import Design, fit_coupling
 from reflectra_synthesis.calibration.report import (
@@ -27,11 +28,10 @@ from reflectra_synthesis.calibration.report import (
 from reflectra_synthesis.calibration.retrieval import recover_phases
 from reflectra_synthesis.calibration.screening import Screening
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup_fit import fit_setup
 from reflectra_synthesis.calibration.structure import factorise
-from reflectra_synthesis.calibration.survey import fit_setup
-from reflectra_synthesis.calibration.vector import Remainder, check_calibratable
+from reflectra_synthesis.cells.rotation import RotationCell
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.rotation import RotationCell
 from reflectra_synthesis.threads import one_thread
 
 _PASSES = 3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.goals.limit import one_per_box
+from reflectra_synthesis.models.model import Model
 
 _SAME_DIRECTION = 2e-6
 _SMOOTH_UV = 0.4  # one cell's pattern changes slowly with direction

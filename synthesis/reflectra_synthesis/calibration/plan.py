@@ -7,9 +7,9 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
-from reflectra_synthesis.calibration.vector import check_calibratable
+from reflectra_synthesis.calibration.polarimetric import check_calibratable
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.cell import Cell
 
 Method = Literal["random", "flip", "power", "quick"]
 METHODS: tuple[Method, ...] = get_args(Method)

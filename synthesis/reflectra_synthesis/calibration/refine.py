@@ -8,7 +8,6 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.beam import Beam, describe, synthesize
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.corrected import CorrectedAntenna
 from reflectra_synthesis.calibration.far_field import reported_far
@@ -16,7 +15,6 @@ from reflectra_synthesis.calibration.interpolation import nearest_measured
 from reflectra_synthesis.calibration.outliers import level_outliers, pattern_outliers
 from reflectra_synthesis.calibration.readings import overflowed
 from reflectra_synthesis.calibration.report import left_out_warning
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.build import build_goal
@@ -24,6 +22,8 @@ from reflectra_synthesis.goals.goal import Emphasis, Goal
 from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit, one_per_box
 from reflectra_synthesis.goals.objectives import Gain, Shape
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
 
 DEFAULT_DIRECTIONS = 100
 _FEW_POINTS = 20  # a limit this small, such as a null, is measured whole

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S, Antenna
-from reflectra_synthesis.antenna.model import MatrixModel, Model
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.vector import cell_fields, displacement
+from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement
 from reflectra_synthesis.directions import unit_vectors
+from reflectra_synthesis.models.model import MatrixModel, Model
 
 
 def far_field_distance_m(antenna: Antenna) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Integers
-from reflectra_synthesis.calibration.naming import files_of, numbers_in_names
+from reflectra_synthesis.calibration.file_names import files_of, numbers_in_names
 from reflectra_synthesis.calibration.readings import MAX_GRID_VALUES, Readings
 from reflectra_synthesis.calibration.tables import (
     READING_COLUMNS,
@@ -17,11 +17,11 @@ from reflectra_synthesis.calibration.tables import (
     readings_of,
 )
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.analyser import read_save, save_reader
-from reflectra_synthesis.formats.chamber import read_log
-from reflectra_synthesis.formats.pattern import Pattern
-from reflectra_synthesis.formats.recognise import pattern_reader, read_pattern
-from reflectra_synthesis.formats.table import Table, has_header, read_table
+from reflectra_synthesis.formats.analysers.chamber import read_log
+from reflectra_synthesis.formats.analysers.recognise import read_save, save_reader
+from reflectra_synthesis.formats.patterns.pattern import Pattern
+from reflectra_synthesis.formats.patterns.recognise import pattern_reader, read_pattern
+from reflectra_synthesis.formats.tables.table import Table, has_header, read_table
 from reflectra_synthesis.formats.text import read_head
 
 

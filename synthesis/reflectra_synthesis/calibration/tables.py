@@ -13,9 +13,9 @@ from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.calibration.readings import OVERFLOW, Readings
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.export import csv_text
-from reflectra_synthesis.formats.phases import rows_by_element
-from reflectra_synthesis.formats.table import Table, read_table
+from reflectra_synthesis.formats.tables.phases import rows_by_element
+from reflectra_synthesis.formats.tables.table import Table, read_table
+from reflectra_synthesis.formats.writing import csv_text
 
 _LEVELS = ("db", "magnitude_db", "level_db", "gain_db", "gain_dbi", "dbm", "power_dbm")
 READING_COLUMNS = (

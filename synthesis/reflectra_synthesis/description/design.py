@@ -5,9 +5,8 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from reflectra_synthesis.antenna.layout import lay_out
+from reflectra_synthesis.cells.responses import tabulate
 from reflectra_synthesis.description.antenna import AntennaSpec, RectangularSpec
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.description.cell import (
     CellSpec,
     IdealSpec,
@@ -18,12 +17,13 @@ from reflectra_synthesis.description.cell import (
 )
 from reflectra_synthesis.description.coverage import SatelliteSpec
 from reflectra_synthesis.description.document import read_document
-from reflectra_synthesis.description.fit import check_fit, check_phases, check_setting
 from reflectra_synthesis.description.phase_files import check_grids
 from reflectra_synthesis.description.quantities import MAX_FILE_BEAMS, Length
 from reflectra_synthesis.description.schema import Fault, Name, Schema, suggest
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.settings.responses import tabulate
+from reflectra_synthesis.geometry.layout import lay_out
+from reflectra_synthesis.pipeline.beam_checks import check_fit, check_phases, check_setting
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 FORMAT = 1
 # These tables belong to the controller, which checks them.

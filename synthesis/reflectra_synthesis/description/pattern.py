@@ -12,8 +12,8 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.quantities import MAX_FREQUENCIES, Frequency
 from reflectra_synthesis.description.schema import Fault, Schema
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.patterns.interpolation import Interpolator
-from reflectra_synthesis.patterns.samples import Sense
+from reflectra_synthesis.formats.patterns.interpolation import Interpolator
+from reflectra_synthesis.formats.patterns.ludwig import Sense
 
 MAX_VALUES = 2**24
 SetNumber = Annotated[int, Field(ge=1, le=100_000)]

@@ -14,10 +14,10 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.description.pattern import MAX_VALUES, PatternData, match_sets
 from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.pattern import Pattern
-from reflectra_synthesis.formats.recognise import read_pattern
-from reflectra_synthesis.patterns.interpolation import SAME, rays_of
-from reflectra_synthesis.patterns.samples import Samples, jones, own_sense, share_in
+from reflectra_synthesis.formats.patterns.interpolation import SAME, rays_of
+from reflectra_synthesis.formats.patterns.ludwig import Samples, jones, own_sense, share_in
+from reflectra_synthesis.formats.patterns.pattern import Pattern
+from reflectra_synthesis.formats.patterns.recognise import read_pattern
 
 _LIKELY_POWER = (0.25, 1.12)  # what a pattern in dBi radiates, of the power fed to it
 _BEHIND = np.radians(100.0)  # a few samples past the horizon steady the cubics on it

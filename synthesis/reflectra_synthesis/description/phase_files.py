@@ -8,7 +8,7 @@ from pydantic import ValidationInfo
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.description.schema import Fault, named_file
 from reflectra_synthesis.errors import FileWarning
-from reflectra_synthesis.formats.phases import check_grid, read_one_set
+from reflectra_synthesis.formats.tables.phases import check_grid, read_one_set
 
 
 def read_phase_file(value: object, info: ValidationInfo, unit: str = "deg") -> object:

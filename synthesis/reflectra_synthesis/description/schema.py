@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.table import read_table
+from reflectra_synthesis.formats.tables.table import read_table
 
 Keys = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)

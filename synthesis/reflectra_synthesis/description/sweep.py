@@ -9,8 +9,8 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.description.quantities import listed
 from reflectra_synthesis.description.schema import Fault, Schema, named_file, parse, suggest
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats import sweep
-from reflectra_synthesis.formats.table import read_table
+from reflectra_synthesis.formats.sweeps import sweep
+from reflectra_synthesis.formats.tables.table import read_table
 
 MAX_RESPONSE_ROWS = 500_000
 _GEOMETRY = (*sweep.SIZES, "rotation_deg")

@@ -8,8 +8,13 @@ import numpy as np
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.labelled import Labelled
-from reflectra_synthesis.formats.grasp_writing import cut_text, grd_text
-from reflectra_synthesis.formats.pattern import Pattern, from_circular, from_ludwig3, upright
+from reflectra_synthesis.formats.patterns.grasp_writing import cut_text, grd_text
+from reflectra_synthesis.formats.patterns.pattern import (
+    Pattern,
+    from_circular,
+    from_ludwig3,
+    upright,
+)
 
 _SPARSEST = 4  # A grid with this many times more points than there are samples cannot be full.
 

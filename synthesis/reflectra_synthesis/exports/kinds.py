@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.export import check_writable
+from reflectra_synthesis.formats.writing import check_writable
 
 MEDIA = {
     "csv": "text/csv",

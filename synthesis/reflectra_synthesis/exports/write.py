@@ -15,7 +15,7 @@ from reflectra_synthesis.exports.grasp import cut_files, grd_files
 from reflectra_synthesis.exports.kinds import DATA, check_kind
 from reflectra_synthesis.exports.labelled import Labelled
 from reflectra_synthesis.exports.touchstone import touchstone_files
-from reflectra_synthesis.formats.export import csv_text, write_whole
+from reflectra_synthesis.formats.writing import csv_text, write_whole
 
 _BLOCK = 20_000
 _PIECE_BYTES = 2**18

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.outlines import OUTLINE_COLUMNS, outline_features
-from reflectra_synthesis.formats.table import has_header
+from reflectra_synthesis.formats.tables.polygons import OUTLINE_COLUMNS, outline_features
+from reflectra_synthesis.formats.tables.table import has_header
 from reflectra_synthesis.formats.text import read_text
 
 MAX_GEOJSON_BYTES = 64 * 2**20

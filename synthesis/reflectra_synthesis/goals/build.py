@@ -7,10 +7,8 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.coverage.coverage import Coverage, cover
-from reflectra_synthesis.description.beam import BeamSpec
-from reflectra_synthesis.description.fit import check_fit, check_points, check_setting
 from reflectra_synthesis.description.schema import Fault
+from reflectra_synthesis.goals.coverage.coverage import Coverage, cover
 from reflectra_synthesis.goals.cross import cross_limits
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels
@@ -24,6 +22,8 @@ from reflectra_synthesis.goals.target import (
     target_shape,
     target_warnings,
 )
+from reflectra_synthesis.pipeline.beam_checks import check_fit, check_points, check_setting
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 # A steered or shaped beam gives up little for spare margin. A bare mask puts margin first.
 _LIGHT_PRESSURE, _FIRM_PRESSURE = 0.125, 8.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.goals.limit import Limit, keyed_limit
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 _HALF_POWER_LOBES = 0.45  # the radius of a pencil beam, in λ/D
 _AROUND_LOBES = 4

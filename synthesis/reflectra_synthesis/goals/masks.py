@@ -7,11 +7,11 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.beam import CutSpec, MaskRow, NullSpec
 from reflectra_synthesis.description.coverage import LEVEL_KEYS
-from reflectra_synthesis.description.fit import select_frequencies
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.goals.limit import Limit, keyed_limit
+from reflectra_synthesis.pipeline.beam_checks import select_frequencies
+from reflectra_synthesis.pipeline.beam_spec import CutSpec, MaskRow, NullSpec
 
 DEFAULT_NULL_DB = -40.0
 _SAMPLES_PER_LOBE = 32  # a sidelobe's top is then missed by at most 0.01 dB

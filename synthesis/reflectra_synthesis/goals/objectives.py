@@ -8,9 +8,9 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.beam import GaussianSpec
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, soft_max, soft_max_and_slope
+from reflectra_synthesis.pipeline.beam_spec import GaussianSpec
 
 _GOOD_ENOUGH = 1e-6  # a mean squared error that no antenna could show
 _SPARSE_ENOUGH = 1e-3  # of a sparse target's mean square: a miss of 3 % in field

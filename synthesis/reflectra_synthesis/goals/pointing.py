@@ -5,11 +5,11 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import highest_lobes
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit
 from reflectra_synthesis.goals.objectives import Shape
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 _ASTRAY_DB = 6.0
 _LOBE_RANGE_DB = 20.0  # rows of a sparse target that are lower are sidelobes or nulls

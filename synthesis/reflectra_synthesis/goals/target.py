@@ -6,16 +6,16 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.beam import BeamSpec, GaussianSpec
-from reflectra_synthesis.description.fit import target_set
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.formats.patterns.interpolation import rays_of
 from reflectra_synthesis.goals.levels import field_db
 from reflectra_synthesis.goals.limit import one_per_box
 from reflectra_synthesis.goals.objectives import Shape, gaussian_samples
-from reflectra_synthesis.patterns.interpolation import rays_of
+from reflectra_synthesis.pipeline.beam_checks import target_set
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec, GaussianSpec
 
 _LIT = 0.03  # of the peak field: the samples reach at least as far as this level does
 _FEW_SAMPLES = 25

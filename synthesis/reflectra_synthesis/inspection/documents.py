@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectra_synthesis.antenna.layout import lay_out
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
 from reflectra_synthesis.formats.text import read_text
+from reflectra_synthesis.geometry.layout import lay_out
 from reflectra_synthesis.inspection.finding import (
     Curves,
     Dots,

@@ -8,11 +8,11 @@ import numpy as np
 
 from reflectra_synthesis.description.design import DesignSpec, load_design
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats import cst, hfss
-from reflectra_synthesis.formats.analyser import save_reader
-from reflectra_synthesis.formats.pattern import MAX_PATTERN_BYTES
-from reflectra_synthesis.formats.recognise import pattern_reader
-from reflectra_synthesis.formats.sweep import read_traces
+from reflectra_synthesis.formats.analysers.recognise import save_reader
+from reflectra_synthesis.formats.patterns.pattern import MAX_PATTERN_BYTES
+from reflectra_synthesis.formats.patterns.recognise import pattern_reader
+from reflectra_synthesis.formats.sweeps import cst, hfss
+from reflectra_synthesis.formats.sweeps.sweep import read_traces
 from reflectra_synthesis.formats.text import read_head
 from reflectra_synthesis.inspection import documents, tables
 from reflectra_synthesis.inspection.finding import Finding

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import FileWarning
-from reflectra_synthesis.formats.pattern import Pattern
+from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.goals.levels import field_db
 from reflectra_synthesis.inspection.finding import (
     Curves,

@@ -1,6 +1,6 @@
 """An analyser's save: its band, and each parameter's peak and least."""
 
-from reflectra_synthesis.formats.save import Save
+from reflectra_synthesis.formats.analysers.save import Save
 from reflectra_synthesis.goals.levels import field_db
 from reflectra_synthesis.inspection.finding import (
     MOST_LISTED,

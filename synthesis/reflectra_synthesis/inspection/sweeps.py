@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.formats.sweep import LINEAR, MODAL
-from reflectra_synthesis.formats.traces import Trace
+from reflectra_synthesis.formats.sweeps.sweep import LINEAR, MODAL
+from reflectra_synthesis.formats.sweeps.traces import Trace
 from reflectra_synthesis.goals.levels import field_db
 from reflectra_synthesis.inspection.finding import (
     MOST_LISTED,

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.cells import split_cells
-from reflectra_synthesis.formats.chamber import read_log
-from reflectra_synthesis.formats.headings import count_known
-from reflectra_synthesis.formats.outlines import OUTLINE_COLUMNS
-from reflectra_synthesis.formats.phases import read_phases
-from reflectra_synthesis.formats.sweep import SETTINGS, VALUES, read_traces
-from reflectra_synthesis.formats.table import Table, read_table
+from reflectra_synthesis.formats.analysers.chamber import read_log
+from reflectra_synthesis.formats.sweeps.sweep import SETTINGS, VALUES, read_traces
+from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.tables.headings import count_known
+from reflectra_synthesis.formats.tables.phases import read_phases
+from reflectra_synthesis.formats.tables.polygons import OUTLINE_COLUMNS
+from reflectra_synthesis.formats.tables.table import Table, read_table
 from reflectra_synthesis.inspection.documents import inspect_coverage
 from reflectra_synthesis.inspection.finding import Curves, Dots, Finding, extent, extent_text
 from reflectra_synthesis.inspection.sweeps import inspect_sweep

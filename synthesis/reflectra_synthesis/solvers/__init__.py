@@ -1,1 +1,1 @@
-"""One file per method. A solver sees a model, a goal and its variables, and no more."""
+"""Optimisation. A solver sees a model, a goal and its variables, and nothing else."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.goals.goal import Emphasis
-from reflectra_synthesis.settings.cell import Cell
 from reflectra_synthesis.solvers.problem import Problem
 
 _BATCH_VALUES = 1_000_000  # field and state values held at once

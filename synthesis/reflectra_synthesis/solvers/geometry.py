@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reflectra_synthesis.antenna.distortion import Distortion
-from reflectra_synthesis.antenna.ports import port_state
+from reflectra_synthesis.antenna.cell_matrices import port_state
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.real import ROTATION, SCALE, Freedom, Response
+from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Freedom, Response
+from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.solvers.variables import Variables
 
 _EVEN_SHARE = 0.25  # of a size's variable that goes by length, and not by change of phase

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases
 

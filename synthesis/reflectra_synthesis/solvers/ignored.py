@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from reflectra_synthesis.description.beam import BeamSpec
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.objectives import Gain, Shape
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 
 def solver_warnings(spec: BeamSpec, goal: Goal) -> list[str]:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from reflectra_synthesis.antenna.model import Model
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.goal import Emphasis, Goal
-from reflectra_synthesis.solvers.pace import Pace
+from reflectra_synthesis.models.model import Model
+from reflectra_synthesis.solvers.budget import Pace
 from reflectra_synthesis.solvers.variables import Variables
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.goals.goal import Emphasis
-from reflectra_synthesis.settings.cell import Cell
 from reflectra_synthesis.solvers.discrete import improve
-from reflectra_synthesis.solvers.gradient import MAX_PRESSURE, Solution, descend, resume
+from reflectra_synthesis.solvers.methods.gradient import MAX_PRESSURE, Solution, descend, resume
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import CurvePhases, PartlyFixed
 

@@ -6,14 +6,14 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeVar
 
-from reflectra_controller.bench.arrival import check_deadline
-from reflectra_controller.bench.futures import then
-from reflectra_controller.bench.parts import Parts
-from reflectra_controller.bench.records import (
+from reflectra_controller.bench.hardware.deadlines import check_deadline
+from reflectra_controller.bench.hardware.worker import Job
+from reflectra_controller.bench.messages.records import (
     StateRecord,
 )
+from reflectra_controller.bench.parts import Parts
 from reflectra_controller.bench.store.journal import Entry
-from reflectra_controller.bench.worker import Job
+from reflectra_controller.futures import then
 
 T = TypeVar("T")
 

@@ -3,16 +3,16 @@
 from concurrent.futures import Future
 
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.futures import then
-from reflectra_controller.bench.large_requests import CheckedBeam
-from reflectra_controller.bench.outlines import is_intricate
-from reflectra_controller.bench.records import (
+from reflectra_controller.bench.compute.large_requests import CheckedBeam
+from reflectra_controller.bench.compute.routing import is_intricate
+from reflectra_controller.bench.messages.records import (
     BeamRecord,
     BeamSummary,
 )
-from reflectra_synthesis.beam import check_beam
-from reflectra_synthesis.description.beam import BeamSpec
+from reflectra_controller.futures import then
 from reflectra_synthesis.description.schema import Name, Schema, parse
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.synthesize import check_beam
 
 
 class _Named(Schema):

@@ -9,28 +9,28 @@ from functools import partial
 
 import numpy as np
 
-from reflectra_controller.bench.arrival import start_moving
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.futures import then
-from reflectra_controller.bench.plan import Target
-from reflectra_controller.bench.records import (
+from reflectra_controller.bench.hardware.deadlines import start_moving
+from reflectra_controller.bench.hardware.worker import Job
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.records import (
     ReadingRecord,
     StateRecord,
 )
-from reflectra_controller.bench.requests import (
+from reflectra_controller.bench.messages.requests import (
     Direction,
     MeasureRequest,
     SettingsRequest,
 )
-from reflectra_controller.bench.sequences import SequenceRecord, SequenceRequest
-from reflectra_controller.bench.store.database import StoreError
-from reflectra_controller.bench.store.journal import Entry
-from reflectra_controller.bench.tracking import TrackRecord
-from reflectra_controller.bench.views import (
+from reflectra_controller.bench.messages.views import (
     WiggleRecord,
 )
-from reflectra_controller.bench.worker import Job
+from reflectra_controller.bench.playback.sequences import SequenceRecord, SequenceRequest
+from reflectra_controller.bench.playback.tracking import TrackRecord
+from reflectra_controller.bench.store.database import StoreError
+from reflectra_controller.bench.store.journal import Entry
 from reflectra_controller.errors import DeviceError, Halted, unconfirmed
+from reflectra_controller.futures import then
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from reflectra_controller.bench.calls.runs import RunCalls
-from reflectra_controller.bench.readings import state_chunks
+from reflectra_controller.bench.messages.readings import state_chunks
 from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.bench.store.files import check_room, draft_in, reader
 from reflectra_controller.errors import Refused

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from pydantic import Field
 
-from reflectra_controller.bench.activity import Activity
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.records import BenchStatus, Record
+from reflectra_controller.bench.hardware.worker import Job
+from reflectra_controller.bench.messages.records import BenchStatus, Record
+from reflectra_controller.bench.metrics import Activity
 from reflectra_controller.bench.store.backups import as_backup, carry_over, snapshot, store_errors
 from reflectra_controller.bench.store.checksum import has_checksum
 from reflectra_controller.bench.store.files import check_room, draft_in
-from reflectra_controller.bench.worker import Job
 from reflectra_controller.errors import Refused
 
 logger = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ class OperationCalls(Calls):
 
     def restore(self, draft: Path, who: str, lease: str | None = None) -> Future[RestoreRecord]:
         """Check the file, which takes a while, and then queue the change. Nothing moves."""
-        from reflectra_controller.bench.vetting import vet_apart
+        from reflectra_controller.bench.store.backup_check import vet_apart
 
         parts = self._parts
 

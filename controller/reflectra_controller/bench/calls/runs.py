@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.records import (
+from reflectra_controller.bench.messages.records import (
     CalibrationRecord,
     CalibrationSummary,
     EstimateRecord,
     RunRecord,
     StateRecord,
 )
-from reflectra_controller.bench.requests import (
+from reflectra_controller.bench.messages.requests import (
     RunRequest,
 )
 

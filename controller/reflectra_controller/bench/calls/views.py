@@ -5,13 +5,18 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from reflectra_controller.bench.antenna_view import cell_errors
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.large_requests import Checked, Models
-from reflectra_controller.bench.news import Event, Follower
-from reflectra_controller.bench.plan import Target
-from reflectra_controller.bench.points import points_json
-from reflectra_controller.bench.portrait import cell_errors
-from reflectra_controller.bench.views import AntennaRecord, CellErrorsRecord, PreviewRequest, Window
+from reflectra_controller.bench.compute.large_requests import Checked, Models
+from reflectra_controller.bench.events import Event, Follower
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.views import (
+    AntennaRecord,
+    CellErrorsRecord,
+    PreviewRequest,
+    Window,
+)
+from reflectra_controller.bench.runs.points import points_json
 from reflectra_controller.errors import Refused
 
 

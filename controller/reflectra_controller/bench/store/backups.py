@@ -25,7 +25,7 @@ from reflectra_controller.bench.store.files import (
 from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import leave_wal, version_of
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.export import check_writable
+from reflectra_synthesis.formats.writing import check_writable
 
 _OWN_FILES = ("lock", STORE, f"{STORE}-wal", f"{STORE}-shm", f"{STORE}-journal")
 _STEPS = 100_000  # of SQLite's, between looks at whether a copy is still wanted

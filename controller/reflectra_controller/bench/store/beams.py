@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from reflectra_controller.bench.json_text import dumps
+from reflectra_controller.bench.messages.json_text import dumps
 from reflectra_controller.bench.store.database import Database
 
 Table = dict[str, Any]

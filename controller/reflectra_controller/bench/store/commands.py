@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing, suppress
 from typing import Any
 
-from reflectra_controller.bench.json_text import dumps, loads
+from reflectra_controller.bench.messages.json_text import dumps, loads
 from reflectra_controller.bench.store.database import Database, StoreError
 
 REMEMBERED = 100_000

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
-from reflectra_controller.bench.records import RunRecord, StateRecord
+from reflectra_controller.bench.messages.records import RunRecord, StateRecord
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.errors import Halted
 

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from reflectra_controller.bench.records import LogRecord
+from reflectra_controller.bench.messages.records import LogRecord
 from reflectra_controller.bench.store.database import Database, StoreError
 
 KEPT_ENTRIES = 100_000

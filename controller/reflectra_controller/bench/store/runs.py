@@ -8,10 +8,10 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from reflectra_controller.bench.plan import Outline, Target
-from reflectra_controller.bench.readings import Reading
-from reflectra_controller.bench.records import EstimateRecord, RunRecord, RunStatus
-from reflectra_controller.bench.requests import AnyRun
+from reflectra_controller.bench.messages.plan import Outline, Target
+from reflectra_controller.bench.messages.readings import Reading
+from reflectra_controller.bench.messages.records import EstimateRecord, RunRecord, RunStatus
+from reflectra_controller.bench.messages.requests import AnyRun
 from reflectra_controller.bench.store.database import Database, ReadOnlyDatabase, check_generation
 from reflectra_controller.errors import NotFound
 from reflectra_synthesis.arrays import Reals

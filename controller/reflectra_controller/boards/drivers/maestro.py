@@ -7,8 +7,8 @@ from pydantic import Field
 from reflectra_controller.boards.maestro import Framing, Maestro
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.serial_port import SerialPort
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.serial_port import SerialPort
+from reflectra_controller.links.transport import Transport
 
 _LONGEST_EXCHANGE_BYTES = 300  # 24 targets and their read-back, addressed and with CRCs
 

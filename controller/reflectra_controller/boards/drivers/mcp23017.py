@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values, check_addresses
-from reflectra_controller.boards.i2c_bus import Target
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
 
 PINS = 16  # GPA0 to GPA7, then GPB0 to GPB7

@@ -10,9 +10,9 @@ from pydantic import Field, field_validator, model_validator
 
 from reflectra_controller.boards import mcp4728
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values, check_addresses
-from reflectra_controller.boards.i2c_bus import Target
 from reflectra_controller.boards.wiring import Span, Wiring
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import InputError

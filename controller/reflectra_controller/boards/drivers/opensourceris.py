@@ -5,8 +5,8 @@ from pydantic import Field
 from reflectra_controller.boards.open_source_ris import ELEMENTS, OpenSourceRis
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.serial_port import SerialPort
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.serial_port import SerialPort
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
 
 _BAUD = 115_200

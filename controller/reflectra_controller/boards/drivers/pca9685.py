@@ -9,10 +9,10 @@ from pydantic import Field
 
 from reflectra_controller.boards import pca9685
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values
-from reflectra_controller.boards.i2c_bus import Target
 from reflectra_controller.boards.servo_chips import Chips, ChipSpec, servo_outputs
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.transport import Transport
 
 _MODE1, _MODE2, _LED0, _ALL_LED_OFF_H, _PRE_SCALE = 0x00, 0x01, 0x06, 0xFD, 0xFE
 _RESTART, _EXTERNAL_CLOCK, _AUTO_INCREMENT, _SLEEP = 0x80, 0x40, 0x20, 0x10

@@ -13,8 +13,8 @@ from reflectra_controller.boards.reflectra_board import ReflectraBoard
 from reflectra_controller.boards.servo_chips import Chips, ChipSpec, servo_outputs
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.serial_port import SerialPort
-from reflectra_controller.transport import Transport
+from reflectra_controller.links.serial_port import SerialPort
+from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""The named beams and the calibrations: their versions, predictions and caches."""

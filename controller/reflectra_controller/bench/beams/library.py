@@ -1,0 +1,325 @@
+"""The named beams: those of the bench file, those defined over the network, and a codebook's."""
+
+import threading
+import unicodedata
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+
+from reflectra_controller.bench.beams.codebook_index import Shelf
+from reflectra_controller.bench.beams.version import (
+    Version,
+    check_room,
+    number_of,
+    obstacle,
+    own_key,
+    solved,
+)
+from reflectra_controller.bench.beams.versions import Versions, file_digest, no_such_beam
+from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamSummary
+from reflectra_controller.bench.store.beams import BeamStore, Definition, Held, Solution, Table
+from reflectra_controller.bench.store.calibrations import Fitted
+from reflectra_controller.errors import Refused
+from reflectra_controller.futures import accepted, then
+from reflectra_synthesis.antenna.antenna import Antenna
+
+
+class Library:
+    """A new version replaces the old only once it is synthesised and stored.
+
+    `bench` is a digest of all that a solution depends on, apart from its table and calibration.
+    `active` gives the active calibration, and takes no lock.
+    """
+
+    def __init__(
+        self,
+        bench: str,
+        antenna: Antenna,
+        store: BeamStore,
+        shelf: Shelf,
+        synthesizer: Synthesizer,
+        active: Callable[[], Fitted | None],
+    ) -> None:
+        self._sources = Versions(bench, store, shelf, synthesizer)
+        self._antenna = antenna
+        self._store = store
+        self._shelf = shelf
+        self._synthesizer = synthesizer
+        self._active = active
+        self._changed: Callable[[], object] = lambda: None
+        self._lock = threading.RLock()
+        self._file: dict[str, Table] = {}
+        self._beams: dict[str, Version] = {}
+        # Versions under way, oldest first, each with the moment it is kept or given up.
+        self._pending: dict[Version, Future[Solution]] = {}
+
+    def watch(self, changed: Callable[[], object]) -> None:
+        """Call `changed`, under no lock of the library's, when a name gets new settings."""
+        self._changed = changed
+
+    def load(self, file_beams: dict[str, Table]) -> None:
+        """Take up the file's beams and the stored ones, and queue those without a valid result."""
+        self._file = file_beams
+        self._store.adopt_untied()
+        for name, source in self._sources.definitions(file_beams).items():
+            if beam := self._sources.as_left(name, *source):
+                self._beams[name] = beam
+            else:
+                self._install(self._version(name, *source, self._active()))
+        for name in self._shelf.store.in_use():
+            self._take_up(name, left_only=True)
+        used = [(name, beam.held.fingerprint) for name, beam in self._beams.items()]
+        self._store.keep_solutions({key for _, key in used} | {own_key(*pair) for pair in used})
+
+    @contextmanager
+    def reloading(self) -> Iterator[None]:
+        """End all synthesis, and after the block load the beams of whatever store is there."""
+        with self._lock:
+            for beam in (*self._beams.values(), *self._pending):
+                if work := beam.work:
+                    self._synthesizer.drop(work, Refused("a backup was being restored"))
+            self._beams, self._pending = {}, {}
+            try:
+                yield
+            finally:
+                self._shelf.forget()
+                self.load(self._file)
+
+    def spelling(self, name: str) -> str:
+        """`name` as its beam spells it, or as given if there is no such beam.
+
+        Unicode can write one text in several ways, such as ü in one code point or two. The exact
+        spelling goes first, since a store may hold two beams that differ only so.
+        """
+        if name.isascii() or name in self._beams:
+            return name
+        with self._lock:
+            names = [*self._beams, *(beam.name for beam in self._pending)]
+            names += [beam.name for beam in self.shelved(but=())]
+        if name in names:
+            return name
+        composed = unicodedata.normalize("NFC", name[:1000])
+        return next((n for n in names if unicodedata.normalize("NFC", n) == composed), name)
+
+    def holds(self, target: Target) -> bool:
+        """Whether the target's name still means those settings. It takes no lock."""
+        beam = self._beams.get(target.beam or "")
+        return beam is not None and beam.fingerprint == target.fingerprint
+
+    def at_hand(self, name: str) -> Target | None:
+        """What `target` would give, if that takes no work and no wait."""
+        if not self._lock.acquire(blocking=False):
+            return None
+        try:
+            versions = self._versions(name)
+            if len(versions) != 1 or (beam := versions[0]) in self._pending:
+                return None
+            if not beam.solution.done() or beam.error() or beam.is_stale(self._active()):
+                return None
+            if obstacle(beam.table, self._antenna) or beam.solution.result()["settings"] is None:
+                return None
+            return beam.solved_target
+        finally:
+            self._lock.release()
+
+    def first_targets(self, count: int) -> list[Future[Target]]:
+        """Those of the first few beams, as they stand. Nothing is hurried or renewed."""
+        with self._lock:
+            beams = list(self._beams.values())[:count]
+        return [then(beam.solution, beam.target_of) for beam in beams]
+
+    def records(self) -> list[BeamRecord]:
+        with self._lock:
+            new = {beam.name: beam for beam in self._pending if beam.name not in self._beams}
+            return [self._record(beam) for beam in (self._beams | new).values()]
+
+    def shelved(self, but: Collection[str]) -> list[BeamSummary]:
+        """The codebook's beams, without reading any. It takes no lock."""
+        return self._shelf.summaries(number_of(self._active()), but)
+
+    def record(self, name: str) -> BeamRecord:
+        with self._lock:
+            return self._record(self.version(name))
+
+    def version(self, name: str) -> Version:
+        """The one that `record` describes."""
+        with self._lock:
+            name = self.spelling(name)
+            return self._beams.get(name) or self._latest(name)
+
+    def marks(self) -> dict[str, object]:
+        """For each name, something that differs whenever its record does. It takes no lock."""
+        active, marks = number_of(self._active()), dict[str, object]()
+        for beam in (*list(self._beams.values()), *list(self._pending)):
+            progress = beam.task and round(beam.task.progress, 2)
+            marks[beam.name] = marks.get(beam.name), beam, beam.solution.done(), progress, active
+        return marks
+
+    def check_applicable(self, name: str) -> None:
+        """Refuse a beam whose latest definition the cells cannot take, synthesised or not."""
+        with self._lock:
+            if reason := obstacle(self._latest(name).table, self._antenna):
+                raise Refused(f"beam {name!r} cannot be applied: {reason}")
+
+    def target(self, name: str) -> Future[Target]:
+        """The settings of the latest definition, under the active calibration. It goes first."""
+        with self._lock:
+            name = self.spelling(name)
+            self.check_applicable(name)
+            beam, active = self._latest(name), self._active()
+            renewed = beam.is_stale(active) or (beam.error() and beam not in self._pending)
+            if renewed:
+                beam = self._version(name, beam.source, beam.table, active, awaited=True)
+                trigger = self._propose(beam, anew=False)
+            elif beam.task:
+                self._synthesizer.hurry(beam.task)
+            solution = self._pending.get(beam, beam.solution)
+        if renewed:
+            beam.solution.add_done_callback(lambda _: trigger.set_result(None))
+        return then(solution, beam.target_of)
+
+    def define(self, name: str, table: Table) -> Future[BeamRecord]:
+        """Whatever refining had made of the name is dropped, and so is work on another table."""
+        with self._lock:
+            name = self.spelling(name)
+            check_room([*self._beams.values(), *self._pending], name, table)
+            beam = self._version(name, "network", table, self._active(), awaited=True, anew=True)
+            trigger = self._propose(beam, anew=True)
+            kept = self._pending[beam]
+        beam.solution.add_done_callback(lambda _: trigger.set_result(None))
+        return self._answer(beam, kept)
+
+    def cancel(self, name: str) -> Future[BeamRecord]:
+        """End a beam's synthesis, and keep its best so far."""
+        with self._lock:
+            beam = self._latest(name)
+            if not (work := beam.work):
+                raise Refused(f"beam {name!r} is not being synthesised")
+            self._synthesizer.cancel(work)
+            kept = self._pending.get(beam, beam.solution)
+        return self._answer(beam, kept)
+
+    def adopt(self, name: str, table: Table, calibration: int | None, refined: Solution) -> Target:
+        """Make refined settings the beam's own, unless it has been given another table since."""
+        with self._lock:
+            old = self._latest(name := self.spelling(name))
+            if old.table != table:
+                raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
+            held = Held(self._sources.fingerprint(table, calibration), calibration, refined)
+            beam = Version(name, old.source, table, held, solved(refined))
+            self._install(beam)
+        self._changed()
+        return beam.target(refined)
+
+    def delete(self, name: str) -> None:
+        with self._lock:
+            source = self._latest(name := self.spelling(name)).source
+            if source == "file":
+                raise Refused(f"beam {name!r} comes from the bench file: remove it there")
+            if source == "codebook":
+                self._shelf.remove(name)
+            self._store.delete(name)
+            doomed = [beam for beam in self._pending if beam.name == name]
+            for beam in doomed:
+                del self._pending[beam]
+            if name in self._beams and self._beams[name].source in ("network", source):
+                doomed.append(self._beams[name])
+                self._store.forget(name)
+                if name in self._file:
+                    self._install(self._version(name, "file", self._file[name], self._active()))
+                else:
+                    del self._beams[name]
+            left = [beam.task for beam in self._versions(name)]  # The file's may share the work.
+            for beam in doomed:
+                if beam.task and beam.task not in left:
+                    self._synthesizer.drop(beam.task, Refused(f"beam {name!r} was deleted"))
+
+    def _answer(self, beam: Version, kept: Future[Solution]) -> Future[BeamRecord]:
+        def answer(done: Future[Solution]) -> BeamRecord:
+            done.result()
+            with self._lock:
+                return self._record(beam)
+
+        return then(kept, answer)
+
+    def _versions(self, name: str) -> list[Version]:
+        """Oldest first."""
+        kept = [self._beams[name]] if name in self._beams else []
+        return kept + [beam for beam in self._pending if beam.name == name]
+
+    def _take_up(self, name: str, *, left_only: bool = False) -> None:
+        """Read a codebook's beam, unless the name has another. One of another design is queued."""
+        if self._versions(name) or not (entry := self._shelf.store.entry(name)):
+            return
+        left, active = self._sources.as_left(name, "codebook", entry.table), self._active()
+        if left_only and not left:
+            return
+        if beam := self._sources.fresher(left, entry, active):
+            self._beams[name] = beam
+        else:
+            self._install(self._version(name, "codebook", entry.table, active))
+
+    def _latest(self, name: str) -> Version:
+        self._take_up(name := self.spelling(name))
+        if versions := self._versions(name):
+            return versions[-1]
+        raise no_such_beam(name, list(self._beams))
+
+    def _version(
+        self,
+        name: str,
+        source: BeamSource,
+        table: Table,
+        active: Fitted | None,
+        *,
+        awaited: bool = False,
+        anew: bool = False,
+    ) -> Version:
+        others, last = self._versions(name), self._beams.get(name)
+        return self._sources.make(
+            name, source, table, active, others=others, last=last, awaited=awaited, anew=anew
+        )
+
+    def _propose(self, beam: Version, *, anew: bool) -> Future[None]:
+        """The caller sets off the future, outside the lock, once the beam is solved."""
+        for old in self._versions(beam.name) if anew else ():
+            if (work := old.work) and work is not beam.task:
+                self._synthesizer.drop(work, Refused(f"beam {beam.name!r} was defined again"))
+        trigger: Future[None] = accepted()
+        self._pending[beam] = then(trigger, lambda _: self._keep(beam, anew))
+        return trigger
+
+    def _keep(self, beam: Version, anew: bool) -> Solution:
+        with self._lock:
+            if beam not in self._pending:
+                raise Refused(f"beam {beam.name!r} was deleted or defined again meanwhile")
+            earlier = list(self._pending)[: list(self._pending).index(beam)]
+            del self._pending[beam]
+            solution = beam.solution.result()
+            if beam.source == "network":
+                self._store.define(
+                    Definition(beam.name, beam.table, file_digest(self._file, beam.name))
+                )
+            if anew:
+                self._store.forget(beam.name)
+            self._install(beam)
+            # A stored result can overtake an earlier definition, which must not then replace it.
+            for overtaken in earlier:
+                if overtaken.name == beam.name:
+                    del self._pending[overtaken]
+        self._changed()
+        return solution
+
+    def _install(self, beam: Version) -> None:
+        self._store.hold(beam.name, beam.held)
+        self._beams[beam.name] = beam
+
+    def _record(self, beam: Version) -> BeamRecord:
+        return beam.record(
+            self._antenna.cell.setting,
+            stale=beam.is_stale(self._active()),
+            applicable=obstacle(beam.table, self._antenna) is None,
+            work=[beam, *self._versions(beam.name)][-1].work,
+        )

@@ -1,0 +1,117 @@
+"""Makes each beam's shortcuts ready, away from the thread that owns the hardware."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+
+from reflectra_controller.bench.compute.routing import is_intricate
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.boards.motion.planner import Planner
+from reflectra_controller.boards.motion.shortcuts import Shortcuts
+from reflectra_controller.errors import Halted
+from reflectra_controller.futures import accepted, aside
+from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.antenna.real_cells import TurnedAntenna
+from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.goals.build import build_goal
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.equivalents import Equivalents
+
+KEPT_BEAMS = 32  # each holds a planned model
+_TABLE_PATIENCE_S = 1.0  # about what shortcuts can save
+
+
+class Shortening:
+    """`antenna` gives the antenna under a calibration. With no servos, `planner` is None."""
+
+    def __init__(self, antenna: Callable[[int | None], Antenna], planner: Planner | None) -> None:
+        self._antenna = antenna
+        self._planner = planner
+        self._kept: dict[str | None, Shortcuts | None] = {}  # the latest used comes last
+        self._closed = threading.Event()
+        self.loaded = threading.Event()
+        self._side = ThreadPoolExecutor(1, "shortcuts")
+        self._loading: Future[object] | None = None
+
+    def at_hand(self, target: Target) -> Target | None:
+        """What `prepare` would give, if that takes no work."""
+        if self._planner is None:
+            return target
+        try:
+            return replace(target, shortcuts=self._kept[target.fingerprint])
+        except KeyError:
+            return None
+
+    def prepare(self, beam: Future[Target], *, patient: bool = True) -> Future[Target]:
+        """The beam's target, with its shortcuts if it may take any.
+
+        The first shortcuts load libraries and compile. Unless `patient`, a beam whose own
+        settings are in reach does not wait for that.
+        """
+        if self._planner is None:
+            return beam
+        servos = self._planner.servos
+        prepared: Future[Target] = accepted()
+
+        def finish() -> None:
+            try:
+                target = beam.result()
+                prepared.set_result(replace(target, shortcuts=self._shortcuts(target)))
+            except Exception as error:
+                prepared.set_exception(error)
+
+        def begin(_: Future[Target]) -> None:
+            if not (patient or self.loaded.is_set() or beam.exception()):
+                target = beam.result()
+                if servos.reaches(servos.shaft_for(target.settings)).all():
+                    prepared.set_result(target)
+                    self.prepare(beam)
+                    return
+            try:
+                self._side.submit(finish)
+            except RuntimeError:
+                prepared.set_exception(Halted("the service is shutting down"))
+
+        beam.add_done_callback(begin)
+        return prepared
+
+    def forget(self) -> None:
+        """A fingerprint may now mean other settings."""
+        self._kept = {}
+
+    def close(self) -> None:
+        self._closed.set()
+        self._side.shutdown()
+
+    def _shortcuts(self, target: Target) -> Shortcuts | None:
+        if self._closed.is_set():
+            return None
+        if not self._table_is_loaded():
+            return None
+        key = target.fingerprint
+        self._kept[key] = self._kept.pop(key) if key in self._kept else self._make(target)
+        if len(self._kept) > KEPT_BEAMS:
+            del self._kept[next(iter(self._kept))]
+        return self._kept[key]
+
+    def _table_is_loaded(self) -> bool:
+        """Synthesis leaves a real element's table in the cache. If it is gone, no switch waits."""
+        antenna = self._antenna(None)
+        if self._loading is None and isinstance(antenna, TurnedAntenna):
+            self._loading = aside(lambda: antenna.harmonics)
+            wait([self._loading], _TABLE_PATIENCE_S)
+        return self._loading is None or self._loading.done()
+
+    def _make(self, target: Target) -> Shortcuts | None:
+        assert self._planner
+        if target.table is None or "phase_deg" in target.table:  # given phases have no known goal
+            return None
+        antenna = self._antenna(target.calibration)
+        if is_intricate(target.table, len(antenna.frequencies_hz)):
+            return None
+        spec = parse(BeamSpec, target.table)
+        goal, tolerance_db = build_goal(spec, antenna), self._planner.motion.tolerance_db
+        made = Shortcuts(self._planner, Equivalents(antenna, goal, target.settings, tolerance_db))
+        self.loaded.set()
+        return made

@@ -1,0 +1,1 @@
+"""Slow work in child processes, so that it never holds up the hardware."""

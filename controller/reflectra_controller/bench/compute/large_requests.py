@@ -1,0 +1,90 @@
+"""Requests too large to check in the service, where that would hold up a stop.
+
+A synthesis process checks them, and sends back only what is sound and within the limits.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from pydantic import BaseModel
+
+from reflectra_controller.bench.messages.json_text import loads, written
+from reflectra_controller.bench.messages.request_text import json_object
+from reflectra_controller.bench.messages.views import PreviewRequest
+from reflectra_controller.bench.store.beams import Table
+from reflectra_synthesis.description.schema import ModelT, parse
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+
+# What a body must be; or, for a command, what its fields must be for each action.
+Models = type[BaseModel] | Mapping[str, type[BaseModel]]
+_ENVELOPE = ("id", "action", "lease")
+_LONGEST_WORD = 1000
+
+
+class CheckedBeam(BeamSpec):
+    """A beam that was checked elsewhere. Here it has only its table, and no fields."""
+
+    _table: Table
+
+    def table(self) -> Table:
+        return self._table
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What `check_request` found. `envelope` is a command's id, action, lease and beam's name."""
+
+    envelope: Table
+    fault: str | None = None
+    fields: str = "{}"
+    beam: dict[str, str] | None = None  # the JSON of each key of its table
+
+    def read(self, model: type[ModelT]) -> ModelT:
+        if self.fault:
+            raise InputError(self.fault)
+        if self.beam is None:
+            return parse(model, loads(self.fields))
+        beam: Any = CheckedBeam.model_construct()
+        beam._table = {key: written(text) for key, text in self.beam.items()}
+        found: ModelT = (
+            beam if model is BeamSpec else model.model_construct(**loads(self.fields), table=beam)
+        )
+        return found
+
+
+def names_of(models: Models) -> str | dict[str, str]:
+    if isinstance(models, Mapping):
+        return {action: str(names_of(model)) for action, model in models.items()}
+    return f"{models.__module__}:{models.__name__}"
+
+
+def check_request(payload: bytes, models: str | dict[str, str]) -> Table:
+    """The arguments of `Checked`. `models` comes from `names_of`, and never from a request."""
+    fields, envelope = json_object(payload), {}
+    if isinstance(models, dict):
+        named = ("beam", "name") if fields.get("action") == "define" else ()
+        envelope = {key: _short(fields.pop(key)) for key in (*_ENVELOPE, *named) if key in fields}
+        if (action := str(envelope.get("action"))) not in models:
+            return {"envelope": envelope}
+        models = models[action]
+    try:
+        request: BaseModel = parse(resolve_name(models), fields)
+    except InputError as error:
+        return {"envelope": envelope, "fault": str(error)}
+    beam = request.spec if isinstance(request, PreviewRequest) else request
+    if not isinstance(beam, BeamSpec):
+        return {"envelope": envelope, "fields": json.dumps(fields)}
+    rest = {} if beam is request else request.model_dump(exclude={"spec"})
+    texts = {key: json.dumps(value, sort_keys=True) for key, value in beam.table().items()}
+    return {"envelope": envelope, "fields": json.dumps(rest), "beam": texts}
+
+
+def _short(value: object) -> object:
+    """Anything long is as wrong as a short one of its kind."""
+    if isinstance(value, str):
+        return value[:_LONGEST_WORD]
+    return [] if isinstance(value, list | dict) else value

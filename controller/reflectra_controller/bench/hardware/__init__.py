@@ -1,0 +1,1 @@
+"""The bench's hardware, and the one worker thread that owns it."""

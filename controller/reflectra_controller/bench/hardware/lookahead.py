@@ -1,0 +1,62 @@
+"""Choosing a beam's quickest settings, where possible before anyone asks for that beam."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.boards.panel import Panel
+from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.errors import InputError
+
+LIKELY_BEAMS = 8
+
+
+class Lookahead:
+    """While servos travel, plans the switch from their goal to each beam that was used lately."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self._lock = threading.Lock()
+        self._likely: dict[tuple[str | None, str | None], Target] = {}  # the latest comes last
+        self._start: bytes | None = None
+        self._chosen: dict[tuple[str | None, str | None], Target] = {}  # from that start
+
+    def expect(self, target: Target) -> None:
+        """Any thread may call this. The other calls are the worker's."""
+        key = target.beam, target.fingerprint
+        with self._lock:
+            self._likely.pop(key, None)
+            self._likely[key] = target
+            if len(self._likely) > LIKELY_BEAMS:
+                del self._likely[next(iter(self._likely))]
+
+    def quickest(self, target: Target, start: Reals | None, halt: threading.Event) -> Target:
+        """The target, with the settings for its beam that servos at `start` reach soonest."""
+        if target.shortcuts is None:
+            return target
+        if (place := None if start is None else start.tobytes()) != self._start:
+            self._start, self._chosen = place, {}
+        key = target.beam, target.fingerprint
+        if key not in self._chosen:
+            settings = target.shortcuts.choose(start, halt)
+            try:
+                self._panel.prepare(settings, start)
+            except InputError as error:
+                raise InputError(
+                    f"{error}. No common phase brings every servo within its limits and keeps the "
+                    "beam's goal: widen the limits, or raise motion.tolerance_db"
+                ) from None
+            self._chosen[key] = replace(target, settings=settings, shortcuts=None)
+        return self._chosen[key]
+
+    def after(self, current: Target, shaft_deg: Reals, halt: threading.Event) -> Iterator[None]:
+        """Plans one switch each time it is advanced."""
+        with self._lock:
+            likely = list(self._likely.values())
+        for target in reversed(likely):
+            if target.fingerprint != current.fingerprint:
+                with suppress(InputError):  # It is raised again if that beam is applied.
+                    self._panel.prepare(self.quickest(target, shaft_deg, halt).settings, shaft_deg)
+                yield

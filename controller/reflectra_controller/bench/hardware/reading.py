@@ -1,0 +1,140 @@
+"""The turntable and receiver as the worker drives them."""
+
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+
+from reflectra_controller.bench.hardware.assembly import Hardware
+from reflectra_controller.bench.hardware.switching import GLANCE_S, Cells
+from reflectra_controller.bench.messages.readings import Reading
+from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, heed
+from reflectra_controller.instruments.interface import Receiver, Turntable
+from reflectra_controller.instruments.receivers.validity import check_reading
+from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.errors import InputError
+
+
+class Range:
+    """Instruments connect on first use, and again after a failure.
+
+    Their calls block for as long as a turn or a sweep takes. The worker hands each reading to one
+    side thread and watches over it, so that the boards still get their heartbeat and their stop.
+    """
+
+    def __init__(self, hardware: Hardware, cells: Cells) -> None:
+        self._receiver = hardware.receiver
+        self._turntable = hardware.turntable
+        self._frequencies_hz = hardware.frequencies_hz
+        self._hardware = hardware
+        self._cells = cells
+        self._connected: list[Receiver | Turntable] = []
+        self._turning = False  # told to turn, and not yet known to be at rest
+        self.readings = 0
+        self._side = ThreadPoolExecutor(1, "instruments")
+
+    @property
+    def channels(self) -> int:
+        return self._receiver.channels if self._receiver else 1
+
+    def check(self, directions: Iterable[Sequence[float]]) -> None:
+        """Refuse what cannot be measured. Any thread may call this."""
+        self._hardware.check_switchable("be measured")
+        if self._receiver is None:
+            raise Refused("this bench has no receiver: add [receiver] to the bench file")
+        if self._turntable:
+            self._turntable.check_path(directions)
+        elif any(theta_deg != 0 for theta_deg, _ in directions):
+            raise InputError(
+                "this bench has no turntable, so it reads only at theta_deg = 0: "
+                "add [turntable] to the bench file"
+            )
+
+    def read(
+        self,
+        theta_deg: float,
+        phi_deg: float,
+        halt: threading.Event,
+        *,
+        frequencies_hz: Reals | None = None,
+        turn: bool = True,
+    ) -> Reading:
+        """One fresh reading, taken while the boards are known to have held their settings.
+
+        `turn` is false when the turntable is there already.
+        """
+        frequencies_hz = self._frequencies_hz if frequencies_hz is None else frequencies_hz
+        self._cells.connect(halt)
+        heed(halt)
+        reading = self._side.submit(self._read, theta_deg, phi_deg, frequencies_hz, turn, halt)
+        try:
+            self._cells.wait_for(reading, halt)
+            self._cells.verify()
+            return reading.result()
+        except BaseException:
+            halt.set()  # so that the side thread gives the reading up
+            raise
+
+    def stop(self) -> None:
+        """Return once the turntable is at rest. One that hangs costs the boards no heartbeat."""
+        if not self._turning:
+            return
+        stopped = self._side.submit(self._stop_turntable)
+        while not wait([stopped], GLANCE_S).done:
+            self._cells.watch()
+        stopped.result()
+
+    def close(self) -> None:
+        self._side.shutdown()
+
+    def _read(
+        self,
+        theta_deg: float,
+        phi_deg: float,
+        frequencies_hz: Reals,
+        turn: bool,
+        halt: threading.Event,
+    ) -> Reading:
+        assert self._receiver
+        try:
+            self._connect(self._receiver)
+            if self._turntable and turn:
+                self._connect(self._turntable)
+                self._turntable.check_turn(theta_deg, phi_deg, halt)
+                self._point(self._turntable, theta_deg, phi_deg, halt)
+            values = self._receiver.read(frequencies_hz, halt)
+        except DeviceError:
+            while self._connected:
+                self._connected.pop().close()
+            raise
+        check_reading(values, f"receiver {self._receiver.identity}")
+        self.readings += 1
+        has_phase = self._receiver.has_phase
+        return Reading(theta_deg, phi_deg, frequencies_hz, values, has_phase, time.time())
+
+    def _connect(self, instrument: Receiver | Turntable) -> None:
+        if instrument not in self._connected:
+            instrument.connect()
+            self._connected.append(instrument)
+
+    def _point(
+        self, turntable: Turntable, theta_deg: float, phi_deg: float, halt: threading.Event
+    ) -> None:
+        turning, self._turning = self._turning, True  # first, so that no stop can miss this turn
+        if halt.is_set():
+            self._turning = turning
+            raise Halted(STOPPED)
+        try:
+            turntable.point(theta_deg, phi_deg, halt)
+        except (Halted, DeviceError):
+            with suppress(DeviceError):
+                self._stop_turntable()
+            raise
+        self._turning = False
+
+    def _stop_turntable(self) -> None:
+        if self._turntable and self._turning:
+            self._connect(self._turntable)
+            self._turntable.stop()
+            self._turning = False

@@ -1,0 +1,1 @@
+"""The requests that a bench takes, and the records that it answers with."""

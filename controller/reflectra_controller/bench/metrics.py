@@ -1,0 +1,65 @@
+"""What a bench has done since it started: counted for the metrics, and told to the log."""
+
+import logging
+from bisect import bisect_left
+from collections import Counter
+
+from reflectra_controller.bench.messages.records import RunRecord, RunStatus, StateRecord
+
+SWITCH_BOUNDS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+
+logger = logging.getLogger(__name__)
+
+
+class Activity:
+    """Any thread may read it with no lock. `hear` is a listener to the state."""
+
+    def __init__(self) -> None:
+        self.switches = [0] * (len(SWITCH_BOUNDS_S) + 1)  # by the bound that each was within
+        self.switching_s = 0.0
+        self.faults = 0
+        self.endings: Counter[RunStatus] = Counter()
+        self._at_fault = self._unconnected = False
+        self._running: int | None = None
+
+    def switched(self, took_s: float) -> None:
+        self.switches[bisect_left(SWITCH_BOUNDS_S, took_s)] += 1
+        self.switching_s += took_s
+
+    def hear(self, record: StateRecord | RunRecord) -> None:
+        if isinstance(record, RunRecord):
+            self._follow_run(record)
+        elif self._at_fault or record.status == "fault":
+            self._follow_fault(record)
+
+    def _follow_fault(self, state: StateRecord) -> None:
+        """The cells log its cause."""
+        at_fault = state.status == "fault"
+        unconnected = not all(board.connected for board in state.boards)
+        if not self._at_fault or (unconnected and not self._unconnected):
+            self.faults += 1
+        elif not at_fault:
+            logger.info("the fault is over")
+        elif self._unconnected and not unconnected:
+            logger.warning("the boards answer again, with their settings lost: apply a beam")
+        self._at_fault, self._unconnected = at_fault, unconnected
+
+    def _follow_run(self, run: RunRecord) -> None:
+        if run.status == "queued" or (run.status == "running" and run.id == self._running):
+            return
+        if run.status == "running":
+            self._running = run.id
+            logger.info(
+                "run %d (%s, by %s) starts at point %d of %d",
+                *(run.id, run.kind, run.who, run.points_done + 1, run.points_total),
+            )
+            return
+        if run.id == self._running:
+            self._running = None
+        self.endings[run.status] += 1
+        logger.log(
+            logging.ERROR if run.status == "failed" else logging.INFO,
+            "run %d is %s, with %d of %d points%s",
+            *(run.id, run.status, run.points_done, run.points_total),
+            f": {run.error}" if run.error else "",
+        )

@@ -1,0 +1,1 @@
+"""Work on a bench that needs no service: codebooks, simulations and checks."""

@@ -1,0 +1,1 @@
+"""Switching beams to a timetable, or after a stream of directions."""

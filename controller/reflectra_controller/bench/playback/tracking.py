@@ -1,0 +1,215 @@
+"""Following a stream of directions: the newest wins, and at most one ever waits."""
+
+import math
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from reflectra_controller.bench.beams.calibrations import Calibrations
+from reflectra_controller.bench.hardware.assembly import Hardware
+from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.hardware.switch_rate import Pace, RateRecord
+from reflectra_controller.bench.hardware.switching import Cells
+from reflectra_controller.bench.hardware.worker import Job, Worker
+from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.records import DirectionRecord, Record
+from reflectra_controller.bench.messages.requests import Direction
+from reflectra_controller.bench.store.journal import Entry, Journal
+from reflectra_controller.errors import Halted, Refused
+from reflectra_controller.futures import accepted, aside, then
+from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.steering import Steering
+
+_COMMON_PHASES = np.radians(np.arange(2, 360, 2))  # tried when a servo cannot reach its angle
+
+
+class TrackRecord(Record):
+    """The latest stream. Every direction received is applied, dropped, failed or pending."""
+
+    status: Literal["idle", "tracking", "stopped"]
+    direction: DirectionRecord | None = Field(description="The one that the cells now hold.")
+    received: int
+    applied: int
+    dropped: int = Field(description="Overtaken by a newer direction, or by a stop.")
+    failed: int
+    pending: int = Field(description="At most one under way, and one waiting.")
+    rate: RateRecord
+    error: str | None = Field(description="Why the latest failure happened.")
+
+
+@dataclass(eq=False)
+class _Stream:
+    pace: Pace
+    status: Literal["idle", "tracking", "stopped"] = "idle"
+    received: int = 0
+    dropped: int = 0
+    failed: int = 0
+    error: str | None = None
+    newest: Job[None] | None = None
+    logged: bool = False
+
+
+class Tracking:
+    """It changes under the state's lock, which is never held while a direction is worked out."""
+
+    def __init__(
+        self,
+        hardware: Hardware,
+        calibrations: Calibrations,
+        state: State,
+        worker: Worker,
+        cells: Cells,
+        journal: Journal,
+    ) -> None:
+        self._hardware = hardware
+        self._calibrations = calibrations
+        self._state = state
+        self._worker = worker
+        self._cells = cells
+        self._journal = journal
+        self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
+        self._steering = lru_cache(2)(self._load)
+        self._loaded: int | Literal["nothing"] | None = "nothing"
+        self._stream = _Stream(Pace(hardware.clock.speed))
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the active calibration's steering is loaded."""
+        return self._loaded == self._calibrations.active_id()
+
+    def forget(self) -> None:
+        """A calibration's number may now mean another."""
+        self._steering.cache_clear()
+        self._loaded = "nothing"
+
+    def warm_up(self) -> None:
+        """Load it in the background. A failure shows when a direction is sent."""
+        if self._hardware.antenna.switchable:
+            aside(partial(self.target, Direction(theta_deg=0)))
+
+    def target(self, direction: Direction) -> Target:
+        """The settings for a direction, checked against the cells' limits."""
+        self._hardware.check_switchable("track")
+        theta_deg, phi_deg = direction.angles_deg()
+        sine, phi = math.sin(math.radians(theta_deg)), math.radians(phi_deg)
+        number = self._calibrations.active_id()
+        settings = self._within_limits(number, sine * math.cos(phi), sine * math.sin(phi))
+        self._loaded = number
+        held = DirectionRecord(theta_deg=theta_deg, phi_deg=phi_deg)
+        return Target(settings, calibration=number, direction=held)
+
+    def follow(self, target: Target, who: str, overtaken: int = 0) -> TrackRecord:
+        """Call it on a vacant bench. `overtaken` counts directions that never got this far."""
+        with self._gate:
+            self._admit(target, who, overtaken)
+        return self.record()
+
+    def _admit(self, target: Target, who: str, overtaken: int) -> None:
+        stream = self._stream
+        if stream.status == "stopped":
+            raise Refused(
+                "the bench was stopped while tracking: end this stream, with DELETE /track or "
+                "the action end_track, before you send more directions"
+            )
+        if stream.newest and self._worker.retract(stream.newest):
+            stream.newest = None
+        if stream.status == "idle":
+            stream = _Stream(Pace(self._hardware.clock.speed), "tracking")
+        job = Job(partial(self._steer, stream, target, Entry(who, "track")), booked=False)
+        self._worker.submit(job)
+        self._stream, stream.newest = stream, job
+        stream.received += 1 + overtaken
+        stream.dropped += overtaken
+        job.outcome.add_done_callback(partial(self._count, stream, who))
+
+    def stop(self) -> None:
+        """A stream that went on would undo the stop at once. It never waits for the disk."""
+        with self._gate:
+            if self._stream.status == "tracking":
+                self._stream.status = "stopped"
+
+    def end(self) -> Future[TrackRecord]:
+        """Answers once the last direction is held. The next one begins a new stream."""
+        with self._state.lock:
+            with self._gate:
+                stream = self._stream
+                stream.status = "idle"
+            if stream.newest:
+                return then(stream.newest.outcome, lambda _: self._record(stream))
+        ended: Future[TrackRecord] = accepted()
+        ended.set_result(self._record(stream))
+        return ended
+
+    def record(self) -> TrackRecord:
+        return self._record(self._stream)
+
+    def _record(self, stream: _Stream) -> TrackRecord:
+        with self._state.lock:
+            settled, applied = self._state.facts.settled, stream.pace.switches
+            return TrackRecord(
+                status=stream.status,
+                direction=settled.direction if settled else None,
+                received=stream.received,
+                applied=applied,
+                dropped=stream.dropped,
+                failed=stream.failed,
+                pending=stream.received - applied - stream.dropped - stream.failed,
+                rate=stream.pace.record(),
+                error=stream.error,
+            )
+
+    def _load(self, number: int | None) -> tuple[Antenna, Steering]:
+        hardware = self._hardware
+        antenna = hardware.untabulated if number is None else self._calibrations.antenna(number)
+        return antenna, Steering(antenna)
+
+    def _within_limits(self, number: int | None, u: float, v: float) -> Reals:
+        antenna, steering = self._steering(number)
+        panel, settings = self._hardware.panel, steering.settings(u, v)
+        try:
+            panel.check(settings)
+        except InputError as error:
+            phase = steering.phase(u, v)
+            for common in _COMMON_PHASES:
+                with suppress(InputError):
+                    panel.check(settings := antenna.cell.choose(phase + common))
+                    return settings
+            raise InputError(f"{error}. No common phase brings every cell within limits") from None
+        return settings
+
+    def _steer(self, stream: _Stream, target: Target, entry: Entry, halt: threading.Event) -> None:
+        """A stream is logged once, and again whenever it takes the cells from another command."""
+        settled = self._state.facts.settled
+        anew = not stream.logged or (settled is not None and settled.direction is None)
+        stream.logged, failure = True, None
+        self._journal.begin(entry)
+        try:
+            self._cells.move(target, halt, streamed=True)
+        except Exception as error:
+            failure = error
+            raise
+        finally:
+            if anew:
+                aside(partial(self._journal.log, entry, failure))
+            else:
+                self._journal.end(entry)
+        with self._state.lock:
+            stream.pace.add(self._hardware.clock.now_s(), self._hardware.panel.cost)
+
+    def _count(self, stream: _Stream, who: str, outcome: Future[None]) -> None:
+        with self._state.lock:
+            if isinstance(error := outcome.exception(), Halted):
+                stream.dropped += 1
+            elif error:
+                stream.failed, stream.error = stream.failed + 1, str(error)
+            if not stream.logged and stream.status == "stopped":  # before its first move
+                stream.logged = True
+                aside(partial(self._journal.log, Entry(who, "track"), error))

@@ -1,0 +1,235 @@
+"""A run on the worker's thread: its stages, its points, and its conclusion."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from reflectra_controller.bench.hardware.reading import Range
+from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.hardware.switching import GLANCE_S, Cells
+from reflectra_controller.bench.hardware.worker import Job
+from reflectra_controller.bench.messages.plan import Measured, Outline, Procedure, Rest, Target
+from reflectra_controller.bench.messages.readings import Reading
+from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.messages.requests import AnyRun
+from reflectra_controller.bench.runs.estimate import remaining_s
+from reflectra_controller.bench.runs.order import Point, points_per_state, stage_points
+from reflectra_controller.bench.runs.provenance import Provenance
+from reflectra_controller.bench.store.runs import RunStore
+from reflectra_controller.errors import STOPPED, Halted, Refused, heed
+from reflectra_controller.futures import aside
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One stretch of a run, from its start or a resume until it next leaves the queue."""
+
+    run: RunRecord
+    request: AnyRun
+    procedure: Procedure
+    outline: Outline
+    first: Future[Sequence[Target | None]] | None  # the first stage, unless it is stored
+    job: Job[None] = field(init=False)
+    facing: tuple[float, float] | None = None  # where this attempt last sent the turntable
+    began_s: float = 0.0
+    timed: int = 0  # the points it has read
+    writing: threading.Lock = field(default_factory=threading.Lock)  # while `run` is being stored
+
+
+class Measuring:
+    """Only the worker's thread calls `carry_out`."""
+
+    def __init__(
+        self, store: RunStore, state: State, cells: Cells, range_: Range, provenance: Provenance
+    ) -> None:
+        self._store = store
+        self._state = state
+        self._cells = cells
+        self._range = range_
+        self._provenance = provenance
+
+    def carry_out(
+        self, attempt: Attempt, done: Callable[[], object], halt: threading.Event
+    ) -> None:
+        """Go on from the next point. `done` is called at the end, with the state locked."""
+        with self._unless_halted(halt):
+            started = attempt.run.started or datetime.now(UTC)
+            self._change(attempt, status="running", started=started)
+            self._state.update(run=attempt.run.id, stopped=False)
+            self._state.announce(attempt.run)
+        attempt.began_s = time.monotonic()
+        self._conclude(attempt, self._read_stages(attempt, halt), done, halt)
+
+    def measured(self, run_id: int, outline: Outline, states: Sequence[Target | None]) -> Measured:
+        return Measured(run_id, outline, tuple(states), lambda: self._store.readings(run_id))
+
+    def check_untouched(self, run_id: int) -> None:
+        if self._state.facts.settled:
+            raise Refused(
+                f"run {run_id} began before the cells were set, so their settings cannot be "
+                "restored: start a new one"
+            )
+
+    def _read_stages(self, attempt: Attempt, halt: threading.Event) -> list[Target | None]:
+        """Read all that is left, and give the run's states."""
+        stored = self._store.stages(attempt.run.id)
+        states: list[Target | None] = []
+        if attempt.run.points_done == attempt.run.points_total:
+            return [state for stage in stored for state in stage]
+        for number in range(attempt.outline.stages):
+            if number < len(stored):
+                stage = stored[number]
+            elif not (stage := self._new_stage(attempt, number, states, halt)):
+                break
+            numbers = range(len(states), len(states) + len(stage))
+            states += stage
+            self._recount(attempt, len(states), number + 1, halt)
+            self._read_stage(attempt, states, numbers, halt)
+        self._recount(attempt, len(states), attempt.outline.stages, halt)
+        return states
+
+    def _new_stage(
+        self, attempt: Attempt, number: int, states: list[Target | None], halt: threading.Event
+    ) -> list[Target | None]:
+        """Fix the next states in the store, before any of them is measured."""
+        coming = attempt.first
+        if number or coming is None:
+            measured = self.measured(attempt.run.id, attempt.outline, states)
+            coming = attempt.procedure.next_states(attempt.request, measured)
+        stage = [state or self._as_set() for state in self._await(coming, halt)]
+
+        def keep() -> None:
+            if attempt.request.kind == "scan" and len(stage) == 1 and stage[0]:
+                self._change(attempt, beam=stage[0].beam)
+            self._store.add_stage(attempt.run.id, number, len(states), stage)
+
+        self._await(_write(attempt, keep, halt), halt)
+        return stage
+
+    def _as_set(self) -> Target | None:
+        settled = self._state.facts.settled
+        if settled is None or self._state.name_of(settled):
+            return settled
+        return Target(settled.settings)
+
+    def _recount(self, attempt: Attempt, states: int, stages: int, halt: threading.Event) -> None:
+        """Correct the total, now that so many stages have given so many states."""
+        outline, run = attempt.outline, attempt.run
+        total = (states + (outline.stages - stages) * outline.states) * points_per_state(outline)
+        if total and total != run.points_total:
+            counts = {"points_total": total, "progress": run.points_done / total}
+            self._await(_write(attempt, partial(self._change, attempt, **counts), halt), halt)
+
+    def _read_stage(
+        self, attempt: Attempt, states: list[Target | None], numbers: range, halt: threading.Event
+    ) -> None:
+        run, outline = attempt.run, attempt.outline
+        done = run.points_done - numbers.start * points_per_state(outline)
+        for point in stage_points(outline, run.outer_loop, numbers, done):
+            self._reach(run.id, states[point.state], halt)
+            self._read(attempt, point, halt)
+
+    def _read(self, attempt: Attempt, point: Point, halt: threading.Event) -> None:
+        direction = point.theta_deg, point.phi_deg
+        reading = self._range.read(
+            *direction,
+            halt,
+            frequencies_hz=attempt.outline.frequencies_hz,
+            turn=direction != attempt.facing,
+        )
+        attempt.facing = direction
+        stored = _write(attempt, partial(self._keep, attempt, point, reading), halt)
+        self._cells.wait_for(stored, halt)
+        stored.result()
+        with self._unless_halted(halt):
+            self._state.announce(attempt.run)
+
+    def _keep(self, attempt: Attempt, point: Point, reading: Reading) -> None:
+        run, number = attempt.run, attempt.run.points_done + 1
+        if not attempt.timed:
+            active = self._state.facts.calibration
+            self._store.add_bench_file(self._provenance.bench_sha256, self._provenance.bench_file)
+            self._change(
+                attempt, provenance=self._provenance.extended(run.provenance, number, active)
+            )
+        self._store.add_reading(run.id, number, point.state, reading)
+        attempt.timed += 1
+        pace = attempt.timed, time.monotonic() - attempt.began_s
+        attempt.run = attempt.run.model_copy(
+            update={
+                "points_done": number,
+                "progress": number / run.points_total,
+                "remaining_s": remaining_s(run.estimate_s, run.points_total, number, *pace),
+            }
+        )
+
+    def _conclude(
+        self,
+        attempt: Attempt,
+        states: list[Target | None],
+        done: Callable[[], object],
+        halt: threading.Event,
+    ) -> None:
+        procedure, request = attempt.procedure, attempt.request
+        measured = self.measured(attempt.run.id, attempt.outline, states)
+        concluded = self._await(procedure.conclude(request, measured), halt)
+        if isinstance(concluded, Rest):
+            self._reach(attempt.run.id, Target(concluded.settings), halt)
+            concluded = concluded.concluded
+        with self._unless_halted(halt):  # so a run that was cancelled keeps nothing
+            conclusion = procedure.keep(request, measured, concluded)
+            calibration = conclusion.calibration or attempt.run.calibration
+            self._change(attempt, calibration=calibration, result=conclusion.result)
+            if conclusion.current:
+                self._cells.adopt(conclusion.current)
+            done()
+
+    def _reach(self, run_id: int, target: Target | None, halt: threading.Event) -> None:
+        settled = self._state.facts.settled
+        if target is None:
+            self.check_untouched(run_id)
+        elif settled is None or not np.array_equal(settled.settings, target.settings):
+            self._cells.move(target, halt)
+        elif settled is not target:
+            self._cells.adopt(target)
+
+    def _await(self, future: Future[T], halt: threading.Event) -> T:
+        """Wait for work done elsewhere, while the boards get their heartbeat and a stop works."""
+        while not halt.is_set():
+            if wait([future], GLANCE_S).done:
+                return future.result()
+            self._cells.tend(halt)
+        raise Halted(STOPPED)
+
+    def _change(self, attempt: Attempt, **fields: Any) -> None:
+        run = attempt.run.model_copy(update=fields)
+        self._store.update(run)
+        attempt.run = run
+
+    @contextmanager
+    def _unless_halted(self, halt: threading.Event) -> Iterator[None]:
+        """Once a pause or cancel has answered, its run changes no further."""
+        with self._state.lock:
+            heed(halt)
+            yield
+
+
+def _write(attempt: Attempt, write: Callable[[], None], halt: threading.Event) -> Future[None]:
+    """Off the worker and the state's lock, so that a slow store delays no stop and no fault."""
+
+    def unless_halted() -> None:
+        with attempt.writing:
+            heed(halt)
+            write()
+
+    return aside(unless_halted)

@@ -1,0 +1,35 @@
+"""The order of a stage's points. It follows from the store alone, so a run resumes by number."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from reflectra_controller.bench.messages.plan import Outline
+from reflectra_controller.bench.messages.records import Loop
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    state: int  # an index into the run's states
+    theta_deg: float
+    phi_deg: float
+
+
+def points_per_state(outline: Outline) -> int:
+    return len(outline.directions) * outline.repeats
+
+
+def stage_points(outline: Outline, outer: Loop, states: range, done: int = 0) -> Iterator[Point]:
+    """The points of those states, but for the first `done`.
+
+    With the cells outermost, every second state retraces the directions. The states never run
+    backwards, since a fit follows drift along them.
+    """
+    count = len(outline.directions)
+    for number in range(done, len(states) * points_per_state(outline)):
+        visit = number // outline.repeats
+        if outer == "turntable":
+            place, row = divmod(visit, len(states))
+        else:
+            row, place = divmod(visit, count)
+            place = count - 1 - place if states[row] % 2 else place
+        yield Point(states[row], *outline.directions[place].tolist())

@@ -1,0 +1,199 @@
+"""Checks all of a backup before it is restored, and brings it up to date.
+
+A service has this done by another process, which prints why if it refuses the file.
+"""
+
+import json
+import sqlite3
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, FiniteFloat, TypeAdapter
+
+from reflectra_controller.bench.messages.records import CalibrationRecord, LogRecord
+from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.store.checksum import fails_checksum, is_sqlite, remove_checksum
+from reflectra_controller.bench.store.files import StoreError, size_of
+from reflectra_controller.bench.store.runs import run_record
+from reflectra_controller.bench.store.schema import MIGRATIONS, upgrade, version_of
+from reflectra_controller.errors import Refused
+from reflectra_synthesis.calibration.file import check_format
+from reflectra_synthesis.description.schema import Name, parse
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.workers.child import Tethered
+
+_REFUSED = 2
+_LOOK_S = 0.02
+_MAX_CAUSE = 1000  # characters, which any pipe holds
+_BACKUP = "the backup"
+
+
+class _Solution(BaseModel):
+    settings: list[FiniteFloat] | None
+    phase_deg: list[float] | list[list[float]]
+    report: dict[str, Any]
+
+
+def _beam_table(text: str) -> None:
+    parse(BeamSpec, json.loads(text))  # With no folder given, a file's name is refused.
+
+
+def _json_of(kind: Any) -> Callable[[str], object]:
+    adapter = TypeAdapter(kind)
+    return lambda text: adapter.validate_python(json.loads(text))
+
+
+def _calibration(row: sqlite3.Row) -> None:
+    check_format(json.loads(row["file"]))
+    report = json.loads(row["report"])
+    derived = {"active": False, "report": report, "held_out_error_db": report["held_out_error_db"]}
+    CalibrationRecord.model_validate({**row, **derived})
+
+
+_name, _table = TypeAdapter(Name).validate_python, _json_of(dict[str, Any])
+_numbers, _solution = _json_of(list[FiniteFloat]), _json_of(_Solution)
+# What reads each value that is not null.
+_COLUMNS: dict[str, dict[str, Callable[[str], object]]] = {
+    "definitions": {"name": _name, "beam_table": _beam_table},
+    "codebook": {"name": _name, "beam_table": _beam_table, "brief": _table, "solution": _solution},
+    "solutions": {"solution": _solution},
+    "held_solutions": {"refined": _json_of(_Solution | None)},
+    "runs": {"request": lambda text: parse(RunRequest, json.loads(text))},
+    "run_outlines": {
+        "directions": _json_of(list[tuple[FiniteFloat, FiniteFloat]]),
+        "frequencies_hz": _numbers,
+        "context": _table,
+    },
+    "run_states": {"settings": _numbers},
+    "verifications": {"verdict": _table},
+    "commands": {"reply": _table},
+}
+_ROWS: dict[str, Callable[[sqlite3.Row], object]] = {
+    "runs": run_record,
+    "calibrations": _calibration,
+    "log": lambda row: LogRecord(**row),
+}
+
+
+def vet(draft: Path) -> None:
+    """`draft` is a copy of the backup, which this changes."""
+    if not is_sqlite(draft):
+        raise InputError("that is not a Reflectra backup: make one with `reflectra backup`")
+    if fails_checksum(draft):
+        raise _damaged("it does not match its checksum")
+    remove_checksum(draft)
+    try:
+        with closing(sqlite3.connect(draft)) as connection:
+            connection.executescript("PRAGMA trusted_schema = OFF; PRAGMA cell_size_check = ON")
+            version = version_of(connection, _BACKUP)
+            _check_schema(connection, version)
+            _check_whole(connection, draft)
+            connection.execute("PRAGMA journal_mode = DELETE").close()
+            upgrade(connection, version)
+            _check_types(connection)
+            connection.row_factory = sqlite3.Row
+            _check_rows(connection)
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            raise StoreError(f"cannot check {_BACKUP}: {error}") from error
+        raise _damaged(str(error)) from None
+    except UnicodeError:
+        raise _damaged("its schema is not text") from None
+
+
+def vet_apart(draft: Path, closed: threading.Event) -> None:
+    """In another process, since reading long tables would hold up a stop."""
+    command = [sys.executable, "-P", "-m", __name__, str(draft)]
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
+    with Tethered(command, **pipes, start_new_session=True) as child:
+        while child.poll() is None:
+            if closed.wait(_LOOK_S):
+                child.kill()
+                raise Refused("the service is shutting down")
+        cause = child.communicate()[0].decode(errors="replace").strip()
+    if child.returncode == _REFUSED:
+        raise InputError(cause)
+    if child.returncode:
+        raise StoreError(cause or f"the check of {_BACKUP} ended with status {child.returncode}")
+
+
+def _damaged(cause: str) -> InputError:
+    return InputError(f"{_BACKUP} is damaged or cut short ({cause[:200]}): take another")
+
+
+def _schema(connection: sqlite3.Connection) -> set[tuple[object, ...]]:
+    return set(connection.execute("SELECT type, name, tbl_name, sql FROM sqlite_master"))
+
+
+def _check_schema(connection: sqlite3.Connection, version: int) -> None:
+    if not version:
+        raise InputError(f"{_BACKUP} is empty")
+    with closing(sqlite3.connect(":memory:")) as blank:
+        blank.executescript("".join(MIGRATIONS[:version]))
+        ours = _schema(blank)
+    if odd := sorted(f"{kind} {name}"[:80] for kind, name, *_ in _schema(connection) ^ ours):
+        raise InputError(
+            f"{_BACKUP} was changed by another program: its {odd[0]} is not as in a store of "
+            f"version {version}"
+        )
+
+
+def _check_whole(connection: sqlite3.Connection, draft: Path) -> None:
+    if size_of(connection) != draft.stat().st_size:
+        raise _damaged("it has not the length that it states")
+    if (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise _damaged(verdict.rpartition("\n")[2])
+    if orphan := connection.execute("PRAGMA foreign_key_check").fetchone():
+        raise _damaged(f"a row of {orphan[0]} refers to one that {orphan[2]} lacks")
+    for lacking, query in {
+        "outline": "SELECT id FROM runs WHERE id NOT IN (SELECT run FROM run_outlines)",
+        "points": "SELECT id FROM runs"
+        " WHERE points_done > (SELECT count(DISTINCT point) FROM readings WHERE run = runs.id)",
+    }.items():
+        if run := connection.execute(query).fetchone():
+            raise _damaged(f"run {run[0]} lacks its {lacking}")
+
+
+def _check_types(connection: sqlite3.Connection) -> None:
+    """SQLite lets any column hold anything. The names are ours, as the schema was compared."""
+    tables = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    for (table,) in connection.execute(tables).fetchall():
+        columns = connection.execute("SELECT name, type FROM pragma_table_info(?)", [table])
+        wrong = " OR ".join(f"typeof({n}) NOT IN ('null', '{kind.lower()}')" for n, kind in columns)
+        if connection.execute(f"SELECT 1 FROM {table} WHERE {wrong}").fetchone():
+            raise _damaged(f"{table} holds a value of the wrong type")
+
+
+def _check_rows(connection: sqlite3.Connection) -> None:
+    for table in {**_COLUMNS, **_ROWS}:
+        for row in connection.execute(f"SELECT * FROM {table}"):
+            with _reading(f"{table} {row[0]!r:.70}"):
+                for column, read in _COLUMNS.get(table, {}).items():
+                    if row[column] is not None:
+                        read(row[column])
+                if table in _ROWS:
+                    _ROWS[table](row)
+
+
+@contextmanager
+def _reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{_BACKUP}, {place}: {error}") from None
+    except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError):
+        raise _damaged(f"{place} cannot be read") from None
+
+
+if __name__ == "__main__":
+    try:
+        vet(Path(sys.argv[1]))
+    except (InputError, StoreError) as refusal:
+        sys.stdout.buffer.write(str(refusal)[:_MAX_CAUSE].encode(errors="replace"))
+        sys.exit(_REFUSED if isinstance(refusal, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Planning how servos move: their order, their timing and the shortest way."""

@@ -1,0 +1,1 @@
+"""Drivers for the instruments that read the field at the probe."""

@@ -1,0 +1,1 @@
+"""Drivers for the tables that turn the antenna."""

@@ -1,0 +1,1 @@
+"""Byte links to devices: serial, TCP, VISA and I2C."""

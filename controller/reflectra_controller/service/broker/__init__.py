@@ -1,9 +1,0 @@
-"""The embedded MQTT 3.1.1 broker.
-
-amqtt reads and writes the packets. The sessions are ours, because its broker lets a client displace
-another before the password is checked, never times one out, and bounds neither packets nor queues.
-"""
-
-from reflectra_controller.service.broker.serving import EmbeddedBroker
-
-__all__ = ["EmbeddedBroker"]

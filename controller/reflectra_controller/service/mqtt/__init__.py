@@ -1,0 +1,1 @@
+"""The bench over MQTT, and the embedded broker."""

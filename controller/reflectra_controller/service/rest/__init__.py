@@ -1,0 +1,1 @@
+"""The bench over HTTP: routes, events, metrics and pages."""

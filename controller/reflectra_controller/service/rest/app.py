@@ -1,0 +1,93 @@
+"""The REST API: its routes put together, its errors, and its OpenAPI description."""
+
+import difflib
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+
+from reflectra_controller.bench.bench import Bench
+from reflectra_controller.errors import BenchError
+from reflectra_controller.service.failures import Failure, failure
+from reflectra_controller.service.rest import pages
+from reflectra_controller.service.rest.envelope import describe_envelope
+from reflectra_controller.service.rest.routes import (
+    beams,
+    calibrations,
+    exports,
+    lease,
+    operations,
+    playing,
+    runs,
+    views,
+)
+from reflectra_controller.service.rest.routes import bench as bench_routes
+from reflectra_controller.service.rest.routes.asking import EXAMPLES, SCHEMAS, failures
+from reflectra_synthesis.errors import InputError
+
+_PREFIX = "/api/v1"
+
+
+def build_app(bench: Bench, broker_is_up: Callable[[], bool] = lambda: True) -> FastAPI:
+    """The web application of one bench."""
+    app = FastAPI(
+        title="Reflectra",
+        version=version("reflectra"),
+        summary="Define beams, switch between them, and measure their patterns.",
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.bench = bench
+    for group in (bench_routes, beams, playing, runs, calibrations, exports, lease, views):
+        app.include_router(group.routes(bench), prefix=_PREFIX, responses=failures(422, 503))
+    app.include_router(operations.routes(bench, _PREFIX, broker_is_up))
+    app.include_router(pages.routes())
+
+    for kind in (InputError, BenchError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, _answer_failure)
+    app.openapi = _with_request_schemas(app.openapi)  # type: ignore[method-assign]
+    return app
+
+
+async def _answer_failure(request: Request, error: Exception) -> JSONResponse:
+    headers = None
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        error = InputError(f"{first['loc'][-1]}: {first['msg']}")
+    if isinstance(error, HTTPException):
+        answer = Failure(error=_no_route(request, error), code=error.status_code)
+        headers = error.headers
+    else:
+        answer = failure(error)
+    return JSONResponse(answer.model_dump(), answer.code, headers)
+
+
+def _no_route(request: Request, error: HTTPException) -> str:
+    asked = f"{request.method} {request.scope['path'][:200]}"
+    paths = request.app.openapi()["paths"]
+    routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
+    (nearest,) = difflib.get_close_matches(asked, routes, n=1, cutoff=0)
+    return f"there is no route {asked}; the nearest is {nearest}, and /docs lists them all"
+
+
+def _with_request_schemas(describe: Callable[[], dict[str, Any]]) -> Callable[[], dict[str, Any]]:
+    """Add what FastAPI never sees, because we read bodies and some headers, and write errors."""
+
+    def described() -> dict[str, Any]:
+        document = describe()
+        schemas = document["components"]["schemas"]
+        if "Failure" not in schemas:
+            models: list[type[BaseModel]] = [*EXAMPLES, Failure]
+            _, ours = models_json_schema([(m, "validation") for m in models], ref_template=SCHEMAS)
+            schemas.update(ours["$defs"])
+            describe_envelope(document, failures(409)[409])
+        return document
+
+    return described

@@ -1,0 +1,68 @@
+"""Routes for defining and applying beams."""
+
+import asyncio
+from concurrent.futures import Future
+
+from fastapi import APIRouter, Request, Response
+
+from reflectra_controller.bench.bench import Bench
+from reflectra_controller.bench.messages.records import (
+    BeamRecord,
+    BeamSummary,
+    StateRecord,
+)
+from reflectra_controller.service.rest.express import outcome
+from reflectra_controller.service.rest.routes.asking import (
+    Lease,
+    Who,
+    beam_answer,
+    command,
+    failures,
+    read,
+    takes,
+)
+from reflectra_controller.service.rest.routes.paging import After, Limit
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+
+
+def routes(bench: Bench) -> APIRouter:
+    router = APIRouter(prefix="/beams", tags=["beams"])
+
+    @router.get("")
+    def list_beams(after: After = 0, limit: Limit = None) -> list[BeamSummary]:
+        return bench.beams(after, limit)
+
+    @router.get("/{name}", response_model=BeamRecord, responses=failures(404))
+    def get_beam(name: str) -> Response:
+        return beam_answer(bench.beam(name))
+
+    @router.put(
+        "/{name}",
+        response_model=BeamRecord,
+        responses=failures(404, 409, 413),
+        openapi_extra=takes(BeamSpec),
+    )
+    async def define_beam(name: str, request: Request, who: Who) -> Response:
+        """Answers once the beam is synthesised. Nothing moves."""
+        spec = await read(request, BeamSpec, slow=True)
+        return await _answer(await asyncio.to_thread(bench.define, name, spec, who))
+
+    @router.delete("/{name}", status_code=204, responses=failures(404, 409))
+    def delete_beam(name: str, who: Who) -> None:
+        bench.delete(name, who)
+
+    @router.post("/{name}/cancel", response_model=BeamRecord, responses=failures(404, 409))
+    async def cancel_beam(name: str, who: Who) -> Response:
+        """Ends the beam's synthesis, and answers with its best so far, which is kept."""
+        return await _answer(await asyncio.to_thread(bench.cancel_beam, name, who))
+
+    @router.post("/{name}/apply", responses=failures(404, 409, 503))
+    async def apply_beam(name: str, request: Request, who: Who, lease: Lease) -> StateRecord:
+        """Answers once the beam is current. Waits for start-up and for the beam's synthesis."""
+        return outcome(request.scope) or await command(bench.apply, name, who, lease)
+
+    return router
+
+
+async def _answer(beam: Future[BeamRecord]) -> Response:
+    return await asyncio.to_thread(beam_answer, await asyncio.wrap_future(beam))

@@ -1,0 +1,93 @@
+"""Routes for estimating, starting and following runs."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response, StreamingResponse
+
+from reflectra_controller.bench.bench import Bench
+from reflectra_controller.bench.messages.records import (
+    CalibrationRecord,
+    EstimateRecord,
+    RunRecord,
+)
+from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.messages.views import MAX_ROWS, PointsRecord, PredictionRecord
+from reflectra_controller.service.rest.routes.asking import (
+    Lease,
+    Who,
+    failures,
+    read,
+    relayed,
+    takes,
+    textual,
+)
+from reflectra_controller.service.rest.routes.paging import After, Limit
+
+
+def routes(bench: Bench) -> APIRouter:
+    router = APIRouter(prefix="/runs", tags=["runs"], responses=failures(404))
+
+    @router.post("", responses=failures(409, 413, 503), openapi_extra=takes(RunRequest))
+    async def start_run(request: Request, who: Who, lease: Lease) -> RunRecord:
+        """Answers at once, with the run's `id`."""
+        return await asyncio.to_thread(bench.start_run, await read(request, RunRequest), who, lease)
+
+    @router.post("/estimate", responses=failures(409, 413), openapi_extra=takes(RunRequest))
+    async def estimate_run(request: Request) -> EstimateRecord:
+        """Check a run and say how long it would take. Nothing starts."""
+        return await asyncio.to_thread(bench.estimate, await read(request, RunRequest))
+
+    @router.get("")
+    def list_runs(after: After = 0, limit: Limit = None) -> list[RunRecord]:
+        return bench.runs(after, limit)
+
+    @router.get("/{id}")
+    def get_run(id: int) -> RunRecord:
+        return bench.run(id)
+
+    @router.post("/{id}/pause", responses=failures(409))
+    def pause_run(id: int, who: Who) -> RunRecord:
+        return bench.pause(id, who)
+
+    @router.post("/{id}/resume", responses=failures(409))
+    def resume_run(id: int, who: Who, lease: Lease) -> RunRecord:
+        return bench.resume(id, who, lease)
+
+    @router.post("/{id}/cancel", responses=failures(409))
+    def cancel_run(id: int, who: Who) -> RunRecord:
+        return bench.cancel(id, who)
+
+    @router.post("/{id}/fit", responses=failures(409))
+    async def fit_run(id: int, who: Who) -> CalibrationRecord:
+        """Fit a calibration run's stored readings again, as a new calibration."""
+        return await asyncio.wrap_future(await asyncio.to_thread(bench.fit, id, who))
+
+    @router.get("/{id}/points", response_model=PointsRecord)
+    def get_point_columns(
+        id: int,
+        after: Annotated[int, Query(ge=0, description="How many rows to pass over.")] = 0,
+        limit: Annotated[int, Query(ge=1, le=MAX_ROWS)] = 20_000,
+    ) -> Response:
+        """A stretch of the points so far, with a row for each point and frequency."""
+        return Response(bench.points(id, after, limit), media_type="application/json")
+
+    @router.get("/{id}/prediction", response_model=PredictionRecord, responses=failures(409))
+    async def get_prediction(id: int) -> Response:
+        """What the model predicts for a scan's settings, in its directions."""
+        return await relayed(bench.prediction, id)
+
+    @router.get("/{id}/points.csv", response_class=Response, responses=textual("text/csv"))
+    def get_points(id: int) -> Response:
+        """The points so far, in order."""
+        return StreamingResponse(bench.points_csv(id), media_type="text/csv")
+
+    @router.get(
+        "/{id}/states.csv", response_class=Response, responses=textual("text/csv") | failures(409)
+    )
+    def get_states(id: int) -> Response:
+        """The settings behind each `state` of the points."""
+        return StreamingResponse(bench.stream_states(id), media_type="text/csv")
+
+    return router

@@ -1,0 +1,105 @@
+"""Reading a table of settings back: the antenna that it describes, and that antenna's state."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.antenna.real_cells import BuiltAntenna, PrintedAntenna, TurnedAntenna
+from reflectra_synthesis.arrays import Complexes, Integers, Reals
+from reflectra_synthesis.cells.printed.axes import from_units, in_units
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.exports.artwork import first_overlap, metal_mm
+from reflectra_synthesis.exports.tables import read_state
+from reflectra_synthesis.formats.tables.phases import read_phases, rows_by_element, table_with
+from reflectra_synthesis.formats.tables.table import Table
+
+_PLACES = ("x_mm", "y_mm")
+_SAME_PLACE_M = 5.1e-5  # a spreadsheet may have rounded to 0.1 mm
+
+
+@dataclass(frozen=True)
+class Saved:
+    antenna: Antenna
+    state: Complexes
+    warnings: tuple[str, ...] = ()
+
+
+def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> Saved:
+    """Real cells are solved, each for itself, if the table gives their geometry."""
+    if isinstance(antenna, TurnedAntenna):
+        return _turned(antenna, path, unit)
+    if not isinstance(antenna, PrintedAntenna):
+        return Saved(antenna, read_state(antenna, path, unit))
+    names = antenna.real.names
+    table = table_with(path, names, ["element", "amplitude", "phase_deg", *_PLACES])
+    if table and table.columns.keys() & names:
+        built = _printed(antenna, table)
+        return Saved(built, built.state * _drive(antenna, table))
+    warning = f"these are ideal cells, since {path.name} gives no {', '.join(names)}"
+    return Saved(antenna, read_state(antenna, path, unit), (warning,))
+
+
+def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> Saved:
+    state, cell = read_state(antenna, path, unit), antenna.cell
+    if len(state) > 1:
+        raise InputError(f"{path}: an element has one rotation, not one for each frequency")
+    angle_deg = np.degrees(np.angle(state[0])) / (2 if antenna.polarizations[0] == "rhcp" else -2)
+    if (given := read_phases(path, cell.setting, unit).settings) is not None:
+        try:
+            angle_deg = cell.accept(given[0])
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return Saved(antenna.as_set(angle_deg % 180), np.abs(state) * cell.response(angle_deg))
+
+
+def _printed(antenna: PrintedAntenna, table: Table) -> BuiltAntenna:
+    rows = _rows(table)
+    if len(rows) != antenna.count:
+        raise InputError(f"{table.path}: {len(rows)} rows for {antenna.count} elements")
+    geometry = []
+    for freedom in antenna.real.freedoms:
+        name, values = freedom.name, table.filled(freedom.name)
+        low, high = in_units(name, np.array([freedom.low, freedom.high]))
+        for row in np.flatnonzero((values < low - 1e-6) | (values > high + 1e-6))[:1]:
+            raise table.fault(
+                row, f"{name} is {values[row]:g}, outside the cell's range of {low:g} to {high:g}"
+            )
+        geometry.append(np.clip(from_units(name, values[rows]), freedom.low, freedom.high))
+    positions_m = _positions(antenna, table, rows)
+    places = antenna.positions_m if positions_m is None else positions_m
+    if pair := first_overlap(metal_mm(antenna.real, np.array(geometry), places)):
+        raise table.fault(rows[pair[0]], f"elements {pair[0] + 1} and {pair[1] + 1} overlap")
+    return antenna.built(np.array(geometry), positions_m)
+
+
+def _rows(table: Table) -> Integers:
+    return np.asarray(rows_by_element(table, np.zeros(len(table.lines), dtype=int))[0])
+
+
+def _positions(antenna: PrintedAntenna, table: Table, rows: Integers) -> Reals | None:
+    """None where the cells are on the bench file's own grid."""
+    if not (antenna.distortion or table.columns.keys() & _PLACES):
+        return None
+    nominal = antenna.positions_m
+    moved = np.column_stack([*(table.filled(name)[rows] * 1e-3 for name in _PLACES), nominal[:, 2]])
+    if antenna.distortion:
+        room = np.sqrt(antenna.aperture.area_m2)
+        astray = (moved < nominal.min(axis=0) - room) | (moved > nominal.max(axis=0) + room)
+        cause = "is off the board"
+    else:
+        astray = np.abs(moved - nominal) > _SAME_PLACE_M
+        cause = "is not where the bench file has it, and that has no antenna.distortion"
+    for place in np.flatnonzero(astray.any(axis=1))[:1]:
+        raise table.fault(rows[place], f"element {place + 1} {cause}")
+    return moved if antenna.distortion else None
+
+
+def _drive(antenna: Antenna, table: Table) -> Reals | float:
+    if "amplitude" not in table.columns:
+        return 1.0
+    amplitude = table.filled("amplitude")[_rows(table)]
+    if amplitude.min() < 0 or not amplitude.any():
+        raise InputError(f"{table.path}: amplitudes cannot be negative, or all zero")
+    return antenna.drive(amplitude)

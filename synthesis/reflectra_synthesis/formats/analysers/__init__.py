@@ -1,0 +1,1 @@
+"""The files that network analysers and chamber scripts save."""

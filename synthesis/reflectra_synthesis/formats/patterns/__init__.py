@@ -1,0 +1,1 @@
+"""Far-field pattern files, one module for each format."""

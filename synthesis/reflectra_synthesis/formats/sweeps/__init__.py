@@ -1,0 +1,1 @@
+"""A cell's reflection against its geometry, as simulators export it."""

@@ -1,0 +1,186 @@
+"""The one reader of tables of numbers, however a spreadsheet or a script saved them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from reflectra_synthesis.arrays import Integers, Reals
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.formats.tables import headings
+from reflectra_synthesis.formats.tables.fields import (
+    COMMENT,
+    Splitter,
+    marks_of,
+    numbers,
+    split_cells,
+)
+from reflectra_synthesis.formats.tables.rows import (
+    Shape,
+    blocks_of_lines,
+    blocks_of_text,
+    read_rows,
+)
+from reflectra_synthesis.formats.text import read_text
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_HEADER_WITHIN_LINES = 200
+_MAX_HEADER_CHARACTERS = 10_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns found, in the units asked for. An empty cell is NaN."""
+
+    path: Path
+    columns: dict[str, Reals]
+    lines: Integers
+    words: dict[str, list[str]] = field(default_factory=dict)  # the columns read as text
+
+    def fault(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def filled(self, column: str) -> Reals:
+        """A column that must be there, with a value in every row."""
+        if column not in self.columns:
+            raise InputError(f"{self.path}: it has no column {column}")
+        if (empty := np.isnan(self.columns[column])).any():
+            raise self.fault(int(empty.argmax()), f"{column} is empty")
+        return self.columns[column]
+
+    def whole(self, column: str) -> Integers:
+        """A filled column of whole numbers."""
+        values = self.filled(column)
+        if (broken := (values != np.round(values)) | (np.abs(values) > 2**53)).any():
+            raise self.fault(int(broken.argmax()), f"{column} must be a whole number")
+        return values.astype(np.int64)
+
+    def records(self) -> list[dict[str, float]]:
+        """Each row without its empty cells, and with whole numbers as integers."""
+        return [
+            {
+                name: int(value) if value.is_integer() else value
+                for name, value in zip(self.columns, row, strict=True)
+                if not math.isnan(value)
+            }
+            for row in np.column_stack(list(self.columns.values())).tolist()
+        ]
+
+
+def read_table(
+    path: Path, columns: Sequence[str], required: Sequence[str] = (), words: Sequence[str] = ()
+) -> Table:
+    """Read those of `columns` that the file has. Each name ends in the unit wanted.
+
+    Those also in `words` are kept as text.
+    """
+    return parse_table(path, read_text(path), columns, required, words)
+
+
+def parse_table(
+    path: Path,
+    text: str,
+    columns: Sequence[str],
+    required: Sequence[str] = (),
+    words: Sequence[str] = (),
+) -> Table:
+    """As `read_table`, from the text of `path`."""
+    lines = _opening(text)
+    start, delimiter = _find_header(path, lines, columns)
+    header = split_cells(lines[start][:_MAX_HEADER_CHARACTERS], delimiter)
+    below = next((n for n in range(start + 1, len(lines)) if lines[n].strip(" ,;\t")), start)
+    units = lines[below][:_MAX_HEADER_CHARACTERS].lstrip("#").replace('"', "")
+    try:
+        labelled = headings.with_units(header, units.split(delimiter.strip(" ") or None))
+        places = headings.match(labelled or header, columns)
+    except InputError as error:
+        raise InputError(f"{path}, line {start + 1}: {error}") from None
+    start = below + 1 if labelled else start + 1
+    offset = sum(len(line) + 1 for line in lines[:start])
+    shape = Shape(path, delimiter, header, places, words)
+    table = Table(path, *read_rows(shape, lambda: blocks_of_text(text, offset), start + 1))
+    for column in required:
+        table.filled(column)
+    return table
+
+
+def read_below(
+    path: Path,
+    lines: list[str],
+    start: int,
+    delimiter: str,
+    header: list[str],
+    places: dict[str, tuple[int, float]],
+    first_line: int = 0,
+    words: Sequence[str] = (),
+) -> Table:
+    """The rows from `start` on, for a format that finds its own header and columns.
+
+    `places` has each column's place and factor, and `first_line` lines of the file come before.
+    """
+    shape = Shape(path, delimiter, header, places, words)
+    first = first_line + start + 1
+    return Table(path, *read_rows(shape, lambda: blocks_of_lines(lines, start), first))
+
+
+def has_header(text: str, columns: Sequence[str]) -> bool:
+    """Whether a line near the top names any of the columns."""
+    try:
+        _find_header(Path(), _opening(text), columns)
+    except InputError:
+        return False
+    return True
+
+
+def read_bare_numbers(path: Path) -> Reals | None:
+    """The numbers of a list or a grid with no headings, in reading order; None if it has words."""
+    rows = bare_rows(path, read_text(path))
+    return None if rows is None else np.concatenate(rows)
+
+
+def bare_rows(path: Path, text: str, start: int = 0) -> list[Reals] | None:
+    """The rows of a list or a grid, from line `start` on, without their empty cells.
+
+    None if it has words. NaN marks a grid's empty place, as numerical tools write it.
+    """
+    lines = text.split("\n")[start:]
+    body = "\n".join(line for line in lines if not COMMENT.match(line))
+    if re.search(r"[^\W\d_eE]", re.sub(r"(?i)\bnan\b", "", body)) or not body.strip():
+        return None
+    inner = "\n".join(line.strip() for line in body.split("\n"))
+    delimiter = next((mark for mark in _DELIMITERS if mark in inner), ",")
+    if delimiter == "," and '"' not in body:
+        counts = {line.rstrip(",").count(",") for line in inner.split("\n") if line.strip(",")}
+        if re.search(r"\d +[-+\d]", body) and "." not in body:
+            delimiter = " "  # blanks between the cells, so commas are decimal marks
+        elif len(counts) > 1 and max(counts) == 1 and "." not in body:
+            delimiter = ";"  # a grid has as many commas on every line, so these are decimal marks
+    rows = [
+        (number, kept)
+        for number, row in Splitter(path, delimiter).rows(lines, start + 1, last=True)
+        if (kept := [cell for cell in row if cell and cell.lower() != "nan"])
+    ]
+    comma = marks_of([cell for _, row in rows for cell in row]).decimal_comma
+    return [numbers(path, "value", row, [n] * len(row), comma) for n, row in rows] or None
+
+
+def _opening(text: str) -> list[str]:
+    return text[: 2**21].split("\n", _HEADER_WITHIN_LINES + 10)[: _HEADER_WITHIN_LINES + 10]
+
+
+def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
+    """The line and the delimiter that show the most columns, passing over any title."""
+    best, found = 0, (0, ",")
+    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        for delimiter in _DELIMITERS:
+            if delimiter not in line and delimiter != ";":
+                continue
+            cells = split_cells(line[:_MAX_HEADER_CHARACTERS], delimiter)
+            if (known := headings.count_known(cells, columns)) > best:
+                best, found = known, (number, delimiter)
+    if not best:
+        raise InputError(f"{path}: found no header line naming {', '.join(columns)}")
+    return found

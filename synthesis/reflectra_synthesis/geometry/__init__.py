@@ -1,0 +1,1 @@
+"""Where the elements, the probe and the dish are."""

@@ -1,1 +1,0 @@
-"""Patterns from files, made ready for use: completed, scaled and interpolated."""

@@ -1,0 +1,1 @@
+"""From a beam's table to settings: goal, variables, method, quantise, check."""

@@ -1,0 +1,37 @@
+"""Posing a goal on the points that a solver sees, and adding those that fail between them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.methods import gradient
+from reflectra_synthesis.solvers.methods.gradient import Solution
+from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.solvers.variables import Variables
+
+TIGHTENINGS = 8
+Resume = Callable[[Problem, Solution], Solution]
+
+
+def pose(sampling: Sampling, variables: Variables, pace: Pace) -> Problem:
+    goal = sampling.goal()
+    model = sampling.antenna.model(goal.directions.real, goal.directions.imag)
+    return Problem(model if goal.channels > 1 else model.co_polar(), goal, variables, pace)
+
+
+def tighten(
+    sampling: Sampling,
+    problem: Problem,
+    solution: Solution,
+    begin: float = 0,
+    end: float = 1,
+    resume: Resume = gradient.resume,
+) -> tuple[Problem, Solution]:
+    for done in range(TIGHTENINGS):
+        pace = problem.pace.part(begin + (end - begin) * done / TIGHTENINGS, 1)
+        if pace.over() or not sampling.tighten(problem.variables.state(solution.x)):
+            break
+        problem = pose(sampling, problem.variables, problem.pace)
+        solution = resume(replace(problem, pace=pace), solution)
+    return problem, solution

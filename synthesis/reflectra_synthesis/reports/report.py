@@ -1,0 +1,160 @@
+"""The report on a beam: what its quantised settings give, against what was asked."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.directions import angles_deg, separation_deg
+from reflectra_synthesis.goals.coverage.coverage import steering_warnings
+from reflectra_synthesis.goals.goal import Goal
+from reflectra_synthesis.goals.levels import decibels, power_of
+from reflectra_synthesis.goals.limit import Limit, Zone
+from reflectra_synthesis.goals.objectives import Shape
+from reflectra_synthesis.goals.pointing import pointing_misses
+from reflectra_synthesis.goals.sampling import with_peaks
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.reports.figures import measure
+from reflectra_synthesis.reports.rows import rows_of
+
+Report = dict[str, Any]
+MET_WITHIN_DB = 1e-3
+
+
+def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = None) -> Report:
+    """The figures at the middle frequency, and under `frequencies` at each if there are several."""
+    measured = zip(rows_of(antenna), measure(antenna, state, aim), strict=True)
+    figures = [row | asdict(each) for row, each in measured]
+    if (efficiency := antenna.efficiency(state)) is not None:
+        for each, loss_db in zip(figures, -decibels(efficiency), strict=True):
+            each.update(
+                cell_loss_db=float(loss_db), directivity_dbi=each["gain_dbi"] + float(loss_db)
+            )
+    report = {"elements": antenna.count, **figures[antenna.middle]}
+    report |= antenna.figures(state)
+    return report | ({"frequencies": figures} if len(figures) > 1 else {})
+
+
+def beam_report(
+    antenna: Antenna, spec: BeamSpec, goal: Goal, state: Complexes, unquantised: Complexes
+) -> Report:
+    """Judge the final `state` against every goal of `spec`, whatever the solver worked towards."""
+    steered = spec.steer is not None
+    report = pattern_report(antenna, state, goal.aim if steered else None)
+    peak = complex(report["u"], report["v"])
+    probe = np.array([goal.aim if steered else peak])
+    rounded = np.abs(unquantised) * np.exp(1j * np.angle(state))  # without the cells' loss
+    gain, lossless, ideal = (
+        float(decibels(power_of(antenna.radiate(each, probe)))[antenna.middle, 0, 0])
+        for each in (state, rounded, unquantised)
+    )
+    report["quantisation_loss_db"] = ideal - gain
+    report["rounding_loss_db"] = ideal - lossless
+    if steered:
+        report["steered_gain_dbi"] = gain
+        report["pointing_error_deg"] = separation_deg(goal.aim, peak)
+
+    goal = with_peaks(goal, antenna, state)
+    field = antenna.radiate(state, goal.directions)
+    if isinstance(goal.objective, Shape):
+        report["objective"] = float(goal.error(field, state))
+        report["shape_error"] = float(replace(goal, smoothness=None).error(field, state))
+    if goal.smoothness:
+        report["smoothness"] = float(goal.smoothness.roughness(state, np.inf))
+    excesses = goal.excesses(field)
+    limits = [
+        _limit_report(antenna, limit, excess)
+        for limit, excess in zip(goal.limits, excesses, strict=True)
+    ]
+    limits += [_limit_report(antenna, *m) for m in pointing_misses(spec, goal, antenna, state)]
+    margin = min((limit["margin_db"] for limit in limits), default=None)
+    if goal.limits:
+        report["mean_miss_db"] = float(goal.mean_miss(field))
+    if goal.zones:
+        report["zones"] = {
+            z.name: _zone_report(antenna, z, state, goal, excesses) for z in goal.zones
+        }
+    warnings = [*goal.warnings, *(steering_warnings(goal.aim, antenna) if steered else ())]
+    if goal.channels > 1 or goal.zones:
+        warnings += cross_polar_warnings(antenna, state)
+    return {
+        "met": all(limit["met"] for limit in limits),
+        **report,
+        "margin_db": margin,
+        "limits": limits,
+        "warnings": warnings,
+    }
+
+
+def cross_polar_warnings(antenna: Antenna, state: Complexes) -> list[str]:
+    """What to say beside any cross-polar figure of this antenna in a state (1 or F, N)."""
+    if not antenna.lacks_cross_term(state):
+        return []
+    return [
+        "the element model has no cross-polar term, so cross-polar levels, XPD and XPI come "
+        "from the feed and the geometry alone: expect a real antenna to be worse"
+    ]
+
+
+def _zone_report(
+    antenna: Antenna, zone: Zone, state: Complexes, goal: Goal, excesses: list[Reals]
+) -> Report:
+    """The worst over the zone and its frequencies. A point complies if it meets every limit."""
+    level = decibels(power_of(antenna.radiate(state, zone.directions)))
+    efficiency, used = antenna.efficiency(state), np.flatnonzero(zone.applies.any(axis=1))
+    each = [
+        _zone_figures(level[f][:, zone.applies[f]], None if efficiency is None else efficiency[f])
+        for f in used
+    ]
+    report: Report = {
+        key: (max if key == "max_dbi" else min)(row[key] for row in each) for key in each[0]
+    }
+    own = [pair for pair in zip(goal.limits, excesses, strict=True) if pair[0].zone == zone.name]
+    if own:
+        failing = np.concatenate([k.directions[e.max(axis=0) > MET_WITHIN_DB] for k, e in own])
+        report["margin_db"] = float(-max(excess.max() for _, excess in own))
+        report["compliance_percent"] = _percent(np.isin(zone.directions, failing), zone.shares)
+    if len(rows := rows_of(antenna)) > 1:
+        report["frequencies"] = [rows[f] | own for f, own in zip(used, each, strict=True)]
+    return report
+
+
+def _zone_figures(level: Reals, efficiency: float | None) -> dict[str, float]:
+    """From the levels (C, K) of one frequency and polarisation."""
+    co_polar = level[0]
+    figures = {"min_dbi": co_polar.min(), "max_dbi": co_polar.max()}
+    if efficiency is not None:
+        figures["min_directivity_dbi"] = co_polar.min() - decibels(efficiency)
+    for cross in level[1:2]:
+        figures |= {"min_xpd_db": (co_polar - cross).min(), "xpi_db": co_polar.min() - cross.max()}
+    return {key: float(value) for key, value in figures.items()}
+
+
+def _percent(failing: Flags, shares: Reals) -> float:
+    """The share that does not fail, which is exactly 100 only if nothing does."""
+    return 100 * (1 - float(shares[failing].sum() / shares.sum()))
+
+
+def _limit_report(antenna: Antenna, limit: Limit, excess: Reals) -> Report:
+    """A limit's worst point, and the share of its points, or of its zone's area, that complies."""
+    f, k = np.unravel_index(excess.argmax(), excess.shape)
+    worst = limit.directions[k]
+    theta, phi = angles_deg(worst.real, worst.imag)
+    failing = excess > MET_WITHIN_DB
+    shares = np.isfinite(excess) * (1.0 if limit.shares is None else limit.shares)
+    stated = -1 if limit.is_ratio else 1
+    return {
+        "name": limit.name,
+        "met": not failing.any(),
+        "margin_db": float(-excess[f, k]),
+        "limit_db": stated * float(limit.level_db[f, k]),
+        "level_db": stated * float(limit.level_db[f, k] + limit.sign * excess[f, k]),
+        "compliance_percent": _percent(failing, shares),
+        **rows_of(antenna)[f],
+        "theta_deg": float(theta),
+        "phi_deg": float(phi),
+        "u": float(worst.real),
+        "v": float(worst.imag),
+    }

@@ -1,1 +1,0 @@
-"""What a beam turned out to be: its figures, its report and its plots."""

@@ -1,1 +1,0 @@
-"""Phases as the rotation angles or words that a cell can take."""

@@ -1,0 +1,1 @@
+"""The optimisation methods, one file for each."""
