@@ -16,7 +16,7 @@ import phased_array
 import reflectra_synthesis as rs
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.pipeline.steering import Steering
+from reflectra_synthesis.pipeline.steering import PencilBeams
 from reflectra_synthesis.threads import cores
 
 SIDE, SKY_SIDE, PITCH_MM, REACH_UV = 64, 128, 15.0, 0.7
@@ -135,7 +135,7 @@ def lattice(rng: np.random.Generator) -> Iterator[Row]:
 
 def steering() -> Row:
     antenna = load(f'{LATTICE}\n[cell]\nkind = "shifter"\nbits = 3')
-    settings = partial(Steering(antenna).settings, 0.31, -0.2)
+    settings = partial(PencilBeams(antenna).settings, 0.31, -0.2)
     x, y = np.ascontiguousarray(antenna.positions_m[:, :2].T) * (-WAVENUMBER * 8 / (2 * np.pi))
 
     def bare() -> Reals:

@@ -8,7 +8,7 @@ from reflectra_controller.boards import pca9685, protocol
 from reflectra_controller.boards.frames import MAX_BODY, MAX_REPLY, FrameReader, crc16, frame
 from reflectra_controller.boards.protocol import REPLY, U16, Command, Kind, Result
 from reflectra_controller.emulator.device import Device
-from reflectra_controller.emulator.i2c import I2cBus, Pca9685
+from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus
 
 OK = bytes([Result.OK])
 PRESCALE_50_HZ = 121
@@ -16,7 +16,7 @@ _BLOCK = MAX_BODY - 2 * U16.size
 
 
 def servo_bus(addresses: Iterable[int]) -> I2cBus:
-    return I2cBus({address: Pca9685(25.0, lambda pulses_us: None) for address in addresses})
+    return I2cBus({address: EmulatedPca9685(25.0, lambda pulses_us: None) for address in addresses})
 
 
 def servo_addresses(channels: int) -> range:

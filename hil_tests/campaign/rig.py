@@ -14,8 +14,8 @@ from cobs import cobs
 from controller.tests.instruments.serving import on_socket
 from hil_tests.campaign.benches import OFF
 from reflectra_controller.clock import Clock
-from reflectra_controller.emulator.i2c import I2cBus, Pca9685
-from reflectra_controller.emulator.line import Line
+from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus
+from reflectra_controller.emulator.line import SerialLine
 from reflectra_controller.emulator.links import PseudoTerminal
 from reflectra_controller.emulator.reflectra_board import EmulatedBoard
 from reflectra_controller.emulator.rotator import EmulatedRotator
@@ -36,7 +36,10 @@ class Socket:
     def __init__(self, rig, path, board, seed):
         self.path, self.board, self.repeats = path, board, 0
         self._rig, self._unfinished, self._last, self._terminal = rig, b"", b"", None
-        board.inbound, board.outbound = Line(time.monotonic, seed), Line(time.monotonic, seed + 1)
+        board.inbound, board.outbound = (
+            SerialLine(time.monotonic, seed),
+            SerialLine(time.monotonic, seed + 1),
+        )
 
     def plug(self):
         self._terminal = PseudoTerminal(self)
@@ -136,7 +139,7 @@ class Rig(ExitStack):
     def _board(self, number):
         if addresses := self._bench.chips[number]:
             chips = {
-                address: Pca9685(25.0, partial(self._pulses, number, place))
+                address: EmulatedPca9685(25.0, partial(self._pulses, number, place))
                 for place, address in enumerate(addresses)
             }
             return EmulatedBoard(I2cBus(chips), ShiftRegisters(0, lambda pins: None))

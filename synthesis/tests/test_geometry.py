@@ -9,11 +9,11 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import ZernikeSpec
 from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.goals.goal import Emphasis
-from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.goals.goal import CostWeights
+from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.constraint_generation import pose
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.geometry import Geometry, gauges_of
 from reflectra_synthesis.solvers.mask_projection import Trimmed
 from reflectra_synthesis.solvers.methods.intersection import jacobian
@@ -31,7 +31,7 @@ PRINTED = ["stacked", "irregular", "crossed", "turning patch"]
 
 def posed(antenna, variables, table, modelled=None):
     goal = build_goal(parse(BeamSpec, table), antenna)
-    return pose(Sampling(goal, modelled or antenna), variables, Pace())
+    return pose(SampledGoal(goal, modelled or antenna), variables, Budget())
 
 
 def on_geometry(kind, rng):
@@ -81,7 +81,7 @@ def problem_of(kind, rng):
 def test_gradients_match_finite_differences(kind):
     rng = np.random.default_rng(1)
     problem, x = problem_of(kind, rng)
-    assert_gradient(lambda x: problem.gradient(x, Emphasis(0.5, 1.0)), x, rng, 1e-4)
+    assert_gradient(lambda x: problem.gradient(x, CostWeights(0.5, 1.0)), x, rng, 1e-4)
 
 
 def test_gradients_on_the_distortion_alone_match_finite_differences():
@@ -90,7 +90,7 @@ def test_gradients_on_the_distortion_alone_match_finite_differences():
     count = small("irregular").count
 
     def on_terms(terms):
-        cost, gradient = problem.gradient(np.append(x[:count], 100 * terms), Emphasis(0.5, 1.0))
+        cost, gradient = problem.gradient(np.append(x[:count], 100 * terms), CostWeights(0.5, 1.0))
         return cost, 100 * gradient[count:]
 
     assert_gradient(on_terms, x[count:] / 100, rng, 1e-3)

@@ -3,7 +3,7 @@ import pytest
 
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases, PartlyFixed
@@ -57,12 +57,14 @@ def test_gradients_agree_with_finite_differences(name, fixed):
     rng = np.random.default_rng(3)
     variables = PartlyFixed(FREE, np.arange(20) < fixed, np.full((1, 20), 0.8j))
     problem = problem_of(BEAMS[name], variables)
-    assert_gradient(lambda x: problem.gradient(x, Emphasis(0.7, 2.0)), rng.uniform(0, 6, 20), rng)
+    assert_gradient(
+        lambda x: problem.gradient(x, CostWeights(0.7, 2.0)), rng.uniform(0, 6, 20), rng
+    )
 
 
 @pytest.mark.parametrize("name", BEAMS)
 def test_a_batch_costs_what_its_members_do(name):
-    problem, emphasis = problem_of(BEAMS[name], FREE), Emphasis(2.0, 1.0)
+    problem, emphasis = problem_of(BEAMS[name], FREE), CostWeights(2.0, 1.0)
     batch = np.random.default_rng(4).uniform(0, 6, (3, 20))
     alone = [problem.gradient(x, emphasis)[0] for x in batch]
     assert problem.cost(problem.variables.state(batch), emphasis) == pytest.approx(alone)

@@ -5,7 +5,7 @@ import pytest
 
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.solvers.basin_hopping import hop
 from reflectra_synthesis.solvers.methods.gradient import Solution, resume
@@ -31,7 +31,7 @@ def test_hops_find_a_better_basin():
         return (1 + np.cos(np.diff(solution.x) + np.pi * u)).min()
 
     poor, best = 1 - np.cos(np.radians([70, 110]))
-    stuck = resume(problem, Solution(np.array([0, 3.0]), Emphasis(32, goal.pressure)))
+    stuck = resume(problem, Solution(np.array([0, 3.0]), CostWeights(32, goal.pressure)))
     assert least_gain(stuck) == pytest.approx(poor, rel=1e-3)
     gains = np.array([least_gain(hop(problem, stuck, np.random.default_rng(s))) for s in range(20)])
     assert gains.min() >= least_gain(stuck)

@@ -8,8 +8,8 @@ from reflectra_synthesis import InputError
 from reflectra_synthesis.antenna.lobes import region
 from reflectra_synthesis.models import products
 from reflectra_synthesis.models.nufft import Nufft, Ruled, Ruling
-from reflectra_synthesis.models.separable import Axes, HalfSeparable, Separable
-from reflectra_synthesis.pipeline.steering import Steering
+from reflectra_synthesis.models.separable import GridAxes, HalfSeparable, Separable
+from reflectra_synthesis.pipeline.steering import PencilBeams
 from synthesis.tests.antennas import (
     HORN,
     LIGHT_MM_GHZ,
@@ -66,13 +66,13 @@ def assert_sums(product, positions, waves, tolerance=1e-6):
 @pytest.mark.parametrize("waves", [cloud(50, 200).round(-1), grid(9, 35, 11.0), grid(40, 2, 9.0)])
 def test_every_product_gives_the_sum_and_its_adjoint(lattice, waves):
     cells = LATTICES[lattice]
-    axes = Axes.of(cells)
+    axes = GridAxes.of(cells)
     ruling = Ruling.of(cells, axes, 1e-11)
     for product in (
         products.Dense(cells, waves),
         products.Piecewise(cells, waves),
         Nufft(cells, waves, 1e-7),
-        Separable(axes, Axes.of(waves)),
+        Separable(axes, GridAxes.of(waves)),
         HalfSeparable(axes, waves),
         Ruled(ruling, waves, 1e-7),
     ):
@@ -139,7 +139,7 @@ def test_steering_rounds_the_phase_that_undoes_each_path():
     places = antenna.positions_m * 1e3
     arriving = array_sum(places, np.diag(horn_weights(places, 225)), 0.31, -0.2)[0]
     words = np.round(-np.angle(arriving) / (np.pi / 4)) % 8
-    assert (Steering(antenna).settings(0.31, -0.2) == words).all()
+    assert (PencilBeams(antenna).settings(0.31, -0.2) == words).all()
 
 
 def test_steering_brings_raised_elements_into_phase():
@@ -147,11 +147,11 @@ def test_steering_brings_raised_elements_into_phase():
     antenna = antenna_of(
         elements=[{"x_mm": x, "y_mm": y, "z_mm": z} for x, y, z in places.tolist()]
     )
-    state = np.exp(1j * np.radians(Steering(antenna).settings(-0.5, 0.4)))
+    state = np.exp(1j * np.radians(PencilBeams(antenna).settings(-0.5, 0.4)))
     assert array_sum(places, state, -0.5, 0.4) == pytest.approx([20])
 
 
 @pytest.mark.parametrize("aim", [(0.8, 0.7), (np.nan, 0), (0, np.inf)])
 def test_steering_refuses_what_is_no_direction(aim):
     with pytest.raises(InputError, match="not a direction"):
-        Steering(antenna_of(lattice=square(2))).settings(*aim)
+        PencilBeams(antenna_of(lattice=square(2))).settings(*aim)

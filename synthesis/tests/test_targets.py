@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from synthesis.tests.antennas import (
     HORN,
     antenna_of,
@@ -109,7 +109,7 @@ def test_a_row_beyond_the_horizon_is_named():
 def test_the_gradient_holds_where_a_row_is_repeated():
     problem = problem_of(ANTENNAS["line"], {"target": rows([*TWO, (0.4, 0, -3), (0.1, 0, -9)])})
     rng = np.random.default_rng(0)
-    assert_gradient(lambda x: problem.gradient(x, Emphasis(2, 1)), rng.normal(size=16), rng)
+    assert_gradient(lambda x: problem.gradient(x, CostWeights(2, 1)), rng.normal(size=16), rng)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import ZernikeSpec
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.solvers.held import one_set
 from reflectra_synthesis.solvers.problem import Problem
@@ -43,7 +43,7 @@ def problem_of(name, sets, zernike, amplitudes):
 def test_gradients_agree_with_finite_differences(name, sets, zernike, amplitudes):
     problem, rng = problem_of(name, sets, zernike, amplitudes), np.random.default_rng(5)
     x = rng.uniform(*problem.variables.box)
-    assert_gradient(lambda x: problem.gradient(x, Emphasis(0.7, 2.0)), x, rng)
+    assert_gradient(lambda x: problem.gradient(x, CostWeights(0.7, 2.0)), x, rng)
 
 
 @pytest.mark.parametrize("name", BEAMS)
@@ -51,7 +51,9 @@ def test_gradients_agree_with_finite_differences(name, sets, zernike, amplitudes
 def test_so_does_that_of_one_set_with_the_rest_held(name, sets):
     whole, rng = problem_of(name, sets, zernike=False, amplitudes=True), np.random.default_rng(6)
     problem = one_set(whole, rng.uniform(*whole.variables.box), sets - 1)
-    assert_gradient(lambda x: problem.gradient(x, Emphasis(0.7, 2.0)), rng.uniform(0, 6, 20), rng)
+    assert_gradient(
+        lambda x: problem.gradient(x, CostWeights(0.7, 2.0)), rng.uniform(0, 6, 20), rng
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -18,7 +18,7 @@ from reflectra_controller.bench.messages.records import (
     StateRecord,
 )
 from reflectra_controller.bench.parts import Parts
-from reflectra_controller.bench.store.commands import Commands
+from reflectra_controller.bench.store.commands import CommandStore
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.errors import InputError
@@ -35,7 +35,7 @@ class Bench(BeamCalls, CellCalls, ExportCalls, OperationCalls, ViewCalls):
     def __init__(self, spec: BenchSpec, hardware: Hardware, database: Database) -> None:
         self.name = spec.name
         self.emulated = hardware.emulated
-        self.commands = Commands(database)
+        self.commands = CommandStore(database)
         self._parts = Parts(spec, hardware, database)
 
     def start(self) -> None:

@@ -23,7 +23,7 @@ class Event:
 Follower = Callable[[Event | None], None]  # None comes last. It must not block.
 
 
-class News:
+class EventFeed:
     """`marks` gives each beam's name with something that differs whenever the beam does."""
 
     def __init__(self, state: StateRecord, marks: Callable[[], Mapping[str, object]]) -> None:

@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 from pydantic import Field
 
 from reflectra_controller.bench.hardware.deadlines import check_deadline, own_turn
-from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.messages.records import LeaseRecord
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Halted, Refused
@@ -42,7 +42,7 @@ class _Held:
 class Leases:
     """Changes under the state's lock, so a caller who holds that can check and act as one."""
 
-    def __init__(self, state: State, log: Log) -> None:
+    def __init__(self, state: BenchState, log: Log) -> None:
         self._state = state
         self._log = log
         self._held: _Held | None = None

@@ -11,7 +11,7 @@ SWITCH_BOUNDS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 logger = logging.getLogger(__name__)
 
 
-class Activity:
+class Counters:
     """Any thread may read it with no lock. `hear` is a listener to the state."""
 
     def __init__(self) -> None:

@@ -10,31 +10,31 @@ from pathlib import Path
 
 from reflectra_controller.bench.antenna_view import antenna_record
 from reflectra_controller.bench.beams.calibrations import Calibrations
-from reflectra_controller.bench.beams.codebook_index import Shelf
-from reflectra_controller.bench.beams.library import Library
-from reflectra_controller.bench.beams.prediction import Predicting
-from reflectra_controller.bench.beams.shortcut_cache import Shortening
-from reflectra_controller.bench.compute.queue import Synthesizer
-from reflectra_controller.bench.events import News
+from reflectra_controller.bench.beams.codebook_index import CodebookIndex
+from reflectra_controller.bench.beams.library import BeamLibrary
+from reflectra_controller.bench.beams.prediction import Predictor
+from reflectra_controller.bench.beams.shortcut_cache import ShortcutCache
+from reflectra_controller.bench.compute.queue import JobQueue
+from reflectra_controller.bench.events import EventFeed
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.hardware.lookahead import LIKELY_BEAMS
 from reflectra_controller.bench.hardware.reading import Range
-from reflectra_controller.bench.hardware.state import State
-from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Cells
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Switcher
 from reflectra_controller.bench.hardware.wiggle import Wiggle
 from reflectra_controller.bench.hardware.worker import Job, Worker
 from reflectra_controller.bench.leases import Leases
-from reflectra_controller.bench.messages.plan import Procedure, Target
+from reflectra_controller.bench.messages.plan import CellState, RunKind
 from reflectra_controller.bench.messages.views import AntennaRecord
-from reflectra_controller.bench.metrics import Activity
-from reflectra_controller.bench.playback.sequences import Sequences
-from reflectra_controller.bench.playback.tracking import Tracking
-from reflectra_controller.bench.runs.acquisition import Measuring
-from reflectra_controller.bench.runs.engine import Runs
-from reflectra_controller.bench.runs.kinds.calibration import Calibrating, Verifying
-from reflectra_controller.bench.runs.kinds.refine import Refining
-from reflectra_controller.bench.runs.kinds.scan import Scan
+from reflectra_controller.bench.metrics import Counters
+from reflectra_controller.bench.playback.sequences import SequencePlayer
+from reflectra_controller.bench.playback.tracking import Tracker
+from reflectra_controller.bench.runs.acquisition import Acquisition
+from reflectra_controller.bench.runs.engine import RunEngine
+from reflectra_controller.bench.runs.kinds.calibration import CalibrationRun, VerifyRun
+from reflectra_controller.bench.runs.kinds.refine import RefineRun
+from reflectra_controller.bench.runs.kinds.scan import ScanRun
 from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.beams import BeamStore
 from reflectra_controller.bench.store.calibrations import CalibrationStore
@@ -63,28 +63,28 @@ class Parts:
         wiring = wiring_digest(spec.wirings())
         self.run_store = RunStore(database, antenna, hardware.emulated, wiring)
         self.run_store.adopt_untied()
-        self._synthesizer = Synthesizer(design)
+        self._synthesizer = JobQueue(design)
         self.calibrations = Calibrations(
             CalibrationStore(database, antenna, hardware.emulated, wiring),
             self.log,
             hardware.design,
             hardware.antenna,
         )
-        self.library = Library(
+        self.library = BeamLibrary(
             bench,
             hardware.antenna,
             BeamStore(database, wiring),
-            Shelf(CodebookStore(database, bench)),
+            CodebookIndex(CodebookStore(database, bench)),
             self._synthesizer,
             self.calibrations.active,
         )
         self.library.load({name: beam.table() for name, beam in spec.beams.items()})
 
-        self.state = State(spec.name, hardware, self.library.holds)
-        self.news = News(self.state.record(), self.library.marks)
+        self.state = BenchState(spec.name, hardware, self.library.holds)
+        self.news = EventFeed(self.state.record(), self.library.marks)
         self.state.subscribe(self.news.hear)
         self.log.watch(self.news.log_changed)
-        self.predicting = Predicting(design, hardware, self.library, self.calibrations)
+        self.predicting = Predictor(design, hardware, self.library, self.calibrations)
         self.wiggle = Wiggle(hardware.panel, spec.wirings(), hardware.clock)
         self.leases = Leases(self.state, self.log)
         self.library.watch(self.state.update)
@@ -92,15 +92,15 @@ class Parts:
         self._show_calibration()
         self.journal = Journal(database.path.parent, self.log)
         self.state.subscribe(self.journal.hear)
-        self.cells = Cells(hardware.panel, self.state, self.journal)
-        self.activity = Activity()
+        self.cells = Switcher(hardware.panel, self.state, self.journal)
+        self.activity = Counters()
         self.state.subscribe(self.activity.hear)
         self.cells.switched = self.activity.switched
-        self.shortening = Shortening(self.calibrations.antenna, hardware.panel.planner)
+        self.shortening = ShortcutCache(self.calibrations.antenna, hardware.panel.planner)
         self.range = Range(hardware, self.cells)
         self.worker = Worker(self._tend, HEARTBEAT_S / 2)
         self.state.awaited = self.worker.awaited
-        self.sequences = Sequences(
+        self.sequences = SequencePlayer(
             self.library,
             self.state,
             self.worker,
@@ -109,13 +109,15 @@ class Parts:
             hardware.clock,
             self.journal,
         )
-        self.tracking = Tracking(
+        self.tracking = Tracker(
             hardware, self.calibrations, self.state, self.worker, self.cells, self.journal
         )
         provenance = Provenance(spec.text(), hardware)
-        measuring = Measuring(self.run_store, self.state, self.cells, self.range, provenance)
-        self.calibrating = Calibrating(hardware, self.calibrations, self._synthesizer, spec.text())
-        self.runs = Runs(
+        measuring = Acquisition(self.run_store, self.state, self.cells, self.range, provenance)
+        self.calibrating = CalibrationRun(
+            hardware, self.calibrations, self._synthesizer, spec.text()
+        )
+        self.runs = RunEngine(
             self.run_store,
             self.log,
             self.state,
@@ -151,10 +153,10 @@ class Parts:
         for beam in self.library.first_targets(LIKELY_BEAMS):
             self.expect(beam)
 
-    def expect(self, beam: Future[Target]) -> None:
+    def expect(self, beam: Future[CellState]) -> None:
         """Do in the background what a switch to this beam would otherwise have to do first."""
 
-        def plan(done: Future[Target]) -> None:
+        def plan(done: Future[CellState]) -> None:
             panel = self.hardware.panel
             self.cells.lookahead.expect(done.result())
             panel.prepare(done.result().settings, panel.shaft_deg)
@@ -162,7 +164,7 @@ class Parts:
         if not isinstance(self.hardware.antenna, TurnedAntenna):  # Its table may have to be made.
             then(self.shortening.prepare(beam), plan)
 
-    def at_hand(self, name: str) -> Target | None:
+    def at_hand(self, name: str) -> CellState | None:
         """A beam that can be queued with no work and no wait."""
         target = self.library.at_hand(name)
         return target and self.shortening.at_hand(target)
@@ -206,13 +208,13 @@ class Parts:
             logger.error("%s", unconfirmed(missing))
             raise DeviceError(unconfirmed(missing))  # for any stop that shares this work
 
-    def _procedures(self) -> dict[str, Procedure]:
+    def _procedures(self) -> dict[str, RunKind]:
         shared = self.hardware, self.calibrations, self._synthesizer
         return {
-            "scan": Scan(self.library),
+            "scan": ScanRun(self.library),
             "calibration": self.calibrating,
-            "verify": Verifying(*shared),
-            "refine": Refining(
+            "verify": VerifyRun(*shared),
+            "refine": RefineRun(
                 *shared, self.library, self.shortening, lambda: self.state.facts.settled
             ),
         }

@@ -26,17 +26,17 @@ _FAILURES: dict[int, str] = {
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     reply_s: float = 0.1  # With the heartbeat, all the tries find a silent board within a second.
     attempts: int = 6
     handshake_s: float = 5.0  # bootloaders hold the port for up to 3 s
 
 
-class Exchange:
+class RequestChannel:
     def __init__(
         self,
         link: Transport,
-        patience: Patience,
+        patience: Timeouts,
         random_bytes: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         self._link = link

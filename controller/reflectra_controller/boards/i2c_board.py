@@ -9,7 +9,7 @@ from pydantic import field_validator
 from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.i2c_port import I2cPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
@@ -21,7 +21,7 @@ class Chip(Protocol):
     """One chip's registers."""
 
     @property
-    def target(self) -> Target: ...
+    def target(self) -> I2cTarget: ...
 
     def prepare(self) -> None:
         """Make it ready, moving no cell."""

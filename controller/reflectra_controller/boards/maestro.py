@@ -35,7 +35,7 @@ _ERRORS = [  # by bit
 ]
 
 
-class Command(IntEnum):
+class MaestroCommand(IntEnum):
     SET_TARGET = 0x84
     SET_TARGETS = 0x9F  # not on the Micro
     GET_POSITION = 0x90
@@ -56,7 +56,7 @@ class Framing:
     device: int | None  # None for the compact form
     crc: bool
 
-    def packet(self, command: Command, *data: int) -> bytes:
+    def packet(self, command: MaestroCommand, *data: int) -> bytes:
         head = [command] if self.device is None else [ADDRESSED, self.device, command & 0x7F]
         packet = bytes([*head, *data])
         return packet + bytes([crc7(packet)]) if self.crc else packet
@@ -77,7 +77,7 @@ class Maestro(SelfStaging):
         self.close()
         self._link.open()
         # Reading clears the errors of earlier hosts, such as a modem probe.
-        if self._ask(self._framing.packet(Command.GET_ERRORS), 1, halt) is None:
+        if self._ask(self._framing.packet(MaestroCommand.GET_ERRORS), 1, halt) is None:
             raise DeviceError(
                 "no Maestro answered: in Maestro Control Center, change its serial mode from "
                 '"UART, detect baud rate" to "USB Dual Port"; use the first of its two ports; '
@@ -141,9 +141,9 @@ class Maestro(SelfStaging):
                 runs.append((channel, []))
             runs[-1][1].extend([target & 0x7F, target >> 7])
         return b"".join(
-            self._framing.packet(Command.SET_TARGET, first, *data)
+            self._framing.packet(MaestroCommand.SET_TARGET, first, *data)
             if len(data) == 2
-            else self._framing.packet(Command.SET_TARGETS, len(data) // 2, first, *data)
+            else self._framing.packet(MaestroCommand.SET_TARGETS, len(data) // 2, first, *data)
             for first, data in runs
         )
 
@@ -168,13 +168,13 @@ class Maestro(SelfStaging):
         )
 
     def _position_request(self, channel: int) -> bytes:
-        return self._framing.packet(Command.GET_POSITION, channel)
+        return self._framing.packet(MaestroCommand.GET_POSITION, channel)
 
     def _positions(self, halt: threading.Event) -> Integers:
         """The pulses now being sent, unless the board reports an error."""
         channels = self._wiring.channels.tolist()
         request = b"".join(map(self._position_request, channels))
-        request += self._framing.packet(Command.GET_ERRORS)
+        request += self._framing.packet(MaestroCommand.GET_ERRORS)
         words = self._ask(request, len(channels) + 1, halt)
         if words is None:
             raise DeviceError(f"no whole answer in {_ATTEMPTS} tries: check its cable and supply")

@@ -16,7 +16,7 @@ from reflectra_controller.boards.servos import join_servos
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.links.meter import Meter
+from reflectra_controller.links.meter import CountingLink
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
@@ -43,7 +43,7 @@ class _Member:
     def __init__(self, wiring: Wiring, link: Transport, sent: Callable[[], None]) -> None:
         self.wiring = wiring
         # Its name follows a board that returns on another port.
-        self.link = Meter(link, getattr(wiring.spec, "baud", None), sent)
+        self.link = CountingLink(link, getattr(wiring.spec, "baud", None), sent)
         try:
             self.board = wiring.spec.board(self.link, wiring)
         except InputError as error:

@@ -63,7 +63,7 @@ class Kind(IntEnum):
         return 1 << (self - 1)
 
 
-class State(IntFlag):
+class OutputState(IntFlag):
     CONFIGURED = 1
     LATCHED = 2
     TIMED_OUT = 4

@@ -7,10 +7,10 @@ import numpy as np
 
 from reflectra_controller.boards import pca9685, protocol
 from reflectra_controller.boards.board import SelfStaging
-from reflectra_controller.boards.exchange import Exchange
+from reflectra_controller.boards.exchange import RequestChannel
 from reflectra_controller.boards.frames import MAX_BODY, crc16
 from reflectra_controller.boards.outputs import Outputs
-from reflectra_controller.boards.protocol import U16, Command, Kind, State
+from reflectra_controller.boards.protocol import U16, Command, Kind, OutputState
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
@@ -23,7 +23,7 @@ class ReflectraBoard(SelfStaging):
     def __init__(
         self,
         link: Transport,
-        exchange: Exchange,
+        exchange: RequestChannel,
         outputs: Outputs,
         channels: Integers,
         silence_s: float | None,
@@ -77,17 +77,17 @@ class ReflectraBoard(SelfStaging):
     def poll(self) -> None:
         reply = _at_least(protocol.STATE.size, self._exchange.ask(Command.STATUS, b""))
         flags, digest, _ = protocol.STATE.unpack_from(reply)
-        if not flags & State.CONFIGURED:
+        if not flags & OutputState.CONFIGURED:
             raise DeviceError(
                 "it has restarted and its outputs are off: check its supply and cable"
             )
         if self._latched is None:
             return
-        if flags & State.TIMED_OUT:
+        if flags & OutputState.TIMED_OUT:
             raise DeviceError(
                 "it released its outputs when the host fell silent: raise release_after_silence_s"
             )
-        if not flags & State.LATCHED or digest != crc16(self._latched):
+        if not flags & OutputState.LATCHED or digest != crc16(self._latched):
             raise DeviceError("its outputs are not those last sent: is another program using it?")
 
     def encode(self, outputs: Reals) -> bytes:

@@ -18,7 +18,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_controller.bench.offline.check import Checkup, Finding
+    from reflectra_controller.bench.offline.check import BenchCheck, Finding
 
 _SPAN = re.compile(r"\s*([0-9]{1,6})\s*(?:-\s*([0-9]{1,6})\s*)?")
 
@@ -40,7 +40,7 @@ def check(
     Every cell first goes to rest: mid-range, word 0 or the lowest bias. Ctrl-C stops safely.
     """
     from reflectra_controller.bench.hardware.bench_file import load_bench
-    from reflectra_controller.bench.offline.check import Checkup
+    from reflectra_controller.bench.offline.check import BenchCheck
 
     if element and no_move:
         raise InputError("--element chooses cells to move: leave it out with --no-move")
@@ -51,7 +51,7 @@ def check(
         if not as_json:
             print(printable(line), flush=True)
 
-    with closing(Checkup(spec, elements, emulate=emulate)) as checkup:
+    with closing(BenchCheck(spec, elements, emulate=emulate)) as checkup:
         kind = "emulated: no hardware is used" if checkup.emulated else "on real hardware"
         say(f"Checking {spec.name}, {kind}. Ctrl-C stops it.")
         _until_interrupted(
@@ -110,7 +110,7 @@ def _describe(found: "Finding") -> str:
     )
 
 
-def _verdict(checkup: "Checkup") -> str:
+def _verdict(checkup: "BenchCheck") -> str:
     count = len(checkup.wiggled)
     wiggled = f"Wiggled {count} cell{'' if count == 1 else 's'}."
     if checkup.faults or checkup.halted:
@@ -120,7 +120,7 @@ def _verdict(checkup: "Checkup") -> str:
     return f"Everything answered. {wiggled} Boards cannot tell whether a cell followed."
 
 
-def _result(checkup: "Checkup") -> dict[str, Any]:
+def _result(checkup: "BenchCheck") -> dict[str, Any]:
     return {
         "ok": not (checkup.faults or checkup.halted),
         "emulated": checkup.emulated,

@@ -19,7 +19,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_controller.bench.offline.codebook import Tally
+    from reflectra_controller.bench.offline.codebook import CodebookCounts
 
 _MOST_NAMED = 10
 
@@ -102,7 +102,7 @@ def _beams(
     return grid_beams(axis_values(theta, "--theta"), axis_values(phi or "0", "--phi"), prefix)
 
 
-def _told(tally: "Tally", folder: Path) -> str:
+def _told(tally: "CodebookCounts", folder: Path) -> str:
     basis = "no calibration" if tally.calibration is None else f"calibration {tally.calibration}"
     counts = {
         "synthesised": tally.synthesized,
@@ -115,7 +115,7 @@ def _told(tally: "Tally", folder: Path) -> str:
     return f"{tally.beams:,} beams in {folder}, with {basis}: {parts}"
 
 
-def _exit_if_short(tally: "Tally") -> None:
+def _exit_if_short(tally: "CodebookCounts") -> None:
     if tally.missed:
         names = ", ".join(tally.missed[:_MOST_NAMED]) + ", ..." * (len(tally.missed) > _MOST_NAMED)
         print(printable(f"{len(tally.missed):,} miss their goal: {names}"), file=sys.stderr)

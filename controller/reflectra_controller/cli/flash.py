@@ -39,11 +39,11 @@ def flash(
 
 
 def _greet(link: Transport, baud: int) -> None:
-    from reflectra_controller.boards.exchange import Exchange, Patience
+    from reflectra_controller.boards.exchange import RequestChannel, Timeouts
 
     link.open()
     try:
-        Exchange(link, Patience()).greet(threading.Event())
+        RequestChannel(link, Timeouts()).greet(threading.Event())
     except DeviceError as error:
         raise DeviceError(
             f"the firmware was written and verified, but does not answer at {baud} baud: "

@@ -127,7 +127,7 @@ def pattern(
     as_json: JsonFlag = False,
 ) -> None:
     """Predict the pattern of a table of phases, or of real cells' geometry."""
-    from reflectra_controller.cli.pattern_files import Window, checked, write_pattern
+    from reflectra_controller.cli.pattern_files import PatternGrid, checked, write_pattern
     from reflectra_synthesis.calibration.far_field import calibration_warnings, far_antenna
     from reflectra_synthesis.exports.saved_settings import read_saved
     from reflectra_synthesis.exports.tables import pattern_csv
@@ -155,7 +155,7 @@ def pattern(
         from reflectra_synthesis.exports.plots import plot_state, save_figure
 
         save_figure(plot_state(settings.name, antenna, state, report), plot)
-    facts, window = {"report": report}, Window(samples, span, middle)
+    facts, window = {"report": report}, PatternGrid(samples, span, middle)
     write_pattern(outputs, design, settings.name, antenna, state, facts, window)
     emit(report, summarise(report), as_json)
 

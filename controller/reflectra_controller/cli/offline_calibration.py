@@ -69,7 +69,7 @@ def fit(
     from reflectra_synthesis.calibration.fit import fit_calibration
     from reflectra_synthesis.calibration.polarimetric import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
-    from reflectra_synthesis.calibration.sources import Source, read_source
+    from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
     from reflectra_synthesis.calibration.tables import Mount, read_states
     from reflectra_synthesis.formats.writing import check_writable, write_whole
 
@@ -82,7 +82,7 @@ def fit(
         zero_deg = table.azimuth.zero_deg, table.elevation.zero_deg
         mount = Mount(zero_deg, (table.azimuth.sign, table.elevation.sign), table.cut_phi_deg)
     polarization = design.antenna.polarizations[0]
-    source = Source(readings, columns, names, parameter, first_state, polarization, mount)
+    source = ReadingsSource(readings, columns, names, parameter, first_state, polarization, mount)
     measured = read_source(antenna, source, numbers)
     with progress_bar("Fitting") as update:
         try:

@@ -24,7 +24,7 @@ Outputs = dict[Path, str]
 
 
 @dataclass(frozen=True)
-class Window:
+class PatternGrid:
     samples: int = 101
     span_uv: float | None = None
     centre: complex = 0j
@@ -62,7 +62,7 @@ def write_beam(outputs: Outputs, design: BenchSpec, name: str, beam: Beam, seed:
             write_whole(path, settings_csv(beam))
     patterns = {path: kind for path, kind in outputs.items() if kind not in ("csv", "h")}
     facts = {"beam": name, "seed": seed, "report": beam.report}
-    write_pattern(patterns, design, name, beam.antenna, beam.state, facts, Window())
+    write_pattern(patterns, design, name, beam.antenna, beam.state, facts, PatternGrid())
     settings = beam.settings if beam.applicable else None
     for path, kind in outputs.items():
         if kind == "h":
@@ -76,7 +76,7 @@ def write_pattern(
     antenna: Antenna,
     state: Complexes,
     facts: dict[str, Any],
-    window: Window,
+    window: PatternGrid,
 ) -> None:
     facts = facts | {"bench_file": design.text()}
     for path, kind in outputs.items():

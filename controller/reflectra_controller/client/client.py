@@ -16,13 +16,13 @@ from reflectra_controller.client.arguments import (
 )
 from reflectra_controller.client.connection import Connection, Json
 from reflectra_controller.client.leasing import leased
-from reflectra_controller.client.operating import Operating
+from reflectra_controller.client.operating import MaintenanceCalls
 from reflectra_controller.client.streaming import stream
 
 _POLL_S = 0.05
 
 
-class Client(Operating):
+class Client(MaintenanceCalls):
     """Talks to `reflectra serve`. Answers are the REST API's, as plain dicts and lists.
 
     `url` defaults to the variable REFLECTRA_URL, then to port 8000 of this machine. `token`

@@ -9,7 +9,7 @@ from reflectra_controller.errors import ServiceError
 _JSON, _SQLITE = "application/json", "application/vnd.sqlite3"
 
 
-class Operating:
+class MaintenanceCalls:
     _line: Connection
 
     def health(self) -> Json:

@@ -9,7 +9,7 @@ from reflectra_controller.instruments.spec import TurntableSpec
 from reflectra_synthesis.arrays import Reals
 
 
-class Axes:
+class TurntableAxes:
     """Two axes that turn towards a target at a steady speed."""
 
     def __init__(self, spec: TurntableSpec, clock: Clock) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectra_controller.boards import protocol
 from reflectra_controller.boards.frames import MAX_REQUEST, FrameReader, crc16, frame
-from reflectra_controller.boards.protocol import REPLY, U16, Command, Kind, Result, State
+from reflectra_controller.boards.protocol import REPLY, U16, Command, Kind, OutputState, Result
 from reflectra_controller.emulator import i2c
 from reflectra_controller.emulator.firmware_outputs import (
     ChainDrive,
@@ -154,9 +154,9 @@ class Firmware:
         if self._drive:
             self._drive.check()
         flags = (
-            State.CONFIGURED * (self._drive is not None)
-            | State.LATCHED * self._latched
-            | State.TIMED_OUT * self._timed_out
+            OutputState.CONFIGURED * (self._drive is not None)
+            | OutputState.LATCHED * self._latched
+            | OutputState.TIMED_OUT * self._timed_out
         )
         return protocol.STATE.pack(flags, crc16(self._live), self._bad_frames)
 

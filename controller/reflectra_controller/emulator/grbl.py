@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.emulator.axes import Axes
+from reflectra_controller.emulator.axes import TurntableAxes
 from reflectra_controller.emulator.text_device import TextDevice
 from reflectra_controller.instruments.spec import TurntableSpec
 
@@ -13,7 +13,7 @@ _JOG = re.compile(r"\$J=G21G90G53X(-?\d+\.?\d*)(?:Y(-?\d+\.?\d*))?F\d+\.?\d*")
 _PULL_OFF_DEG = 1.0  # $27: homing ends this far below the switches, which are the machine's zero
 
 
-class EmulatedGrbl(Axes, TextDevice):
+class EmulatedGrbl(TurntableAxes, TextDevice):
     """Like an Arduino, it restarts when its port opens, and counts from zero where it stands."""
 
     _reply_end = b"\r\n"

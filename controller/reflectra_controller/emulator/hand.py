@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from reflectra_controller.emulator.axes import Axes
+from reflectra_controller.emulator.axes import TurntableAxes
 from reflectra_controller.instruments.prompts import Prompts
 
 
-class EmulatedHand(Axes):
+class EmulatedHand(TurntableAxes):
     def attend(self, prompts: Prompts) -> None:
         """From now on, set the angles that each prompt names, and confirm it."""
 

@@ -15,7 +15,7 @@ GENERAL_CALL, SOFTWARE_RESET = 0x00, b"\x06"
 _LED_END = LED0 + 4 * pca9685.CHANNELS
 
 
-class Pca9685:
+class EmulatedPca9685:
     """`changed` is called whenever the pulses may have changed."""
 
     def __init__(self, oscillator_mhz: float, changed: Callable[[Reals], None]) -> None:
@@ -98,7 +98,7 @@ class BusStuck(Exception):
 
 
 class I2cBus:
-    def __init__(self, chips: dict[int, Pca9685]) -> None:
+    def __init__(self, chips: dict[int, EmulatedPca9685]) -> None:
         self.chips = chips
         self.stuck = False
         self.bytes_moved = 0  # addresses included
@@ -114,7 +114,7 @@ class I2cBus:
         self.write(address, bytes([register]))
         return self._addressed(address, count)[0].read(count)
 
-    def _addressed(self, address: int, length: int) -> list[Pca9685]:
+    def _addressed(self, address: int, length: int) -> list[EmulatedPca9685]:
         if self.stuck:
             raise BusStuck
         self.bytes_moved += 1 + length

@@ -12,15 +12,15 @@ from reflectra_controller.boards.drivers.mcp23017 import Mcp23017Spec
 from reflectra_controller.boards.drivers.pca9685 import Pca9685Spec
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.emulator.cells import EmulatedCells
-from reflectra_controller.emulator.i2c import Pca9685
-from reflectra_controller.emulator.mcp import Mcp4728, Mcp23017
-from reflectra_controller.links.i2c_bus import HEADER, Outcome
+from reflectra_controller.emulator.i2c import EmulatedPca9685
+from reflectra_controller.emulator.mcp import EmulatedMcp4728, EmulatedMcp23017
+from reflectra_controller.links.i2c_bus import HEADER, I2cStatus
 from reflectra_synthesis.arrays import Reals
 
 _SUPPLY_V = 5.0
 
 
-class Chip(Protocol):
+class EmulatedChip(Protocol):
     answering: bool
 
     def reset(self) -> None: ...
@@ -33,7 +33,7 @@ class Chip(Protocol):
 class I2cAdapter:
     """A `Device`. Faults are caused through `stuck`, `reset` and its `chips`."""
 
-    def __init__(self, chips: Mapping[int, Chip]) -> None:
+    def __init__(self, chips: Mapping[int, EmulatedChip]) -> None:
         self.chips = dict(chips)
         self.stuck = False
         self._lock = threading.Lock()
@@ -67,13 +67,13 @@ class I2cAdapter:
 
     def _transfer(self, address: int, data: bytes, count: int) -> bytes:
         if self.stuck:
-            return bytes([Outcome.STUCK])
+            return bytes([I2cStatus.STUCK])
         chip = self.chips.get(address)
         if chip is None or not chip.answering:
-            return bytes([Outcome.NO_ACKNOWLEDGE])
+            return bytes([I2cStatus.NO_ACKNOWLEDGE])
         if data:
             chip.write(data)
-        return bytes([Outcome.DONE]) + chip.read(count)
+        return bytes([I2cStatus.DONE]) + chip.read(count)
 
 
 def emulate_pca9685(wiring: Wiring, cells: EmulatedCells) -> I2cAdapter:
@@ -81,7 +81,7 @@ def emulate_pca9685(wiring: Wiring, cells: EmulatedCells) -> I2cAdapter:
     assert isinstance(spec, Pca9685Spec)
     return I2cAdapter(
         {
-            spec.chips[number].address: Pca9685(spec.chips[number].oscillator_mhz, drive)
+            spec.chips[number].address: EmulatedPca9685(spec.chips[number].oscillator_mhz, drive)
             for number, drive in _wires(wiring, cells, pca9685.CHANNELS).items()
         }
     )
@@ -91,9 +91,11 @@ def emulate_mcp4728(wiring: Wiring, cells: EmulatedCells) -> I2cAdapter:
     spec = wiring.spec
     assert isinstance(spec, Mcp4728Spec)
 
-    def chip(address: int, drive: Callable[[Reals], None]) -> Mcp4728:
+    def chip(address: int, drive: Callable[[Reals], None]) -> EmulatedMcp4728:
         supply_v = spec.supply_v or _SUPPLY_V
-        return Mcp4728(address, supply_v, lambda volts: drive(spec.offset_v + spec.gain * volts))
+        return EmulatedMcp4728(
+            address, supply_v, lambda volts: drive(spec.offset_v + spec.gain * volts)
+        )
 
     wires = _wires(wiring, cells, mcp4728.CHANNELS)
     return I2cAdapter({spec.chips[n]: chip(spec.chips[n], drive) for n, drive in wires.items()})
@@ -104,9 +106,9 @@ def emulate_mcp23017(wiring: Wiring, cells: EmulatedCells) -> I2cAdapter:
     assert isinstance(spec, Mcp23017Spec)
     layout = spec.layout(wiring.bits)
 
-    def chip(drive: Callable[[Reals], None]) -> Mcp23017:
+    def chip(drive: Callable[[Reals], None]) -> EmulatedMcp23017:
         pulled = 0xFFFF * spec.invert  # to word 0
-        return Mcp23017(pulled, lambda levels: drive(np.array(layout.words(levels), float)))
+        return EmulatedMcp23017(pulled, lambda levels: drive(np.array(layout.words(levels), float)))
 
     wires = _wires(wiring, cells, layout.per_chip)
     return I2cAdapter({spec.chips[number]: chip(drive) for number, drive in wires.items()})

@@ -17,7 +17,7 @@ _RESTARTING = (":VNA:ACQ:IFBW", ":VNA:ACQ:POINTS", ":VNA:FREQ:")
 
 
 @dataclass
-class Trace:
+class GuiTrace:
     """What a person can change about a trace in the GUI, and the data that it last showed."""
 
     parameter: str
@@ -33,9 +33,9 @@ class EmulatedLibreVna(EmulatedAnalyser):
 
     def __init__(self, spec: AnalyserSpec, signal: Signal, clock: Clock) -> None:
         super().__init__(spec, signal, clock)
-        self.traces = {name: Trace(name) for name in ("S11", "S12", "S21", "S22")}
+        self.traces = {name: GuiTrace(name) for name in ("S11", "S12", "S21", "S22")}
 
-    def _shown(self, trace: Trace) -> Complexes:
+    def _shown(self, trace: GuiTrace) -> Complexes:
         new, old = self._trace(trace.parameter), trace.shown
         if old is not None and len(old) == len(new):
             keeps = {"MaxHold": abs(old) > abs(new), "MinHold": abs(old) < abs(new)}

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 
-class Line:
+class SerialLine:
     """Bytes stay in order. Set the attributes to cause faults."""
 
     def __init__(self, now_s: Callable[[], float], seed: int = 0) -> None:

@@ -11,7 +11,7 @@ from reflectra_controller.boards.maestro import (
     LIMIT_STEP_US,
     MICRO_CHANNELS,
     STEPS_PER_US,
-    Command,
+    MaestroCommand,
     crc7,
 )
 from reflectra_controller.boards.wiring import Wiring
@@ -21,11 +21,11 @@ from reflectra_synthesis.arrays import Reals
 
 _SET_SPEED, _GET_MOVING, _GO_HOME = 0x87, 0x93, 0xA2
 _DATA_BYTES: dict[int, int] = {
-    Command.SET_TARGET: 3,
+    MaestroCommand.SET_TARGET: 3,
     _SET_SPEED: 3,
-    Command.GET_POSITION: 1,
+    MaestroCommand.GET_POSITION: 1,
     _GET_MOVING: 0,
-    Command.GET_ERRORS: 0,
+    MaestroCommand.GET_ERRORS: 0,
     _GO_HOME: 0,
 }
 _CRC_ERROR, _PROTOCOL_ERROR = 1 << 3, 1 << 4
@@ -88,7 +88,7 @@ class EmulatedMaestro(SerialBoard):
             return b""
         command, data = (packet[2] | 0x80, packet[3:]) if addressed else (packet[0], packet[1:])
         size = _DATA_BYTES.get(command)
-        if command == Command.SET_TARGETS and len(self._targets) > MICRO_CHANNELS:
+        if command == MaestroCommand.SET_TARGETS and len(self._targets) > MICRO_CHANNELS:
             size = 2 + 2 * (data[0] if data else 0)
         if size is None:
             self.fail(_PROTOCOL_ERROR)
@@ -101,7 +101,7 @@ class EmulatedMaestro(SerialBoard):
         return b""
 
     def _obey(self, command: int, data: bytes) -> bytes:
-        if command == Command.GET_ERRORS:
+        if command == MaestroCommand.GET_ERRORS:
             errors, self._errors = self._errors, 0
             return errors.to_bytes(2, "little")
         if command == _GET_MOVING:
@@ -109,14 +109,16 @@ class EmulatedMaestro(SerialBoard):
         if command == _GO_HOME:
             self.fail(0)
             return b""
-        return self._obey_on_channels(command, data[1:] if command == Command.SET_TARGETS else data)
+        return self._obey_on_channels(
+            command, data[1:] if command == MaestroCommand.SET_TARGETS else data
+        )
 
     def _obey_on_channels(self, command: int, data: bytes) -> bytes:
         first, values = data[0], np.array(list(data[1:])).reshape(-1, 2) @ [1, 128]
         channels = slice(first, first + len(values))
         if max(channels.stop, first + 1) > len(self._targets):
             self.fail(_PROTOCOL_ERROR)
-        elif command == Command.GET_POSITION:
+        elif command == MaestroCommand.GET_POSITION:
             return int(self._positions[first]).to_bytes(2, "little")
         elif command == _SET_SPEED:
             self.speeds[channels] = values

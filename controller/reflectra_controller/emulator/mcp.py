@@ -16,7 +16,7 @@ _BANK, _BYTE_MODE = 0x80, 0x20
 _REGISTERS = 0x16
 
 
-class Mcp4728:
+class EmulatedMcp4728:
     """Knows the multi-write and single-write commands. `changed` gets the four outputs in volts."""
 
     def __init__(self, address: int, supply_v: float, changed: Callable[[Reals], None]) -> None:
@@ -56,7 +56,7 @@ class Mcp4728:
         return np.asarray(full_scale_v * codes / mcp4728.CODES, float)
 
 
-class Mcp23017:
+class EmulatedMcp23017:
     """`changed` gets the levels of the 16 pins. Resistors hold an input at its bit of `pulled`."""
 
     def __init__(self, pulled: int, changed: Callable[[int], None]) -> None:

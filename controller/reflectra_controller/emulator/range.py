@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.analyser import EmulatedAnalyser
-from reflectra_controller.emulator.axes import Axes
+from reflectra_controller.emulator.axes import TurntableAxes
 from reflectra_controller.emulator.hand import EmulatedHand
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.emulator.spec import EmulatorSpec
@@ -44,7 +44,7 @@ class EmulatedRange:
         receiver, self._mount = instruments
         make_analyser = pkgutil.resolve_name(receiver.emulator)
         self.analyser: EmulatedAnalyser = make_analyser(receiver, self._signal, clock)
-        self.rotator: Axes = pkgutil.resolve_name(self._mount.emulator)(self._mount, clock)
+        self.rotator: TurntableAxes = pkgutil.resolve_name(self._mount.emulator)(self._mount, clock)
         self._spectrum = Spectrum(design, antenna, responses, truth)
         self._truth = truth
         self._clock = clock

@@ -10,7 +10,7 @@ from reflectra_controller.boards.drivers.reflectra import ReflectraSpec
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_controller.emulator.cells import EmulatedCells
 from reflectra_controller.emulator.firmware import Firmware
-from reflectra_controller.emulator.i2c import I2cBus, Pca9685
+from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus
 from reflectra_controller.emulator.serial_board import SerialBoard
 from reflectra_controller.emulator.spi import Pe44820s, SerialLoad, ShiftRegisters
 from reflectra_synthesis.arrays import Integers, Reals
@@ -54,7 +54,7 @@ def circuit(wiring: Wiring, cells: EmulatedCells) -> tuple[I2cBus, SerialLoad]:
     assert isinstance(spec, ReflectraSpec)
     if wiring.bits is None:
         chips = {
-            chip.address: Pca9685(chip.oscillator_mhz, _servo_wires(wiring, cells, index))
+            chip.address: EmulatedPca9685(chip.oscillator_mhz, _servo_wires(wiring, cells, index))
             for index, chip in enumerate(spec.chips_in_use(wiring))
         }
         return I2cBus(chips), ShiftRegisters(0, lambda pins: None)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from reflectra_controller.emulator.axes import Axes
+from reflectra_controller.emulator.axes import TurntableAxes
 from reflectra_controller.emulator.text_device import TextDevice
 
 _MODEL = 1  # Hamlib's dummy, which also takes a negative azimuth as it is
 
 
-class EmulatedRotator(Axes, TextDevice):
+class EmulatedRotator(TurntableAxes, TextDevice):
     """Answers a move at once, then takes time over it, as rotctld does."""
 
     limit_deg = 810.0

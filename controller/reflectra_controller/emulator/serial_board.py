@@ -5,15 +5,15 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from reflectra_controller.emulator.line import Line
+from reflectra_controller.emulator.line import SerialLine
 
 
 class SerialBoard(ABC):
     """A `Device`. Faults are caused through its lines and `reset`."""
 
     def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
-        self.inbound = Line(now_s, seed=1)
-        self.outbound = Line(now_s, seed=2)
+        self.inbound = SerialLine(now_s, seed=1)
+        self.outbound = SerialLine(now_s, seed=2)
         self.resets_on_open = False
         self._lock = threading.Lock()
 

@@ -20,7 +20,7 @@ from types import ModuleType
 from typing import IO, Any, Protocol, TypeVar
 
 from reflectra_controller.errors import DeviceError, Halted, heed
-from reflectra_synthesis.workers.child import Tethered
+from reflectra_synthesis.workers.child import ChildProcess
 
 T = TypeVar("T")
 
@@ -63,7 +63,7 @@ def _await(future: Future[Any], name: str, timeout_s: float, halt: threading.Eve
             )
 
 
-class Function:
+class FunctionCall:
     """`file.py:function` or `module:function`. It gets the arguments' values, in order."""
 
     def __init__(self, target: str, folder: Path, timeout_s: float) -> None:
@@ -116,7 +116,7 @@ def _module_of(file: Path) -> ModuleType:
     return sys.modules[name]
 
 
-class Command:
+class ProgramCall:
     """A program, run in the bench file's folder with no shell. `{name}` stands for an argument."""
 
     def __init__(self, words: list[str], folder: Path, timeout_s: float) -> None:
@@ -154,7 +154,7 @@ class Command:
         self, words: list[str], output: IO[bytes], errors: IO[bytes], halt: threading.Event
     ) -> int:
         try:
-            process = Tethered(
+            process = ChildProcess(
                 words,
                 cwd=self._folder,
                 stdin=subprocess.DEVNULL,

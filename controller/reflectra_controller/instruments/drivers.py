@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.instruments.calls import Call, Command, Function
+from reflectra_controller.instruments.calls import Call, FunctionCall, ProgramCall
 from reflectra_controller.instruments.interface import Receiver, Turntable
 from reflectra_controller.instruments.own import OwnReceiver, OwnTable
 from reflectra_controller.instruments.prompts import Prompts
@@ -152,8 +152,8 @@ class _OwnCode(Schema):
 
     def _call(self, what: str | list[str]) -> Call:
         if isinstance(what, str):
-            return Function(what, self._folder, self.timeout_s)
-        return Command(what, self._folder, self.timeout_s)
+            return FunctionCall(what, self._folder, self.timeout_s)
+        return ProgramCall(what, self._folder, self.timeout_s)
 
 
 class _OwnReceiverSpec(_OwnCode, ReceiverSpec):

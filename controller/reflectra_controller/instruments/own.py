@@ -10,7 +10,7 @@ from reflectra_controller.errors import DeviceError, heed
 from reflectra_controller.instruments.calls import Call
 from reflectra_controller.instruments.receivers.validity import check_reading
 from reflectra_controller.instruments.spec import TurntableSpec
-from reflectra_controller.instruments.turntables.mount import Position, Table
+from reflectra_controller.instruments.turntables.mount import MountedTurntable, Position
 from reflectra_synthesis.arrays import Complexes, Reals
 
 _GUESS_S = 0.1  # for one call, until one has been timed
@@ -82,7 +82,7 @@ class OwnReceiver:
         return numbers.view(np.complex128) if len(numbers) == 2 * self.channels else numbers
 
 
-class OwnTable(Table):
+class OwnTable(MountedTurntable):
     """`move` returns once the table is there. `stop` may be called while it is still running."""
 
     def __init__(self, spec: TurntableSpec, move: Call, stop: Call | None, clock: Clock) -> None:

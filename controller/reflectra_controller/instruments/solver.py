@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_controller.errors import BenchError, DeviceError
-from reflectra_controller.instruments.calls import Command, Function
+from reflectra_controller.instruments.calls import FunctionCall, ProgramCall
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.table import read_table
 from reflectra_synthesis.formats.writing import csv_text
@@ -34,8 +34,8 @@ class OwnSolver:
         self._setting, self._directions = setting, directions
         self._function = None
         if isinstance(solver, str):
-            self._function = Function(solver, self._folder, timeout_s)
-        (self._function or Command(list(solver), self._folder, timeout_s)).find()
+            self._function = FunctionCall(solver, self._folder, timeout_s)
+        (self._function or ProgramCall(list(solver), self._folder, timeout_s)).find()
 
     def solve(self, settings: list[float], frequency_hz: float) -> Fields:
         if self._function is None:
@@ -61,7 +61,7 @@ class OwnSolver:
             words = list(self._solver)
             for name, path in files.items():
                 words = [word.replace(f"{{{name}}}", str(path)) for word in words]
-            command = Command(words, self._folder, self._timeout_s)
+            command = ProgramCall(words, self._folder, self._timeout_s)
             command.name = f"command {words[0]}"
             command({"frequency_hz": frequency_hz}, ending)
             try:

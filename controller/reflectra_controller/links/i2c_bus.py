@@ -1,6 +1,6 @@
 """I2C transfers over a byte link, so that a driver meets a real bus and an emulated one alike.
 
-A request is HEADER and the bytes to write. Its reply is an `Outcome`, then any bytes read.
+A request is HEADER and the bytes to write. Its reply is an `I2cStatus`, then any bytes read.
 """
 
 import struct
@@ -13,13 +13,13 @@ HEADER = struct.Struct("BBB")  # address, how many bytes to write, how many to r
 _REPLY_S = 1.0
 
 
-class Outcome(IntEnum):
+class I2cStatus(IntEnum):
     DONE = 0
     NO_ACKNOWLEDGE = 1
     STUCK = 2
 
 
-class Target:
+class I2cTarget:
     """One address on a bus."""
 
     def __init__(self, link: Transport, address: int) -> None:
@@ -30,9 +30,9 @@ class Target:
         """Write `data`, then read `count` bytes, with no STOP between."""
         self._link.write(HEADER.pack(self._address, len(data), count) + data)
         reply = self._receive()
-        if reply[0] == Outcome.NO_ACKNOWLEDGE:
+        if reply[0] == I2cStatus.NO_ACKNOWLEDGE:
             raise self.fault("did not acknowledge: check its address, its supply, SDA and SCL")
-        if reply[0] != Outcome.DONE:
+        if reply[0] != I2cStatus.DONE:
             raise self.fault(
                 "cannot be reached, for the bus is stuck: check SDA, SCL and their pull-ups, "
                 "then switch the chips off and on"

@@ -6,19 +6,19 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.links.i2c_bus import HEADER, Outcome
+from reflectra_controller.links.i2c_bus import HEADER, I2cStatus
 
 if TYPE_CHECKING:
     from smbus2 import SMBus
 
 # Adapters differ in which of these they give for a missing acknowledge, and for a held line.
 _OUTCOMES = {
-    "ENXIO": Outcome.NO_ACKNOWLEDGE,
-    "EREMOTEIO": Outcome.NO_ACKNOWLEDGE,
-    "EIO": Outcome.NO_ACKNOWLEDGE,
-    "ETIMEDOUT": Outcome.STUCK,
-    "EAGAIN": Outcome.STUCK,
-    "EBUSY": Outcome.STUCK,
+    "ENXIO": I2cStatus.NO_ACKNOWLEDGE,
+    "EREMOTEIO": I2cStatus.NO_ACKNOWLEDGE,
+    "EIO": I2cStatus.NO_ACKNOWLEDGE,
+    "ETIMEDOUT": I2cStatus.STUCK,
+    "EAGAIN": I2cStatus.STUCK,
+    "EBUSY": I2cStatus.STUCK,
 }
 _ADVICE = {
     errno.ENOENT: "there is no such bus. List the buses with `i2cdetect -l`; if there are none, "
@@ -90,7 +90,7 @@ class I2cPort:
                 ) from None
             self._reply = bytes([outcome])
         else:
-            self._reply = bytes([Outcome.DONE]) + b"".join(map(bytes, reads))
+            self._reply = bytes([I2cStatus.DONE]) + b"".join(map(bytes, reads))
 
     def read(self, timeout_s: float) -> bytes:
         reply, self._reply = self._reply, b""

@@ -7,7 +7,7 @@ from reflectra_controller.links.transport import Transport
 _BITS_PER_BYTE = 10  # with the start and stop bits
 
 
-class Meter:
+class CountingLink:
     """A `Transport` around another. `sent` is called after each write."""
 
     def __init__(self, link: Transport, baud: int | None, sent: Callable[[], None]) -> None:
@@ -45,5 +45,5 @@ class Meter:
 
 def count_try(link: Transport, attempt: int) -> None:
     """A driver says which try at a request this is, from 0."""
-    if attempt and isinstance(link, Meter):
+    if attempt and isinstance(link, CountingLink):
         link.retries += 1

@@ -12,7 +12,7 @@ from pathlib import Path
 import serial
 
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.links.usb_ports import SEE_PORTS, Identity, locate, present_ports
+from reflectra_controller.links.usb_ports import SEE_PORTS, UsbIdentity, locate, present_ports
 
 # pyserial lets these through unwrapped when a device is unplugged or a setting is refused.
 _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -39,8 +39,8 @@ class SerialPort:
         self._given = self._name = name
         self._baud = baud
         self._port: serial.Serial | None = None
-        self._opened: Identity | None = None
-        self._known: Identity | None = None
+        self._opened: UsbIdentity | None = None
+        self._known: UsbIdentity | None = None
 
     @property
     def name(self) -> str:
@@ -86,14 +86,14 @@ class SerialPort:
         ports = present_ports()
         if self._known is None:
             path = locate(self._given, ports)
-            self._opened = Identity.of(path, ports)
+            self._opened = UsbIdentity.of(path, ports)
             return path
         port = self._known.find(ports)
         if port is None:
             raise DeviceError(f"cannot open {self._name}: {self._known.absence()}")
         name = port.path
         with suppress(DeviceError):
-            named = Identity.of(locate(self._given, ports), ports)
+            named = UsbIdentity.of(locate(self._given, ports), ports)
             if named and named.seen == port:
                 name = self._given
         if name != self._name:

@@ -41,14 +41,14 @@ class Port:
 
 
 @dataclass(frozen=True)
-class Identity:
+class UsbIdentity:
     """A USB device as it was seen once, by which it is found under any later name."""
 
     seen: Port
     by_socket: bool  # many cheap adapters have no serial number, or all have the same one
 
     @classmethod
-    def of(cls, path: str, ports: Sequence[Port]) -> "Identity | None":
+    def of(cls, path: str, ports: Sequence[Port]) -> "UsbIdentity | None":
         """Of the device at `path`, which may be a symbolic link. None if it is not on USB."""
         for port in ports:
             if port.vid is not None and _same_file(port.path, path):

@@ -10,7 +10,7 @@ import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, outcome, until
 from reflectra_controller.bench.compute import ceilings
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
 
@@ -37,7 +37,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses /proc a
 
 @pytest.fixture
 def synthesizer():
-    synthesizer = Synthesizer({}, [sys.executable, "-c", SCRIPT])
+    synthesizer = JobQueue({}, [sys.executable, "-c", SCRIPT])
     synthesizer.start()
     yield synthesizer
     synthesizer.close()

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, outcome, until
-from reflectra_controller.bench.messages.plan import Outline, grid
+from reflectra_controller.bench.messages.plan import RunPlan, grid
 from reflectra_controller.bench.messages.readings import csv_chunks
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
 from reflectra_controller.bench.runs.estimate import remaining_s
 from reflectra_controller.bench.runs.order import stage_points
 from reflectra_controller.errors import Refused
-from reflectra_synthesis.calibration.sources import Source, read_source
+from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
 from reflectra_synthesis.calibration.tables import read_states
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -75,7 +75,7 @@ def test_a_slow_turntable_goes_round_once_even_across_a_restart(lab, monkeypatch
 
 @pytest.mark.parametrize("outer", ["cells", "turntable"])
 def test_a_stage_goes_on_from_any_point(outer):
-    outline = Outline(grid([1, 2, 3], [0, 90]), states=3, repeats=2)
+    outline = RunPlan(grid([1, 2, 3], [0, 90]), states=3, repeats=2)
     whole = list(stage_points(outline, outer, range(1, 4)))
     assert (len(whole), len(set(whole))) == (36, 18)
     for done in range(38):
@@ -137,7 +137,7 @@ def test_a_runs_files_are_what_a_fit_reads(lab, monkeypatch, tmp_path, has_phase
     numbers, states = read_states(antenna, tmp_path / "states.csv")
     settings = np.array([lab.bench.beam(name).settings for name in BOTH["beams"]], float)
     assert states == pytest.approx(antenna.cell.response(settings))
-    readings = read_source(antenna, Source(tmp_path / "points.csv"), numbers)
+    readings = read_source(antenna, ReadingsSource(tmp_path / "points.csv"), numbers)
     assert (readings.has_phase, sorted(readings.state)) == (has_phase, [0, 0, 1, 1])
     assert readings.values == pytest.approx(np.tile(values, (4, 1)))
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import COUNT, Lab, outcome, until
-from reflectra_controller.bench.messages.plan import Conclusion, Outline, Rest, Target, grid
+from reflectra_controller.bench.messages.plan import CellState, FinalMove, RunPlan, RunResult, grid
 from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.description.schema import parse
@@ -48,13 +48,13 @@ class Steps:
         self.conclusions, self.kept = [], []
 
     def outline(self, request):
-        return Outline(grid([0, 5, 10], [0]), states=1, stages=5, context={"step": 10})
+        return RunPlan(grid([0, 5, 10], [0]), states=1, stages=5, context={"step": 10})
 
     def next_states(self, request, measured):
         done = len(measured.states)
         assert len(measured.readings().state) == 3 * done
         settings = np.full(COUNT, done * measured.outline.context["step"], float)
-        return ready([Target(settings)] if done < 2 else [])
+        return ready([CellState(settings)] if done < 2 else [])
 
     def conclude(self, request, measured):
         self.conclusions.append(Future())
@@ -62,7 +62,7 @@ class Steps:
 
     def keep(self, request, measured, concluded):
         self.kept.append(concluded)
-        return Conclusion(7, {"said": concluded})
+        return RunResult(7, {"said": concluded})
 
 
 def concluding(lab):
@@ -77,7 +77,7 @@ def test_a_run_is_done_only_once_it_has_concluded(lab):
     run = lab.bench.run(run_id)
     assert (run.status, run.points_done, run.points_total, run.result) == ("running", 6, 6, None)
     assert lab.bench.state().settings == [10] * COUNT
-    steps.conclusions[0].set_result(Rest(np.zeros(COUNT), "fine"))
+    steps.conclusions[0].set_result(FinalMove(np.zeros(COUNT), "fine"))
     run = lab.ended(run_id)
     assert (run.status, run.calibration, run.result) == ("done", 7, {"said": "fine"})
     assert lab.bench.state().settings == [0] * COUNT

@@ -62,12 +62,12 @@ def test_a_new_store_is_marked_and_versioned(tmp_path):
 
 def test_a_command_keeps_its_first_reply_across_a_restart(tmp_path):
     with closing(Database(tmp_path)) as database:
-        seen = commands.Commands(database)
+        seen = commands.CommandStore(database)
         assert seen.claim("a'; --") and seen.claim("cut off")
         seen.record("a'; --", {"ok": True})
         seen.record("a'; --", {"ok": False})
     with closing(Database(tmp_path)) as database:
-        seen = commands.Commands(database)
+        seen = commands.CommandStore(database)
         assert not seen.claim("a'; --") and not seen.claim("cut off")
         assert (seen.reply("a'; --"), seen.reply("cut off")) == ({"ok": True}, None)
 
@@ -75,7 +75,7 @@ def test_a_command_keeps_its_first_reply_across_a_restart(tmp_path):
 def test_only_the_oldest_commands_are_forgotten(tmp_path, monkeypatch):
     monkeypatch.setattr(commands, "REMEMBERED", 3)
     with closing(Database(tmp_path)) as database:
-        seen = commands.Commands(database)
+        seen = commands.CommandStore(database)
         fresh = []
         for name in "abcdbcda":
             fresh.append(seen.claim(name))
@@ -90,7 +90,7 @@ def test_a_claim_at_once_never_waits_and_leaves_other_writes_durable(tmp_path):
             return [connection.execute(f"PRAGMA {name}").fetchone()[0] for name in names]
 
     with closing(Database(tmp_path)) as database, closing(sqlite3.connect(database.path)) as other:
-        seen = commands.Commands(database)
+        seen = commands.CommandStore(database)
         assert [seen.claim_at_once("a"), seen.claim_at_once("a")] == [True, False]
         other.execute("BEGIN IMMEDIATE")
         assert seen.claim_at_once("b") is None

@@ -25,7 +25,7 @@ for turn, line in enumerate(sys.stdin):
 
 @pytest.fixture
 def synthesizer():
-    synthesizer = queue.Synthesizer({}, [sys.executable, "-c", SCRIPT])
+    synthesizer = queue.JobQueue({}, [sys.executable, "-c", SCRIPT])
     yield synthesizer
     synthesizer.close()
 

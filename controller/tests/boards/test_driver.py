@@ -6,7 +6,7 @@ import pytest
 from controller.tests.boards.dialogue import Script, crc, framed
 from controller.tests.boards.rig import GO, Rig, angles
 from reflectra_controller.boards import pca9685
-from reflectra_controller.boards.exchange import Exchange, Patience
+from reflectra_controller.boards.exchange import RequestChannel, Timeouts
 from reflectra_controller.boards.frames import FrameReader, crc16
 from reflectra_controller.boards.reflectra_board import ReflectraBoard
 from reflectra_controller.errors import DeviceError
@@ -21,7 +21,7 @@ PULSES = np.array([1500.0, 2500.0])
 
 def scripted(*turns, handshake_s=5.0):
     (wiring,), script = Rig(2).wirings, Script(*turns)
-    exchange = Exchange(script, Patience(0.005, 3, handshake_s), lambda size: b"\1\2\3\4")
+    exchange = RequestChannel(script, Timeouts(0.005, 3, handshake_s), lambda size: b"\1\2\3\4")
     outputs = wiring.spec.outputs(wiring)
     return ReflectraBoard(script, exchange, outputs, wiring.channels, None), script
 

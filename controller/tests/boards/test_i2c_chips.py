@@ -10,7 +10,7 @@ from controller.tests.boards.dialogue import Script
 from controller.tests.boards.rig import GO
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
-from reflectra_controller.emulator.i2c import Pca9685
+from reflectra_controller.emulator.i2c import EmulatedPca9685
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -93,7 +93,7 @@ def test_pca9685_registers_agree_with_adafruit(pulse_hz, mhz):
     pulses_us = rig.outputs(0)
     pulses_us[5] = 0
     rig.board.latch(pulses_us, GO)
-    ours, theirs = rig.device.chips[0x40], Pca9685(mhz, lambda pulses: None)
+    ours, theirs = rig.device.chips[0x40], EmulatedPca9685(mhz, lambda pulses: None)
     peer = adafruit(theirs, pulse_hz, mhz)
     for channel, pulse_us in zip(peer.channels, pulses_us, strict=False):
         channel.duty_cycle = round(pulse_us * 1e-6 * peer.frequency * 4096) << 4
@@ -240,7 +240,7 @@ def test_a_stray_write_and_a_stuck_bus_are_found(board, cell, count, address, st
 
 def test_another_kind_of_chip_is_not_taken_for_a_dac():
     rig = wired(DAC, varactor(0, 4), 1)
-    rig.device.chips[0x60] = Pca9685(25.0, lambda pulses: None)
+    rig.device.chips[0x60] = EmulatedPca9685(25.0, lambda pulses: None)
     with pytest.raises(DeviceError, match="0x60 does not behave as an MCP4728"):
         rig.board.connect(GO)
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.i2c_port import I2cPort
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="i2c-dev is part of Linux")
@@ -50,7 +50,7 @@ def port(tmp_path):
 
 def test_each_transfer_is_one_ioctl(kernel, port):
     port.open()
-    chip, burst = Target(port, 0x41), bytes(range(65))  # twice what SMBus allows
+    chip, burst = I2cTarget(port, 0x41), bytes(range(65))  # twice what SMBus allows
     assert chip.transfer(burst) == b""
     assert chip.transfer(b"\xfe", 2) == b"\0\1"
     assert chip.transfer(b"", 3) == b"\0\1\2"
@@ -76,7 +76,7 @@ def test_a_failed_transfer_says_what_to_check(kernel, port, name, message):
     port.open()
     kernel.error = getattr(errno, name)
     with pytest.raises(DeviceError, match=message):
-        Target(port, 0x43).transfer(b"\0", 1)
+        I2cTarget(port, 0x43).transfer(b"\0", 1)
 
 
 def test_no_such_bus(tmp_path):
@@ -97,7 +97,7 @@ def test_a_file_that_is_no_bus_is_refused_and_closed(port):
     with pytest.raises(DeviceError, match="not an I2C bus"):
         port.open()
     with pytest.raises(DeviceError, match="not open"):
-        Target(port, 0x40).transfer(b"\0")
+        I2cTarget(port, 0x40).transfer(b"\0")
 
 
 def test_an_smbus_only_adapter(kernel, port):

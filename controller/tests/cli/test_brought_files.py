@@ -8,7 +8,7 @@ import pytest
 from controller.tests.service.peers import Served
 from reflectra_synthesis import InputError, load_antenna
 from reflectra_synthesis.calibration.plan import plan_states
-from reflectra_synthesis.calibration.sources import Source, read_source
+from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
 from reflectra_synthesis.calibration.tables import plan_csv
 
 BENCH = """[antenna]
@@ -94,6 +94,8 @@ def test_a_magnitude_must_say_whether_it_is_in_db(tmp_path):
     antenna, path = load_antenna(tmp_path / "b.toml"), tmp_path / "r.csv"
     path.write_text("state,u,v,magnitude\n1,0,0,0.5\n")
     with pytest.raises(InputError, match="magnitude_db or magnitude_linear"):
-        read_source(antenna, Source(path), np.array([1]))
+        read_source(antenna, ReadingsSource(path), np.array([1]))
     path.write_text("state,u,v,Mag (linear),phase_deg\n1,0,0,0.5,90\n")
-    assert read_source(antenna, Source(path), np.array([1])).values[0] == pytest.approx([0.5j])
+    assert read_source(antenna, ReadingsSource(path), np.array([1])).values[0] == pytest.approx(
+        [0.5j]
+    )

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, Lab, outcome, until
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.offline.codebook_beams import file_beams
 from reflectra_controller.errors import NotFound
 
@@ -62,7 +62,7 @@ def test_a_grid_is_stored_and_served_with_no_synthesis(make, lab, tmp_path, monk
     phase = np.radians([float(row["phase_deg"]) for row in rows])
     assert abs(np.exp(1j * (phase - 2 * np.pi * path_mm.ravel() * 7 / 299.79)).mean()) > 0.99
 
-    monkeypatch.setattr(Synthesizer, "submit", lambda *a, **k: pytest.fail("it synthesised"))
+    monkeypatch.setattr(JobQueue, "submit", lambda *a, **k: pytest.fail("it synthesised"))
     bench = lab.open(BARE)
     names = ["t-7.5_p0", "t-7.5_p90", "t20_p0", "t20_p90"]
     assert [(b.name, b.source, b.stale) for b in bench.beams()] == [

@@ -6,7 +6,7 @@ import pytest
 from controller.tests.cli.test_offline import columns, reflectra
 from reflectra_synthesis import InputError
 from reflectra_synthesis.calibration.file import load_calibrated
-from reflectra_synthesis.calibration.sources import Source, read_source
+from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
 from reflectra_synthesis.description.design import load_design
 from synthesis.tests.antennas import HORN, antenna_of, square
 from synthesis.tests.ranges import Range, offsets
@@ -100,7 +100,7 @@ def test_a_wrong_calibration_is_refused(lab, tmp_path, bench, edit, message):
 def test_faulty_readings_are_refused(tmp_path, text, message):
     (tmp_path / "r.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_source(ANTENNA, Source(tmp_path / "r.csv"), np.array([1, 2]))
+        read_source(ANTENNA, ReadingsSource(tmp_path / "r.csv"), np.array([1, 2]))
 
 
 FOUR_CELLS = """

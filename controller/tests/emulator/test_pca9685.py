@@ -2,11 +2,11 @@
 
 import pytest
 
-from reflectra_controller.emulator.i2c import I2cBus, NoAcknowledge, Pca9685
+from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus, NoAcknowledge
 
 
 def bus_after(*writes):
-    bus = I2cBus({0x40: Pca9685(25.0, lambda pulses: None)})
+    bus = I2cBus({0x40: EmulatedPca9685(25.0, lambda pulses: None)})
     for data in writes:
         bus.write(0x40, bytes.fromhex(data))
     return bus

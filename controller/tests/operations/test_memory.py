@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from controller.tests.bench.lab import outcome, until
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.errors import BenchError
 
 # It prints the megabytes that are still resident after a thread has freed 30 of them.
@@ -80,7 +80,7 @@ def test_a_solver_takes_its_pages_from_the_system_once():
 @pytest.fixture
 def synthesizer():
     gc.disable()
-    with closing(Synthesizer({}, [sys.executable, "-c", ANSWERING])) as synthesizer:
+    with closing(JobQueue({}, [sys.executable, "-c", ANSWERING])) as synthesizer:
         synthesizer.start()
         yield synthesizer
     gc.enable()

@@ -21,7 +21,7 @@ from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import aside
-from reflectra_synthesis.workers.child import Tethered
+from reflectra_synthesis.workers.child import ChildProcess
 
 # It never answers, ignores SIGTERM, and has a child of its own.
 RECEIVER = """
@@ -185,10 +185,10 @@ def test_a_signal_during_start_up_is_a_clean_stop_too(rig, number, moment):
 def test_a_child_that_has_been_reaped_leaves_nothing_behind():
     own = psutil.Process()
     before = own.children(), own.num_fds()
-    with Tethered(["true"], process_group=0) as child:
+    with ChildProcess(["true"], process_group=0) as child:
         assert child.wait() == 0
     with pytest.raises(FileNotFoundError):
-        Tethered(["no-such-program"], process_group=0)
+        ChildProcess(["no-such-program"], process_group=0)
     after = own.children(), own.num_fds()
     assert set(after[0]) <= set(before[0]) and after[1] <= before[1]
 

@@ -11,7 +11,7 @@ from controller.tests.service.peers import BENCH, Peer, Served, eventually
 from reflectra_controller import ServiceError
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.hardware.wiggle import Wire
-from reflectra_controller.bench.offline.check import Checkup
+from reflectra_controller.bench.offline.check import BenchCheck
 from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.errors import DeviceError
@@ -97,7 +97,7 @@ def test_a_stop_that_holds_finds_any_kind_of_board_unplugged(case):
 
 def test_a_check_that_is_halted_names_the_board_that_missed_the_stop(tmp_path):
     (tmp_path / "lab.toml").write_text(THREE_BOARDS)
-    checkup = Checkup(load_bench(tmp_path / "lab.toml"), None, emulate=True)
+    checkup = BenchCheck(load_bench(tmp_path / "lab.toml"), None, emulate=True)
     halt, panel = threading.Event(), checkup._hardware.panel
     stop = panel.stop
     panel.stop = lambda: (checkup._hardware.emulation.array.links[2].unplug(), stop())

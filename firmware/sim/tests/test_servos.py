@@ -7,7 +7,7 @@ import pytest
 
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.host import OK, Host, servo_addresses, servo_bus
-from reflectra_controller.boards.protocol import Command, Result, State
+from reflectra_controller.boards.protocol import Command, OutputState, Result
 from reflectra_controller.emulator.i2c import NoAcknowledge
 from reflectra_controller.emulator.spi import ShiftRegisters
 
@@ -146,13 +146,13 @@ def test_a_failed_chip_is_named_before_anything_moves(result):
 def test_a_silent_host_has_its_servos_released_on_time():
     board, host, counts = running(16, silence=10)
     board.chip.run(0.9)
-    assert flags(host) == State.CONFIGURED | State.LATCHED
+    assert flags(host) == OutputState.CONFIGURED | OutputState.LATCHED
     board.chip.run(0.95)
     board.receive(b"\x00damaged\x00")
     assert pulses(board) == counts
     board.chip.run(0.1)
     assert pulses(board) == [0] * 16
-    assert flags(host) == State.CONFIGURED | State.TIMED_OUT
+    assert flags(host) == OutputState.CONFIGURED | OutputState.TIMED_OUT
 
 
 def test_with_no_silence_limit_the_servos_are_held():

@@ -13,7 +13,7 @@ _ZOOM = np.arange(-3, 4) / 3
 
 
 @dataclass(frozen=True)
-class Survey:
+class GainGrid:
     """Gain (F, C, v, u) on a u–v grid, and zero beyond the horizon."""
 
     u: Reals
@@ -65,7 +65,7 @@ def region(marked: Flags, row: int, column: int) -> Flags:
     return inside.reshape(padded.shape)[:, 1:]
 
 
-def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> Survey:
+def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainGrid:
     """Four samples to a lobe, which miss no top by more than about 0.5 dB."""
     view = antenna.view_uv
     sides = np.clip(2 * np.ceil(4 * view / antenna.lobe_uv).astype(int) + 1, least_side, _MAX_SIDE)
@@ -75,7 +75,7 @@ def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> Surve
         field = antenna.radiate(state, u + 1j * rows)
         gain = np.abs(field.reshape(*field.shape[:2], len(rows), len(u))) ** 2
         blocks.append(gain * (u * u + rows * rows <= 1 + 1e-12))
-    return Survey(u, v, np.concatenate(blocks, axis=2))
+    return GainGrid(u, v, np.concatenate(blocks, axis=2))
 
 
 def climb(

@@ -26,7 +26,7 @@ from reflectra_synthesis.calibration.report import (
     useless_warning,
 )
 from reflectra_synthesis.calibration.retrieval import recover_phases
-from reflectra_synthesis.calibration.screening import Screening
+from reflectra_synthesis.calibration.screening import OutlierScreen
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.setup_fit import fit_setup
 from reflectra_synthesis.calibration.structure import factorise
@@ -88,7 +88,7 @@ def fit_calibration(
     stated = Setup.at_distance(probe_distance_mm)
     with one_thread():
         nominal = stated.model(antenna, grid.directions).columns()[:, 0]
-        screening = Screening(readings, antenna.frequencies_ghz, z, roles, nominal)
+        screening = OutlierScreen(readings, antenna.frequencies_ghz, z, roles, nominal)
         for done in range(1, _MOST_FITS + 1):
             _check_enough(antenna, readings, screening, roles)
             values, drift = screening.corrected()
@@ -133,7 +133,9 @@ def fit_calibration(
     return replace(calibration, report=report | calibration.report)
 
 
-def _check_enough(antenna: Antenna, readings: Readings, screening: Screening, roles: Roles) -> None:
+def _check_enough(
+    antenna: Antenna, readings: Readings, screening: OutlierScreen, roles: Roles
+) -> None:
     """Refuse readings whose outliers leave some direction with too few states to fit."""
     kept = ~screening.wild
     if roles.by_flips:

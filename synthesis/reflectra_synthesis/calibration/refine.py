@@ -18,7 +18,7 @@ from reflectra_synthesis.calibration.report import left_out_warning
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.build import build_goal
-from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit, one_per_box
 from reflectra_synthesis.goals.objectives import Gain, Shape
@@ -280,7 +280,7 @@ def _aligned(directions: Complexes, readings: Complexes, predicted: Complexes) -
 
 def _score(goal: Goal, field: Complexes, state: Complexes) -> dict[str, Any]:
     score: dict[str, Any] = {
-        "cost_db": float(goal.cost(field, state, Emphasis(np.inf, goal.pressure))),
+        "cost_db": float(goal.cost(field, state, CostWeights(np.inf, goal.pressure))),
         "margin_db": -float(goal.worst_excess(field)) if goal.limits else None,
     }
     if isinstance(goal.objective, Shape):

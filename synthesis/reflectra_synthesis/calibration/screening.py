@@ -16,7 +16,7 @@ _SUSPECT = 3.5  # times the upper quartile, which a Rayleigh magnitude passes on
 _TINY = 1e-300
 
 
-class Screening:
+class OutlierScreen:
     """A grid of readings, in which `wild` (F, S, M) marks the values that are left out.
 
     Args:

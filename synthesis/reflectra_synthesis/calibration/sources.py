@@ -26,7 +26,7 @@ from reflectra_synthesis.formats.text import read_head
 
 
 @dataclass(frozen=True)
-class Source:
+class ReadingsSource:
     """A file, a folder or a glob, with what it does not say of itself."""
 
     path: Path
@@ -47,7 +47,7 @@ class _Part:
     has_phase: bool
 
 
-def read_source(antenna: Antenna, source: Source, numbers: Integers) -> Readings:
+def read_source(antenna: Antenna, source: ReadingsSource, numbers: Integers) -> Readings:
     """`numbers` are those of the plan's states."""
     numbers = numbers + (source.first_state - 1)
     path = source.path
@@ -78,7 +78,7 @@ def read_source(antenna: Antenna, source: Source, numbers: Integers) -> Readings
     return _joined(used, parts, np.searchsorted(numbers, stated))
 
 
-def _table(source: Source) -> Table:
+def _table(source: ReadingsSource) -> Table:
     path = source.path
     if source.names or source.parameter or save_reader(path):
         raise InputError(f"{path}: this is one file: give the folder of saves, or a quoted glob")
@@ -93,7 +93,7 @@ def _table(source: Source) -> Table:
 
 
 def _saves(
-    antenna: Antenna, source: Source, files: list[Path], named: list[dict[str, float]]
+    antenna: Antenna, source: ReadingsSource, files: list[Path], named: list[dict[str, float]]
 ) -> list[_Part]:
     parts, first = [], None
     for path, angles in zip(files, named, strict=True):
@@ -116,7 +116,7 @@ def _saves(
 
 
 def _patterns(
-    antenna: Antenna, source: Source, files: list[Path], named: list[dict[str, float]]
+    antenna: Antenna, source: ReadingsSource, files: list[Path], named: list[dict[str, float]]
 ) -> list[_Part]:
     if len(named[0]) > 1:
         raise InputError("--names: a pattern file has its own angles, so give only {state}")

@@ -15,7 +15,7 @@ from reflectra_synthesis.description.pattern import MAX_VALUES, PatternData, mat
 from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.patterns.interpolation import SAME, rays_of
-from reflectra_synthesis.formats.patterns.ludwig import Samples, jones, own_sense, share_in
+from reflectra_synthesis.formats.patterns.ludwig import LudwigSamples, jones, own_sense, share_in
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.recognise import read_pattern
 
@@ -45,7 +45,7 @@ def read_source(path: Path, wanted: Wanted, *, feed: bool) -> PatternData:
     pattern = _far_field(path, "a feed" if feed else None)
     with _about(path):
         used, sets = wanted.sets(pattern)
-        samples = Samples.of(pattern, used)
+        samples = LudwigSamples.of(pattern, used)
         sense = own_sense(samples.coherency())
         samples, note = samples.completed(sense)
         if note:
@@ -80,7 +80,7 @@ def read_embedded(path: Path, wanted: Wanted) -> PatternData:
             own_used, own_sets = wanted.sets(pattern)
             if pattern.scale != first.scale or own_sets != sets:
                 raise InputError(f"its units or frequencies are not those of {files[0].name}")
-            samples = Samples.of(pattern, own_used)
+            samples = LudwigSamples.of(pattern, own_used)
             if not _is_gain(first):
                 powers.append(samples.radiated())
         fields.append(samples.field[front].astype(np.complex64))
@@ -113,7 +113,7 @@ def read_target(path: Path) -> PatternData:
     """The co-polar magnitude of every set, in front."""
     pattern = _far_field(path, None)
     with _about(path):
-        samples = Samples.of(pattern, list(range(len(pattern.field))))
+        samples = LudwigSamples.of(pattern, list(range(len(pattern.field))))
         sense = own_sense(samples.coherency())
         samples, note = samples.completed(sense, keep_cut=True)
         if note:

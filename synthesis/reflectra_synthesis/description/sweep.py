@@ -72,7 +72,7 @@ class SweepSpec(Schema):
         return self
 
 
-class Reading(Schema):
+class SweepFileKeys(Schema):
     """The keys that say how to read a response's files, and are not kept once they are read."""
 
     parameters: dict[str, str] = Field(default_factory=dict)
@@ -118,7 +118,9 @@ def read_cell(data: Any, info: ValidationInfo) -> Any:
 
 
 def _is_plain_table_of_settings(data: dict[str, Any], info: ValidationInfo) -> bool:
-    if not isinstance(name := data.get("response"), str) or set(data) & set(Reading.model_fields):
+    if not isinstance(name := data.get("response"), str) or set(data) & set(
+        SweepFileKeys.model_fields
+    ):
         return False
     if sweep.is_export(path := named_file(name, info)):
         return False
@@ -134,7 +136,9 @@ def _with_rows(data: dict[str, Any], info: ValidationInfo, unnamed: str) -> dict
     names = listed(data.get("response", []))
     if not names or not all(isinstance(name, str) for name in names):
         return data
-    reading = parse(Reading, {key: data[key] for key in Reading.model_fields if key in data})
+    reading = parse(
+        SweepFileKeys, {key: data[key] for key in SweepFileKeys.model_fields if key in data}
+    )
     try:
         paths = [named_file(name, info) for name in names]
         columns = sweep.read_sweep(paths, reading.parameters, reading.where, unnamed)
@@ -143,7 +147,7 @@ def _with_rows(data: dict[str, Any], info: ValidationInfo, unnamed: str) -> dict
     table = np.column_stack(list(columns.values()))
     if len(table) > MAX_RESPONSE_ROWS:
         raise Fault("response", f"it has {len(table):,} points, over {MAX_RESPONSE_ROWS:,}")
-    rest = {key: value for key, value in data.items() if key not in Reading.model_fields}
+    rest = {key: value for key, value in data.items() if key not in SweepFileKeys.model_fields}
     return rest | {"response": [dict(zip(columns, row, strict=True)) for row in table.tolist()]}
 
 

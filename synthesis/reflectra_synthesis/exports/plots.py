@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure, SubFigure
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.lobes import Survey, survey
+from reflectra_synthesis.antenna.lobes import GainGrid, survey
 from reflectra_synthesis.antenna.real_cells import BuiltAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
@@ -100,7 +100,7 @@ def _plot_cells(axes: Axes, antenna: Antenna, state: Complexes, report: Report) 
     axes.figure.colorbar(dots, label="phase (°)", ticks=range(0, 361, 90), shrink=0.85)
 
 
-def _plot_sky(axes: Axes, pattern: Survey, row: int, channel: int, report: Report) -> None:
+def _plot_sky(axes: Axes, pattern: GainGrid, row: int, channel: int, report: Report) -> None:
     """Each channel's shades run down from its own peak."""
     level = np.where(np.abs(pattern.directions) <= 1, decibels(pattern.gain[row, channel]), np.nan)
     top = float(np.nanmax(level))

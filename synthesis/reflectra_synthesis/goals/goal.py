@@ -11,14 +11,14 @@ from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.margins import Margins
 from reflectra_synthesis.goals.objectives import Gain, Objective, Shape
-from reflectra_synthesis.goals.pooling import Mean, Pooling, Worst
+from reflectra_synthesis.goals.pooling import ExcessPool, Mean, Worst
 from reflectra_synthesis.goals.smoothness import Smoothness
 
 _TIE_BREAK = 0.01  # of gain, in a published cost that has limits
 
 
 @dataclass(frozen=True)
-class Emphasis:
+class CostWeights:
     """How closely a cost follows the worst case (per dB), and how much limits weigh in it."""
 
     sharpness: float
@@ -64,7 +64,7 @@ class Goal:
         parts += [self.objective.directions] if self.objective else []
         return np.unique(np.concatenate(parts))
 
-    def cost(self, field: Complexes, state: Complexes, emphasis: Emphasis) -> Reals:
+    def cost(self, field: Complexes, state: Complexes, emphasis: CostWeights) -> Reals:
         """The cost of a field (..., F, C, M) and its state. Leading axes are a batch."""
         power = self._power(field)
         cost = self._quality(power, state, emphasis.sharpness)
@@ -74,7 +74,7 @@ class Goal:
         return cost
 
     def cost_and_slopes(
-        self, field: Complexes, state: Complexes, emphasis: Emphasis
+        self, field: Complexes, state: Complexes, emphasis: CostWeights
     ) -> tuple[float, Complexes, Complexes | float]:
         """One field's cost, its gradient on the field, and its direct gradient on the state."""
         sharpness = emphasis.sharpness
@@ -238,7 +238,7 @@ class Goal:
         return Mean(self.limits)
 
     @property
-    def _pooling(self) -> Pooling:
+    def _pooling(self) -> ExcessPool:
         return self._mean if self.pools_mean else Worst()
 
 

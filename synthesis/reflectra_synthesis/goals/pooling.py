@@ -13,7 +13,7 @@ from reflectra_synthesis.goals.limit import Limit
 _LIT_WEIGHT, _DARK_WEIGHT = 0.7, 0.3  # η₁ and η₂ of Angeletti and others
 
 
-class Pooling(Protocol):
+class ExcessPool(Protocol):
     def cost(self, excess: Reals, sharpness: float) -> Reals:
         """(..., points) to (...), in dB."""
 

@@ -14,7 +14,7 @@ _SLACK_DB = 0.03  # an unseen point may be this much worse than the worst one se
 _FEW_POINTS = 200  # a limit this small is not worth thinning
 
 
-class Sampling:
+class SampledGoal:
     """The points of `full` that the solver sees. They only ever grow."""
 
     def __init__(self, full: Goal, antenna: Antenna) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.models.separable import Axes
+from reflectra_synthesis.models.separable import GridAxes
 from reflectra_synthesis.threads import cores
 
 _MAX_GRID_POINTS = 2**25
@@ -117,7 +117,7 @@ class Ruling:
     shape: tuple[int, int]  # along y, then along x
 
     @staticmethod
-    def of(points: Reals, axes: Axes, slack: float) -> "Ruling | None":
+    def of(points: Reals, axes: GridAxes, slack: float) -> "Ruling | None":
         """None unless every coordinate is within `slack` of a whole step."""
         if axes.size > 16 * len(points):
             return None
@@ -137,11 +137,11 @@ class Ruling:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    def table(self) -> Axes:
+    def table(self) -> GridAxes:
         """The points' places among all the modes, of which some may hold no point."""
         y, x = (np.arange(count, dtype=float) - count // 2 for count in self.shape)
         column, row = np.rint((self.points - self.origin) / self.step - [x[0], y[0]]).astype(int).T
-        return Axes(x, y, row * len(x) + column)
+        return GridAxes(x, y, row * len(x) + column)
 
 
 class Ruled:

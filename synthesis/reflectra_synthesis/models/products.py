@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.models.nufft import Nufft, Ruled, Ruling
-from reflectra_synthesis.models.separable import Axes, HalfSeparable, Separable, row_length
+from reflectra_synthesis.models.separable import GridAxes, HalfSeparable, Separable, row_length
 
 _TOLERANCE = 1e-7  # 140 dB below the peak, for deep nulls
 _MAX_DENSE_ENTRIES = 2**24
@@ -143,7 +143,7 @@ def _candidates(
     yield (0, 40 * entries), partial(Piecewise, positions_m, waves)
     yield Nufft.cost_ns(positions_m, waves), partial(Nufft, positions_m, waves, tolerance, kind)
     if positions_m.shape[1] == 2:
-        cells, grid = Axes.of(positions_m), Axes.of(waves)
+        cells, grid = GridAxes.of(positions_m), GridAxes.of(waves)
         yield Separable.cost_ns(cells, grid), partial(Separable, cells, grid, kind)
         yield from _lattice_candidates(positions_m, cells, waves, tolerance, kind)
         for cost, plan in _lattice_candidates(waves, grid, positions_m, tolerance, kind):
@@ -151,7 +151,7 @@ def _candidates(
 
 
 def _lattice_candidates(
-    points: Reals, axes: Axes, others: Reals, tolerance: float, kind: DTypeLike
+    points: Reals, axes: GridAxes, others: Reals, tolerance: float, kind: DTypeLike
 ) -> Iterator[_Candidate]:
     if (len(axes.x) + len(axes.y)) * len(others) <= _MAX_DENSE_ENTRIES:
         yield HalfSeparable.cost_ns(axes, len(others)), partial(HalfSeparable, axes, others, kind)

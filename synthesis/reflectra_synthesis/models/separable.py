@@ -10,7 +10,7 @@ from reflectra_synthesis.arrays import Complexes, Integers, Reals
 
 
 @dataclass(frozen=True)
-class Axes:
+class GridAxes:
     """Points in a plane as places in the table (y, x) of their distinct coordinates."""
 
     x: Reals
@@ -18,12 +18,12 @@ class Axes:
     places: Integers | None  # None if the points are the whole table, in order
 
     @staticmethod
-    def of(points: Reals) -> "Axes":
+    def of(points: Reals) -> "GridAxes":
         x, y = points[:, 0], points[:, 1]
         if width := row_length(x, y):
-            return Axes(x[:width], y[::width], None)
+            return GridAxes(x[:width], y[::width], None)
         (x, column), (y, row) = _distinct_values(x), _distinct_values(y)
-        return Axes(x, y, row * len(x) + column)
+        return GridAxes(x, y, row * len(x) + column)
 
     @property
     def size(self) -> int:
@@ -73,7 +73,7 @@ def _waves(first: Reals, second: Reals, kind: DTypeLike) -> Complexes:
 class Separable:
     """A flat lattice seen on a u–v grid: one small product along each axis."""
 
-    def __init__(self, cells: Axes, waves: Axes, kind: DTypeLike = complex) -> None:
+    def __init__(self, cells: GridAxes, waves: GridAxes, kind: DTypeLike = complex) -> None:
         self._cells, self._waves = cells, waves
         self._across, self._down = _waves(cells.x, waves.x, kind), _waves(waves.y, cells.y, kind)
         self._down_first = np.argmin(self._work(cells, waves)) == 0
@@ -85,7 +85,7 @@ class Separable:
             self._folded[:, len(cells.y) // 2 : top.shape[1]] /= 2  # a middle row is added twice
 
     @staticmethod
-    def _work(cells: Axes, waves: Axes) -> tuple[int, int]:
+    def _work(cells: GridAxes, waves: GridAxes) -> tuple[int, int]:
         """The multiplications, with y summed first and with x summed first."""
         return (
             len(waves.y) * cells.size + waves.size * len(cells.x),
@@ -93,7 +93,7 @@ class Separable:
         )
 
     @classmethod
-    def cost_ns(cls, cells: Axes, waves: Axes) -> tuple[float, float]:
+    def cost_ns(cls, cells: GridAxes, waves: GridAxes) -> tuple[float, float]:
         """To plan, and to apply."""
         entries = len(cells.x) * len(waves.x) + len(cells.y) * len(waves.y)
         return 30 * entries, 0.2 * min(cls._work(cells, waves)) + cells.size + waves.size + 8e3
@@ -119,13 +119,13 @@ class Separable:
 class HalfSeparable:
     """A flat lattice seen in a few scattered directions: along its rows, then down them."""
 
-    def __init__(self, cells: Axes, waves: Reals, kind: DTypeLike = complex) -> None:
+    def __init__(self, cells: GridAxes, waves: Reals, kind: DTypeLike = complex) -> None:
         self._cells = cells
         self._across = _waves(cells.x, waves[:, 0], kind)
         self._down = _waves(cells.y, waves[:, 1], kind)
 
     @staticmethod
-    def cost_ns(cells: Axes, directions: int) -> tuple[float, float]:
+    def cost_ns(cells: GridAxes, directions: int) -> tuple[float, float]:
         each = 0.25 * cells.size + 3 * len(cells.y)
         return 30 * directions * (len(cells.x) + len(cells.y)), directions * each + cells.size + 8e3
 

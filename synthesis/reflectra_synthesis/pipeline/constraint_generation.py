@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from reflectra_synthesis.goals.sampling import Sampling
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.goals.sampling import SampledGoal
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.methods import gradient
 from reflectra_synthesis.solvers.methods.gradient import Solution
 from reflectra_synthesis.solvers.problem import Problem
@@ -14,14 +14,14 @@ TIGHTENINGS = 8
 Resume = Callable[[Problem, Solution], Solution]
 
 
-def pose(sampling: Sampling, variables: Variables, pace: Pace) -> Problem:
+def pose(sampling: SampledGoal, variables: Variables, pace: Budget) -> Problem:
     goal = sampling.goal()
     model = sampling.antenna.model(goal.directions.real, goal.directions.imag)
     return Problem(model if goal.channels > 1 else model.co_polar(), goal, variables, pace)
 
 
 def tighten(
-    sampling: Sampling,
+    sampling: SampledGoal,
     problem: Problem,
     solution: Solution,
     begin: float = 0,

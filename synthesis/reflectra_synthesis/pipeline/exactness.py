@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
-from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.sampling import with_peaks
 
 CORRECTIONS = 3
@@ -17,7 +17,7 @@ def rank(antenna: Antenna, goal: Goal, state: Complexes) -> Rank:
     goal = with_peaks(goal, antenna, state)
     field = antenna.radiate(state, goal.directions)
     excess = float(goal.worst_excess(field))
-    cost = goal.cost(field, state, Emphasis(np.inf, goal.pressure)) if goal.objective else excess
+    cost = goal.cost(field, state, CostWeights(np.inf, goal.pressure)) if goal.objective else excess
     miss = float(goal.mean_miss(field)) if goal.pools_mean and goal.limits else max(excess, 0)
     return miss, float(cost)
 

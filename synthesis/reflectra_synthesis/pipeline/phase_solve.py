@@ -17,16 +17,16 @@ from reflectra_synthesis.description.solver import (
     WeedsSpec,
     ZernikeSpec,
 )
-from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.objectives import Gain, Shape
-from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.goals.target import has_separate_lobes
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.constraint_generation import TIGHTENINGS, pose, tighten
 from reflectra_synthesis.pipeline.starts import starting_phases
-from reflectra_synthesis.pipeline.warm_start import Near, carry_on
+from reflectra_synthesis.pipeline.warm_start import WarmStart, carry_on
 from reflectra_synthesis.solvers.basin_hopping import hop
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.held import one_set
 from reflectra_synthesis.solvers.methods import gradient, intersection, projections, swarm, weeds
 from reflectra_synthesis.solvers.methods.gradient import Solution
@@ -66,17 +66,17 @@ def zernike_of(spec: BeamSpec) -> ZernikeSpec | None:
     return spec.zernike or None
 
 
-class Procedure:
+class PhaseSolve:
     def __init__(self, antenna: Antenna, spec: BeamSpec, goal: Goal, seed: int) -> None:
         self._antenna, self._spec, self._goal = antenna, spec, goal
         self._rng = np.random.default_rng(seed)
         self._sets = slice(None) if spec.phases == "per-frequency" else [antenna.middle]
         self._reference = antenna.reference_phase(goal.aim.real, goal.aim.imag)[self._sets]
-        self._sampling = Sampling(goal, antenna)
+        self._sampling = SampledGoal(goal, antenna)
 
     def run(
         self,
-        pace: Pace,
+        pace: Budget,
         start: Reals | None = None,
         *,
         first: Reals | None = None,
@@ -116,7 +116,7 @@ class Procedure:
         problem = replace(problem, pace=pace).during(mending, 1)
         return self._settle(problem, solution, notes, rounded=rounded, any_phase=start is None)
 
-    def run_from(self, near: Near, pace: Pace) -> Outcome | None:
+    def run_from(self, near: WarmStart, pace: Budget) -> Outcome | None:
         """The default solver's result from a neighbouring beam, if that leads anywhere."""
         spec, antenna, aim = self._spec, self._antenna, self._goal.aim
         if spec.solver_name != "gradient" or zernike_of(spec) or self._is_plain_steering():
@@ -186,7 +186,7 @@ class Procedure:
 
         def first() -> Reals:
             x = problem.variables.start(next(starts))
-            emphasis = Emphasis(8.0, goal.pressure)
+            emphasis = CostWeights(8.0, goal.pressure)
             return gradient.descend(problem, x, emphasis, _SPARSE_STEPS)[1] if bright else x
 
         match method:
@@ -202,7 +202,7 @@ class Procedure:
                 return gradient.solve_near(problem, self._reference)
             case _:
                 return gradient.solve(problem, starts)
-        return Solution(x, Emphasis(8.0, goal.pressure))
+        return Solution(x, CostWeights(8.0, goal.pressure))
 
     def _project(self, problem: Problem, method: ProjectionsSpec, x: Reals) -> Reals:
         """Once the masks hold at the points seen, go on with any that fail between them."""
@@ -217,7 +217,9 @@ class Procedure:
 
     def _intersect(self, problem: Problem, method: IntersectionSpec, x: Reals) -> Solution:
         resume = intersection.resumer(method)
-        solution = resume(problem.during(0, 0.6), Solution(x, Emphasis(8.0, self._goal.pressure)))
+        solution = resume(
+            problem.during(0, 0.6), Solution(x, CostWeights(8.0, self._goal.pressure))
+        )
         return tighten(self._sampling, problem, solution, 0.6, 1, resume)[1]
 
     def _is_plain_steering(self) -> bool:

@@ -10,12 +10,12 @@ from reflectra_synthesis.antenna.real_cells import APPROXIMATE, BuiltAntenna, Pr
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Response
 from reflectra_synthesis.description.solver import IntersectionSpec
-from reflectra_synthesis.goals.goal import Emphasis, Goal
-from reflectra_synthesis.goals.sampling import Sampling
+from reflectra_synthesis.goals.goal import CostWeights, Goal
+from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.pipeline.constraint_generation import pose, tighten
 from reflectra_synthesis.pipeline.exactness import CORRECTIONS, faithful, rank
 from reflectra_synthesis.pipeline.sizing import size_cells
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.geometry import Gauge, Geometry, gauges_of
 from reflectra_synthesis.solvers.methods import gradient, intersection
 from reflectra_synthesis.solvers.methods.gradient import Solution
@@ -23,7 +23,7 @@ from reflectra_synthesis.solvers.methods.gradient import Solution
 _USELESS, _DRIFT = 0.03, 0.002  # errors in a cell's matrix
 
 
-class Printing:
+class PrintedDesign:
     def __init__(self, antenna: PrintedAntenna) -> None:
         self._antenna = antenna
         freedoms = antenna.real.freedoms
@@ -52,11 +52,11 @@ class Printing:
             self._response, gauges, self._resting, agreement, any_common_phase=any_common_phase
         )
 
-    def as_sized(self, geometry: Reals, pace: Pace) -> BuiltAntenna:
+    def as_sized(self, geometry: Reals, pace: Budget) -> BuiltAntenna:
         return self._antenna.built(geometry, abandoned=pace.abandoned)
 
     def optimised(
-        self, geometry: Reals, goal: Goal, method: IntersectionSpec | None, pace: Pace
+        self, geometry: Reals, goal: Goal, method: IntersectionSpec | None, pace: Budget
     ) -> BuiltAntenna:
         """Solve on the table, and then on the table made exact at the geometry reached.
 
@@ -64,12 +64,12 @@ class Printing:
         """
         antenna, goal = self._antenna, replace(goal, smoothness=None)
         ports = PortAntenna(antenna, antenna.aperture, moving=bool(antenna.distortion))
-        sampling = Sampling(goal, ports)
+        sampling = SampledGoal(goal, ports)
         variables = Geometry(self._response, self._gauges, self._resting, antenna.distortion)
         problem, x = pose(sampling, variables, pace.part(0, 0.5)), variables.of(geometry)
         resume = intersection.resumer(method) if method else gradient.resume
         if method:
-            solution = resume(problem, Solution(x, Emphasis(8.0, goal.pressure)))
+            solution = resume(problem, Solution(x, CostWeights(8.0, goal.pressure)))
         else:
             solution = gradient.solve(problem, iter([x]))
         trials: list[tuple[tuple[float, float], BuiltAntenna]] = []

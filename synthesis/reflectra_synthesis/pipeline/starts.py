@@ -9,7 +9,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.build import footprint
-from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.goal import CostWeights, Goal
 
 _SPLITS, _SPLIT_STEPS = 6, 30
 
@@ -94,7 +94,7 @@ def _best_first(antenna: Antenna, goal: Goal, phases: list[Reals]) -> list[Reals
 
     def cost(phase: Reals) -> float:
         state = np.exp(1j * phase)
-        return float(goal.cost(model.radiate(state), state, Emphasis(np.inf, 0)))
+        return float(goal.cost(model.radiate(state), state, CostWeights(np.inf, 0)))
 
     return sorted(phases, key=cost)
 

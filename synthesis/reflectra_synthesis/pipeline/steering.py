@@ -10,7 +10,7 @@ from reflectra_synthesis.directions import angles_deg
 from reflectra_synthesis.errors import InputError
 
 
-class Steering:
+class PencilBeams:
     """Pencil beams of one antenna, at its middle frequency. Threads may share it.
 
     Each cell takes its best setting for the reference state. Unlike a synthesised beam, no common

@@ -14,10 +14,10 @@ from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.pipeline import stages
 from reflectra_synthesis.pipeline.beam_checks import check_phases
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.pipeline.phase_solve import Outcome, Procedure, state_of, zernike_of
-from reflectra_synthesis.pipeline.warm_start import Near
+from reflectra_synthesis.pipeline.phase_solve import Outcome, PhaseSolve, state_of, zernike_of
+from reflectra_synthesis.pipeline.warm_start import WarmStart
 from reflectra_synthesis.reports.report import Report, beam_report
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.ignored import solver_warnings
 from reflectra_synthesis.solvers.zernike import terms_of
 from reflectra_synthesis.threads import one_thread
@@ -57,7 +57,7 @@ def synthesize(
     *,
     seed: int = 0,
     start: Reals | None = None,
-    near: Beam | Near | None = None,
+    near: Beam | WarmStart | None = None,
     progress: Callable[[float], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
 ) -> Beam:
@@ -66,8 +66,8 @@ def synthesize(
     It is then the best so far. With `start`, the beam stays near those phases (N,). With
     `near`, the search goes on from that beam if this one proves close to it, and meets its limits.
     """
-    pace = Pace(
-        progress or Pace.progress, cancelled or Pace.cancelled, spec.time_budget_s or math.inf
+    pace = Budget(
+        progress or Budget.progress, cancelled or Budget.cancelled, spec.time_budget_s or math.inf
     )
     with one_thread(scipy=_needs_scipy(antenna, spec)):
         if antenna.switchable and (spec.smoothness or spec.max_loss_db is not None):
@@ -95,19 +95,19 @@ def _needs_scipy(antenna: Antenna, spec: BeamSpec) -> bool:
 
 
 def _continued(
-    antenna: Antenna, spec: BeamSpec, goal: Goal, seed: int, pace: Pace, last: Beam | Near
+    antenna: Antenna, spec: BeamSpec, goal: Goal, seed: int, pace: Budget, last: Beam | WarmStart
 ) -> Beam | None:
-    near = Near(last.phase_deg, last.aim)
+    near = WarmStart(last.phase_deg, last.aim)
     near.check(antenna)
     if isinstance(antenna, RealAntenna):
         return None
-    outcome = Procedure(antenna, spec, goal, seed).run_from(near, pace.part(0, _TRYING_NEAR))
+    outcome = PhaseSolve(antenna, spec, goal, seed).run_from(near, pace.part(0, _TRYING_NEAR))
     beam = outcome and _searched(antenna, spec, goal, outcome, pace, continued=True)
     return beam if beam and beam.report["met"] else None
 
 
 def _searched(
-    antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome, pace: Pace, *, continued: bool
+    antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome, pace: Budget, *, continued: bool
 ) -> Beam:
     goal = replace(goal, warnings=(*goal.warnings, *pace.warnings))
     outcome.notes.update(solver=spec.solver_name, cut_short=pace.cut_short, continued=continued)

@@ -7,7 +7,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.solvers.methods.gradient import HASTE, Solution, descend, press
 from reflectra_synthesis.solvers.problem import Problem
 
@@ -19,7 +19,7 @@ _TIE_DB = 0.05
 
 
 @dataclass(frozen=True)
-class Near:
+class WarmStart:
     """A beam's phases, (N,) or (F, N), and the direction u + jv that it was made for."""
 
     phase_deg: Reals
@@ -45,16 +45,16 @@ def carry_on(problem: Problem, phase: Reals, fresh: Reals, lit: Reals) -> Soluti
     They are none if the descent leads far from them, where each cell counts by its field `lit`
     (N,), or if a few steps from the `fresh` start already do better.
     """
-    variables, emphasis = problem.variables, Emphasis(_SHARPNESS, problem.goal.pressure)
+    variables, emphasis = problem.variables, CostWeights(_SHARPNESS, problem.goal.pressure)
     cost, x = descend(problem, variables.start(phase), emphasis, _ITERATIONS, (0, 0.4), HASTE)
     likeness = np.abs(np.exp(1j * (variables.phase(x) - phase)) @ lit) / lit.sum()
     if not likeness.min() > _LEAST_LIKENESS:
         return None
     rival = variables.start(fresh)
     for sharpness, iterations in _RIVAL:
-        _, rival = descend(problem, rival, Emphasis(sharpness, emphasis.pressure), iterations)
+        _, rival = descend(problem, rival, CostWeights(sharpness, emphasis.pressure), iterations)
     if problem.cost(variables.state(rival), emphasis) < cost - _TIE_DB:
         return None
-    emphasis = Emphasis(_FINAL_SHARPNESS, emphasis.pressure)
+    emphasis = CostWeights(_FINAL_SHARPNESS, emphasis.pressure)
     _, x = descend(problem, x, emphasis, _FINAL_ITERATIONS, (0.5, 1))
     return press(problem, Solution(x, emphasis), _FINAL_ITERATIONS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.lobes import Survey, climb, region, survey
+from reflectra_synthesis.antenna.lobes import GainGrid, climb, region, survey
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
 from reflectra_synthesis.goals.levels import decibels
@@ -35,7 +35,7 @@ def measure(antenna: Antenna, state: Complexes, aim: complex | None) -> list[Fig
 
 
 def _figures(
-    antenna: Antenna, state: Complexes, pattern: Survey, f: int, aim: complex | None
+    antenna: Antenna, state: Complexes, pattern: GainGrid, f: int, aim: complex | None
 ) -> Figures:
     main = _main_lobe(pattern, f, aim)
     top = _nearest_top(pattern, f, main, aim or 0j)
@@ -58,7 +58,7 @@ def _figures(
     )
 
 
-def _main_lobe(pattern: Survey, f: int, aim: complex | None) -> Flags:
+def _main_lobe(pattern: GainGrid, f: int, aim: complex | None) -> Flags:
     gain = pattern.gain[f, 0]
     if aim is None:
         aim = _nearest_top(pattern, f, gain >= 0, 0j, within=0.9)  # grating lobes can tie
@@ -77,7 +77,7 @@ def _main_lobe(pattern: Survey, f: int, aim: complex | None) -> Flags:
 
 
 def _nearest_top(
-    pattern: Survey, f: int, among: Flags, aim: complex, within: float = 1 - 1e-6
+    pattern: GainGrid, f: int, among: Flags, aim: complex, within: float = 1 - 1e-6
 ) -> complex:
     """Of the points marked that are about the highest, the one nearest to the aim."""
     gain = pattern.gain[f, 0]

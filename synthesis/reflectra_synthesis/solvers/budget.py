@@ -20,7 +20,7 @@ class _Record:
 
 
 @dataclass(frozen=True)
-class Pace:
+class Budget:
     """One stretch of the whole work, from share `begin` to `end`, with as much of any budget.
 
     `progress` and `cancelled` are only ever called from the caller's thread.

@@ -4,7 +4,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.cells.cell import Cell
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.solvers.problem import Problem
 
 _BATCH_VALUES = 1_000_000  # field and state values held at once
@@ -14,7 +14,7 @@ _USEFUL_DB = 1e-3
 
 
 def improve(
-    problem: Problem, settings: Reals, cell: Cell, emphasis: Emphasis, *, wander: bool
+    problem: Problem, settings: Reals, cell: Cell, emphasis: CostWeights, *, wander: bool
 ) -> Reals:
     """Settings that cost no more than these. With `wander`, uphill steps are tried as well."""
     cost = problem.cost(cell.response(settings), emphasis)
@@ -34,7 +34,9 @@ def improve(
 class _Moves:
     """Changes of one cell each. Their effects on the field add, so each is found only once."""
 
-    def __init__(self, problem: Problem, settings: Reals, cell: Cell, emphasis: Emphasis) -> None:
+    def __init__(
+        self, problem: Problem, settings: Reals, cell: Cell, emphasis: CostWeights
+    ) -> None:
         self._goal, self._emphasis, self._start = problem.goal, emphasis, settings
         self._state = cell.response(settings)
         self._field = problem.model.radiate(self._state)

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.cell_matrices import port_state
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Freedom, Response
+from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, Response
 from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.solvers.variables import Variables
 
@@ -31,7 +31,9 @@ class Gauge:
         return np.asarray(np.interp(values, self.curve(marks), marks))
 
 
-def gauges_of(freedoms: Sequence[Freedom], response: Response, resting: Reals) -> list[Gauge]:
+def gauges_of(
+    freedoms: Sequence[GeometryParameter], response: Response, resting: Reals
+) -> list[Gauge]:
     """One for each freedom but the scale, from the cells' mean change about geometry (D, N)."""
     gauges = []
     for d, freedom in enumerate(freedoms):

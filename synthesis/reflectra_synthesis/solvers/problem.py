@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.goals.goal import Emphasis, Goal
+from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.models.model import Model
-from reflectra_synthesis.solvers.budget import Pace
+from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.variables import Variables
 
 
@@ -15,7 +15,7 @@ class Problem:
     model: Model
     goal: Goal
     variables: Variables
-    pace: Pace = field(default_factory=Pace)
+    pace: Budget = field(default_factory=Budget)
 
     def during(self, begin: float, end: float) -> Self:
         """The same problem, for a part of the time."""
@@ -26,14 +26,14 @@ class Problem:
         """A measure of the work in one evaluation, by which searches scale their effort."""
         return self.goal.frequencies * (self.model.count + len(self.goal.directions))
 
-    def cost(self, state: Complexes, emphasis: Emphasis) -> Reals:
+    def cost(self, state: Complexes, emphasis: CostWeights) -> Reals:
         """The cost of a state, or of a batch of them."""
         return self.goal.cost(self.model.radiate(state), state, emphasis)
 
     def worst_excess(self, state: Complexes) -> float:
         return float(self.goal.worst_excess(self.model.radiate(state)))
 
-    def state_gradient(self, state: Complexes, emphasis: Emphasis) -> tuple[float, Complexes]:
+    def state_gradient(self, state: Complexes, emphasis: CostWeights) -> tuple[float, Complexes]:
         """The cost, and its gradient (F, N) on the state."""
         cost, on_field, direct = self.goal.cost_and_slopes(
             self.model.radiate(state), state, emphasis
@@ -44,7 +44,7 @@ class Problem:
         # A state that all frequencies share has one direct gradient, to be counted once.
         return cost, gradient + direct * (len(state) / len(gradient))
 
-    def gradient(self, x: Reals, emphasis: Emphasis) -> tuple[float, Reals]:
+    def gradient(self, x: Reals, emphasis: CostWeights) -> tuple[float, Reals]:
         """The cost, and its gradient on the variables."""
         state = self.variables.state(x)
         cost, gradient = self.state_gradient(state, emphasis)

@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.cells.cell import Cell
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.solvers.discrete import improve
 from reflectra_synthesis.solvers.methods.gradient import MAX_PRESSURE, Solution, descend, resume
 from reflectra_synthesis.solvers.problem import Problem
@@ -49,7 +49,7 @@ def quantise(
     return min(candidates, key=rank)
 
 
-def _best_common_phase(problem: Problem, phase: Reals, cell: Cell, emphasis: Emphasis) -> float:
+def _best_common_phase(problem: Problem, phase: Reals, cell: Cell, emphasis: CostWeights) -> float:
     batches = np.array_split(_COMMON_PHASES, min(1 + problem.size // 20_000, len(_COMMON_PHASES)))
     costs = [
         problem.cost(cell.response(cell.choose(phase + batch[:, None])), emphasis)
@@ -58,7 +58,7 @@ def _best_common_phase(problem: Problem, phase: Reals, cell: Cell, emphasis: Emp
     return float(_COMMON_PHASES[np.concatenate(costs).argmin()])
 
 
-def _round_by_degrees(problem: Problem, phase: Reals, cell: Cell, emphasis: Emphasis) -> Reals:
+def _round_by_degrees(problem: Problem, phase: Reals, cell: Cell, emphasis: CostWeights) -> Reals:
     """Fix the cells that are nearest a setting, let the others make up for them, and repeat."""
     emphasis = replace(emphasis, sharpness=min(emphasis.sharpness, 4.0))
     x = problem.variables.start(phase[None])
@@ -76,14 +76,14 @@ def _round_by_degrees(problem: Problem, phase: Reals, cell: Cell, emphasis: Emph
     return settings
 
 
-def repair(problem: Problem, settings: Reals, cell: Cell, emphasis: Emphasis) -> Reals:
+def repair(problem: Problem, settings: Reals, cell: Cell, emphasis: CostWeights) -> Reals:
     """Search downhill. While a limit fails, weigh it more and search over the hills too."""
     best = settings = improve(problem, settings, cell, emphasis, wander=False)
     least = problem.worst_excess(cell.response(best))
     for _ in range(4):
         if least <= 0 or problem.pace.over():
             break
-        emphasis = Emphasis(2.0, min(4 * emphasis.pressure, MAX_PRESSURE))
+        emphasis = CostWeights(2.0, min(4 * emphasis.pressure, MAX_PRESSURE))
         settings = improve(problem, settings, cell, emphasis, wander=True)
         if (excess := problem.worst_excess(cell.response(settings))) < least:
             best, least = settings, excess

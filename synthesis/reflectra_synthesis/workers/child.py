@@ -16,7 +16,7 @@ kill -s TERM -- "-$group" && sleep 1 && kill -s KILL -- "-$group"
 """
 
 
-class Tethered(subprocess.Popen[bytes]):
+class ChildProcess(subprocess.Popen[bytes]):
     """A `Popen` whose options must give it a process group of its own. All that group ends.
 
     A child cannot be trusted to notice: it may be a user's program, or hold the interpreter's

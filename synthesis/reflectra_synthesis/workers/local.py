@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from reflectra_synthesis.threads import cores
-from reflectra_synthesis.workers.child import Tethered
+from reflectra_synthesis.workers.child import ChildProcess
 from reflectra_synthesis.workers.work import SharingError, do_batch
 
 # -P keeps the working folder off the import path.
@@ -93,7 +93,7 @@ def _spawn() -> subprocess.Popen[bytes]:
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP
         return subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, creationflags=flags)
-    return Tethered(_COMMAND, stdin=pipe, stdout=pipe, process_group=0)
+    return ChildProcess(_COMMAND, stdin=pipe, stdout=pipe, process_group=0)
 
 
 def _reap(child: subprocess.Popen[bytes]) -> None:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from reflectra_controller.bench.messages.records import CalibrationRecord, CalibrationSummary
-from reflectra_controller.bench.store.calibrations import CalibrationStore, Fitted
+from reflectra_controller.bench.store.calibrations import CalibrationStore, StoredCalibration
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -33,7 +33,7 @@ class Calibrations:
         self._loaded = lru_cache(2)(self._load)
         self._changed: Callable[[], object] = lambda: None
         self._lock = threading.Lock()
-        self._active: Fitted | None = None
+        self._active: StoredCalibration | None = None
         self.warning: str | None = None  # why the calibration that was chosen is not in use
         self._read_choice()
 
@@ -48,7 +48,7 @@ class Calibrations:
             self.warning = None
             self._read_choice()
 
-    def active(self) -> Fitted | None:
+    def active(self) -> StoredCalibration | None:
         """It takes no lock."""
         return self._active
 

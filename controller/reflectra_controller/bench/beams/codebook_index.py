@@ -4,10 +4,10 @@ from collections.abc import Collection
 from functools import cached_property
 
 from reflectra_controller.bench.messages.records import BeamSummary
-from reflectra_controller.bench.store.codebook import CodebookStore, Heading
+from reflectra_controller.bench.store.codebook import CodebookStore, CodebookSummary
 
 
-class Shelf:
+class CodebookIndex:
     def __init__(self, store: CodebookStore) -> None:
         self.store = store
         self._listed: dict[int | None, list[BeamSummary]] = {}
@@ -31,10 +31,10 @@ class Shelf:
         vars(self).pop("_headings", None)
 
     @cached_property
-    def _headings(self) -> dict[str, Heading]:
+    def _headings(self) -> dict[str, CodebookSummary]:
         return self.store.headings()
 
-    def _summary(self, name: str, heading: Heading, active: int | None) -> BeamSummary:
+    def _summary(self, name: str, heading: CodebookSummary, active: int | None) -> BeamSummary:
         same_design = heading.bench == self.store.bench
         return BeamSummary(
             name=name,

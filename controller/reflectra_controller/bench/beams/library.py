@@ -6,27 +6,33 @@ from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 
-from reflectra_controller.bench.beams.codebook_index import Shelf
+from reflectra_controller.bench.beams.codebook_index import CodebookIndex
 from reflectra_controller.bench.beams.version import (
-    Version,
+    BeamVersion,
     check_room,
     number_of,
     obstacle,
     own_key,
     solved,
 )
-from reflectra_controller.bench.beams.versions import Versions, file_digest, no_such_beam
-from reflectra_controller.bench.compute.queue import Synthesizer
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.beams.versions import VersionSources, file_digest, no_such_beam
+from reflectra_controller.bench.compute.queue import JobQueue
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamSummary
-from reflectra_controller.bench.store.beams import BeamStore, Definition, Held, Solution, Table
-from reflectra_controller.bench.store.calibrations import Fitted
+from reflectra_controller.bench.store.beams import (
+    BeamStore,
+    Definition,
+    HeldSolution,
+    Solution,
+    TomlTable,
+)
+from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import accepted, then
 from reflectra_synthesis.antenna.antenna import Antenna
 
 
-class Library:
+class BeamLibrary:
     """A new version replaces the old only once it is synthesised and stored.
 
     `bench` is a digest of all that a solution depends on, apart from its table and calibration.
@@ -38,11 +44,11 @@ class Library:
         bench: str,
         antenna: Antenna,
         store: BeamStore,
-        shelf: Shelf,
-        synthesizer: Synthesizer,
-        active: Callable[[], Fitted | None],
+        shelf: CodebookIndex,
+        synthesizer: JobQueue,
+        active: Callable[[], StoredCalibration | None],
     ) -> None:
-        self._sources = Versions(bench, store, shelf, synthesizer)
+        self._sources = VersionSources(bench, store, shelf, synthesizer)
         self._antenna = antenna
         self._store = store
         self._shelf = shelf
@@ -50,16 +56,16 @@ class Library:
         self._active = active
         self._changed: Callable[[], object] = lambda: None
         self._lock = threading.RLock()
-        self._file: dict[str, Table] = {}
-        self._beams: dict[str, Version] = {}
+        self._file: dict[str, TomlTable] = {}
+        self._beams: dict[str, BeamVersion] = {}
         # Versions under way, oldest first, each with the moment it is kept or given up.
-        self._pending: dict[Version, Future[Solution]] = {}
+        self._pending: dict[BeamVersion, Future[Solution]] = {}
 
     def watch(self, changed: Callable[[], object]) -> None:
         """Call `changed`, under no lock of the library's, when a name gets new settings."""
         self._changed = changed
 
-    def load(self, file_beams: dict[str, Table]) -> None:
+    def load(self, file_beams: dict[str, TomlTable]) -> None:
         """Take up the file's beams and the stored ones, and queue those without a valid result."""
         self._file = file_beams
         self._store.adopt_untied()
@@ -103,12 +109,12 @@ class Library:
         composed = unicodedata.normalize("NFC", name[:1000])
         return next((n for n in names if unicodedata.normalize("NFC", n) == composed), name)
 
-    def holds(self, target: Target) -> bool:
+    def holds(self, target: CellState) -> bool:
         """Whether the target's name still means those settings. It takes no lock."""
         beam = self._beams.get(target.beam or "")
         return beam is not None and beam.fingerprint == target.fingerprint
 
-    def at_hand(self, name: str) -> Target | None:
+    def at_hand(self, name: str) -> CellState | None:
         """What `target` would give, if that takes no work and no wait."""
         if not self._lock.acquire(blocking=False):
             return None
@@ -124,7 +130,7 @@ class Library:
         finally:
             self._lock.release()
 
-    def first_targets(self, count: int) -> list[Future[Target]]:
+    def first_targets(self, count: int) -> list[Future[CellState]]:
         """Those of the first few beams, as they stand. Nothing is hurried or renewed."""
         with self._lock:
             beams = list(self._beams.values())[:count]
@@ -143,7 +149,7 @@ class Library:
         with self._lock:
             return self._record(self.version(name))
 
-    def version(self, name: str) -> Version:
+    def version(self, name: str) -> BeamVersion:
         """The one that `record` describes."""
         with self._lock:
             name = self.spelling(name)
@@ -163,7 +169,7 @@ class Library:
             if reason := obstacle(self._latest(name).table, self._antenna):
                 raise Refused(f"beam {name!r} cannot be applied: {reason}")
 
-    def target(self, name: str) -> Future[Target]:
+    def target(self, name: str) -> Future[CellState]:
         """The settings of the latest definition, under the active calibration. It goes first."""
         with self._lock:
             name = self.spelling(name)
@@ -180,7 +186,7 @@ class Library:
             beam.solution.add_done_callback(lambda _: trigger.set_result(None))
         return then(solution, beam.target_of)
 
-    def define(self, name: str, table: Table) -> Future[BeamRecord]:
+    def define(self, name: str, table: TomlTable) -> Future[BeamRecord]:
         """Whatever refining had made of the name is dropped, and so is work on another table."""
         with self._lock:
             name = self.spelling(name)
@@ -201,14 +207,16 @@ class Library:
             kept = self._pending.get(beam, beam.solution)
         return self._answer(beam, kept)
 
-    def adopt(self, name: str, table: Table, calibration: int | None, refined: Solution) -> Target:
+    def adopt(
+        self, name: str, table: TomlTable, calibration: int | None, refined: Solution
+    ) -> CellState:
         """Make refined settings the beam's own, unless it has been given another table since."""
         with self._lock:
             old = self._latest(name := self.spelling(name))
             if old.table != table:
                 raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
-            held = Held(self._sources.fingerprint(table, calibration), calibration, refined)
-            beam = Version(name, old.source, table, held, solved(refined))
+            held = HeldSolution(self._sources.fingerprint(table, calibration), calibration, refined)
+            beam = BeamVersion(name, old.source, table, held, solved(refined))
             self._install(beam)
         self._changed()
         return beam.target(refined)
@@ -236,7 +244,7 @@ class Library:
                 if beam.task and beam.task not in left:
                     self._synthesizer.drop(beam.task, Refused(f"beam {name!r} was deleted"))
 
-    def _answer(self, beam: Version, kept: Future[Solution]) -> Future[BeamRecord]:
+    def _answer(self, beam: BeamVersion, kept: Future[Solution]) -> Future[BeamRecord]:
         def answer(done: Future[Solution]) -> BeamRecord:
             done.result()
             with self._lock:
@@ -244,7 +252,7 @@ class Library:
 
         return then(kept, answer)
 
-    def _versions(self, name: str) -> list[Version]:
+    def _versions(self, name: str) -> list[BeamVersion]:
         """Oldest first."""
         kept = [self._beams[name]] if name in self._beams else []
         return kept + [beam for beam in self._pending if beam.name == name]
@@ -261,7 +269,7 @@ class Library:
         else:
             self._install(self._version(name, "codebook", entry.table, active))
 
-    def _latest(self, name: str) -> Version:
+    def _latest(self, name: str) -> BeamVersion:
         self._take_up(name := self.spelling(name))
         if versions := self._versions(name):
             return versions[-1]
@@ -271,18 +279,18 @@ class Library:
         self,
         name: str,
         source: BeamSource,
-        table: Table,
-        active: Fitted | None,
+        table: TomlTable,
+        active: StoredCalibration | None,
         *,
         awaited: bool = False,
         anew: bool = False,
-    ) -> Version:
+    ) -> BeamVersion:
         others, last = self._versions(name), self._beams.get(name)
         return self._sources.make(
             name, source, table, active, others=others, last=last, awaited=awaited, anew=anew
         )
 
-    def _propose(self, beam: Version, *, anew: bool) -> Future[None]:
+    def _propose(self, beam: BeamVersion, *, anew: bool) -> Future[None]:
         """The caller sets off the future, outside the lock, once the beam is solved."""
         for old in self._versions(beam.name) if anew else ():
             if (work := old.work) and work is not beam.task:
@@ -291,7 +299,7 @@ class Library:
         self._pending[beam] = then(trigger, lambda _: self._keep(beam, anew))
         return trigger
 
-    def _keep(self, beam: Version, anew: bool) -> Solution:
+    def _keep(self, beam: BeamVersion, anew: bool) -> Solution:
         with self._lock:
             if beam not in self._pending:
                 raise Refused(f"beam {beam.name!r} was deleted or defined again meanwhile")
@@ -312,11 +320,11 @@ class Library:
         self._changed()
         return solution
 
-    def _install(self, beam: Version) -> None:
+    def _install(self, beam: BeamVersion) -> None:
         self._store.hold(beam.name, beam.held)
         self._beams[beam.name] = beam
 
-    def _record(self, beam: Version) -> BeamRecord:
+    def _record(self, beam: BeamVersion) -> BeamRecord:
         return beam.record(
             self._antenna.cell.setting,
             stale=beam.is_stale(self._active()),

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
-from reflectra_controller.bench.beams.library import Library
+from reflectra_controller.bench.beams.library import BeamLibrary
 from reflectra_controller.bench.beams.version import number_of
 from reflectra_controller.bench.compute.large_requests import Checked, Models, names_of
-from reflectra_controller.bench.compute.queue import Synthesizer, Task
+from reflectra_controller.bench.compute.queue import JobQueue, Task
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import Outline, Target
+from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.views import PreviewRequest, Window
-from reflectra_controller.bench.store.beams import Solution, Table
-from reflectra_controller.bench.store.calibrations import Fitted
+from reflectra_controller.bench.store.beams import Solution, TomlTable
+from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import accepted, then
 from reflectra_synthesis.arrays import Reals
@@ -28,13 +28,17 @@ MAX_SERIES_POINTS = 721
 MAX_PREDICTED = 100_000
 
 
-class Predicting:
+class Predictor:
     """The process starts at the first question, and then stays. Any thread may call this."""
 
     def __init__(
-        self, design: Table, hardware: Hardware, library: Library, calibrations: Calibrations
+        self,
+        design: TomlTable,
+        hardware: Hardware,
+        library: BeamLibrary,
+        calibrations: Calibrations,
     ) -> None:
-        self._synthesizer = Synthesizer(design)
+        self._synthesizer = JobQueue(design)
         self._frequencies_hz = hardware.frequencies_hz
         self._library = library
         self._calibrations = calibrations
@@ -58,7 +62,7 @@ class Predicting:
         return _flattened(then(beam.solution, ask))
 
     def cells_pattern(
-        self, settled: Target | None, name: str | None, window: Window
+        self, settled: CellState | None, name: str | None, window: Window
     ) -> Future[str]:
         if settled is None:
             raise Refused("the cells' settings are not known just now: name a beam, or apply one")
@@ -108,7 +112,7 @@ class Predicting:
         """Waits for what an export job writes."""
         return bytes(self._synthesizer.ask(job, **arguments)["file"])
 
-    def scan(self, outline: Outline, states: list[Target | None]) -> Future[str]:
+    def scan(self, outline: RunPlan, states: list[CellState | None]) -> Future[str]:
         """At those of its frequencies that the model has, and thinned to the limits above."""
         known = [
             {"state": number, "beam": state.beam, "settings": state.settings}
@@ -125,23 +129,23 @@ class Predicting:
         axes = [np.round(hz / 1e9, 12).tolist(), theta_deg, phi_deg]
         return self._ask(_job("prediction", self._calibrations.active(), states=known, axes=axes))
 
-    def _pattern(self, solution: Solution, table: Table | None, window: Window) -> Future[str]:
+    def _pattern(self, solution: Solution, table: TomlTable | None, window: Window) -> Future[str]:
         active = self._calibrations.active()
         return self._ask(
             _job("pattern", active, solution=solution, table=table, window=_window(window))
         )
 
-    def _ask(self, job: Table) -> Future[str]:
+    def _ask(self, job: TomlTable) -> Future[str]:
         task = self._synthesizer.submit(job, awaited=True)
         return then(task.solution, lambda done: str(done.result()["text"]))
 
 
-def _job(name: str, active: Fitted | None, **arguments: Any) -> Table:
+def _job(name: str, active: StoredCalibration | None, **arguments: Any) -> TomlTable:
     basis = {"calibration": active and active.text, "number": number_of(active)}
     return {"job": name, **basis, **arguments}
 
 
-def _window(window: Window) -> Table:
+def _window(window: Window) -> TomlTable:
     return {key: getattr(window, key) for key in Window.model_fields}
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 from reflectra_controller.bench.compute.routing import is_intricate
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.boards.motion.planner import Planner
 from reflectra_controller.boards.motion.shortcuts import Shortcuts
 from reflectra_controller.errors import Halted
@@ -22,7 +22,7 @@ KEPT_BEAMS = 32  # each holds a planned model
 _TABLE_PATIENCE_S = 1.0  # about what shortcuts can save
 
 
-class Shortening:
+class ShortcutCache:
     """`antenna` gives the antenna under a calibration. With no servos, `planner` is None."""
 
     def __init__(self, antenna: Callable[[int | None], Antenna], planner: Planner | None) -> None:
@@ -34,7 +34,7 @@ class Shortening:
         self._side = ThreadPoolExecutor(1, "shortcuts")
         self._loading: Future[object] | None = None
 
-    def at_hand(self, target: Target) -> Target | None:
+    def at_hand(self, target: CellState) -> CellState | None:
         """What `prepare` would give, if that takes no work."""
         if self._planner is None:
             return target
@@ -43,7 +43,7 @@ class Shortening:
         except KeyError:
             return None
 
-    def prepare(self, beam: Future[Target], *, patient: bool = True) -> Future[Target]:
+    def prepare(self, beam: Future[CellState], *, patient: bool = True) -> Future[CellState]:
         """The beam's target, with its shortcuts if it may take any.
 
         The first shortcuts load libraries and compile. Unless `patient`, a beam whose own
@@ -52,7 +52,7 @@ class Shortening:
         if self._planner is None:
             return beam
         servos = self._planner.servos
-        prepared: Future[Target] = accepted()
+        prepared: Future[CellState] = accepted()
 
         def finish() -> None:
             try:
@@ -61,7 +61,7 @@ class Shortening:
             except Exception as error:
                 prepared.set_exception(error)
 
-        def begin(_: Future[Target]) -> None:
+        def begin(_: Future[CellState]) -> None:
             if not (patient or self.loaded.is_set() or beam.exception()):
                 target = beam.result()
                 if servos.reaches(servos.shaft_for(target.settings)).all():
@@ -84,7 +84,7 @@ class Shortening:
         self._closed.set()
         self._side.shutdown()
 
-    def _shortcuts(self, target: Target) -> Shortcuts | None:
+    def _shortcuts(self, target: CellState) -> Shortcuts | None:
         if self._closed.is_set():
             return None
         if not self._table_is_loaded():
@@ -103,7 +103,7 @@ class Shortening:
             wait([self._loading], _TABLE_PATIENCE_S)
         return self._loading is None or self._loading.done()
 
-    def _make(self, target: Target) -> Shortcuts | None:
+    def _make(self, target: CellState) -> Shortcuts | None:
         assert self._planner
         if target.table is None or "phase_deg" in target.table:  # given phases have no known goal
             return None

@@ -10,10 +10,10 @@ import numpy as np
 
 from reflectra_controller.bench.compute.queue import Task
 from reflectra_controller.bench.messages.json_text import pieces
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamStatus
-from reflectra_controller.bench.store.beams import Held, Solution, Table
-from reflectra_controller.bench.store.calibrations import Fitted
+from reflectra_controller.bench.store.beams import HeldSolution, Solution, TomlTable
+from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import accepted
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -30,7 +30,7 @@ def digest(*parts: object) -> str:
     return found.hexdigest()
 
 
-def obstacle(table: Table, antenna: Antenna) -> str | None:
+def obstacle(table: TomlTable, antenna: Antenna) -> str | None:
     """Why no settings of the cells can give this table's beam, if that is so."""
     if not antenna.switchable:
         return f"{PRINTED}: `reflectra synthesize --layout` writes a board for it"
@@ -47,11 +47,11 @@ def obstacle(table: Table, antenna: Antenna) -> str | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Version:
+class BeamVersion:
     name: str
     source: BeamSource
-    table: Table
-    held: Held
+    table: TomlTable
+    held: HeldSolution
     solution: Future[Solution]
     task: Task | None = None  # None when the solution came from the store
 
@@ -91,24 +91,24 @@ class Version:
     def error(self) -> BaseException | None:
         return self.solution.exception() if self.solution.done() else None
 
-    def target(self, solution: Solution) -> Target:
+    def target(self, solution: Solution) -> CellState:
         if solution["settings"] is None:
             raise Refused(f"beam {self.name!r} cannot be applied: no settings of the cells give it")
         # Refined settings were measured, and no model can vouch for others in their place.
         table = None if self.held.refined else self.table
         settings = np.array(solution["settings"], dtype=float)
-        return Target(
+        return CellState(
             settings, self.name, self.fingerprint, table, calibration=self.held.calibration
         )
 
-    def target_of(self, done: Future[Solution]) -> Target:
+    def target_of(self, done: Future[Solution]) -> CellState:
         return self.target(done.result())
 
-    def is_stale(self, active: Fitted | None) -> bool:
+    def is_stale(self, active: StoredCalibration | None) -> bool:
         return self.held.calibration != number_of(basis_of(self.table, active))
 
     @cached_property
-    def solved_target(self) -> Target:
+    def solved_target(self) -> CellState:
         """Only for a version that is solved, and has settings."""
         return self.target(self.solution.result())
 
@@ -139,7 +139,7 @@ class Version:
         )
 
 
-def check_room(beams: Iterable[Version], name: str, table: Table) -> None:
+def check_room(beams: Iterable[BeamVersion], name: str, table: TomlTable) -> None:
     """Refuse a definition over the network for which the others leave no room."""
     sizes = {beam.name: beam.table_bytes for beam in beams if beam.source == "network"}
     sizes[name] = sum(map(len, pieces(table)))
@@ -151,7 +151,7 @@ def check_room(beams: Iterable[Version], name: str, table: Table) -> None:
         )
 
 
-def basis_of(table: Table, active: Fitted | None) -> Fitted | None:
+def basis_of(table: TomlTable, active: StoredCalibration | None) -> StoredCalibration | None:
     """Given phases owe nothing to a calibration."""
     return active if table.get("phase_deg") is None else None
 
@@ -161,7 +161,7 @@ def own_key(name: str, fingerprint: str) -> str:
     return digest(fingerprint, name)
 
 
-def number_of(calibration: Fitted | None) -> int | None:
+def number_of(calibration: StoredCalibration | None) -> int | None:
     return calibration.id if calibration else None
 
 

@@ -6,27 +6,27 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from difflib import get_close_matches
 
-from reflectra_controller.bench.beams.codebook_index import Shelf
+from reflectra_controller.bench.beams.codebook_index import CodebookIndex
 from reflectra_controller.bench.beams.version import (
-    Version,
+    BeamVersion,
     basis_of,
     digest,
     number_of,
     own_key,
     solved,
 )
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.messages.records import BeamSource
-from reflectra_controller.bench.store.beams import BeamStore, Held, Solution, Table
-from reflectra_controller.bench.store.calibrations import Fitted
-from reflectra_controller.bench.store.codebook import Entry
+from reflectra_controller.bench.store.beams import BeamStore, HeldSolution, Solution, TomlTable
+from reflectra_controller.bench.store.calibrations import StoredCalibration
+from reflectra_controller.bench.store.codebook import CodebookEntry
 from reflectra_controller.errors import NotFound
 from reflectra_controller.futures import then
 
 logger = logging.getLogger(__name__)
 
 
-def file_digest(file_beams: dict[str, Table], name: str) -> str | None:
+def file_digest(file_beams: dict[str, TomlTable], name: str) -> str | None:
     return digest(file_beams[name]) if name in file_beams else None
 
 
@@ -37,23 +37,25 @@ def no_such_beam(name: str, names: list[str]) -> NotFound:
     return NotFound(f"there is no beam {name[:100]!r}: {hint}")
 
 
-class Versions:
+class VersionSources:
     """`bench` is a digest of all that a solution depends on, apart from table and calibration."""
 
     def __init__(
-        self, bench: str, store: BeamStore, shelf: Shelf, synthesizer: Synthesizer
+        self, bench: str, store: BeamStore, shelf: CodebookIndex, synthesizer: JobQueue
     ) -> None:
         self._bench = bench
         self._store = store
         self._shelf = shelf
         self._synthesizer = synthesizer
 
-    def fingerprint(self, table: Table, calibration: int | None) -> str:
+    def fingerprint(self, table: TomlTable, calibration: int | None) -> str:
         return digest(self._bench, table, calibration)
 
-    def definitions(self, file_beams: dict[str, Table]) -> dict[str, tuple[BeamSource, Table]]:
+    def definitions(
+        self, file_beams: dict[str, TomlTable]
+    ) -> dict[str, tuple[BeamSource, TomlTable]]:
         """A stored definition stands over the file's, until the file's is edited."""
-        sources: dict[str, tuple[BeamSource, Table]] = {
+        sources: dict[str, tuple[BeamSource, TomlTable]] = {
             name: ("file", table) for name, table in file_beams.items()
         }
         for stored in self._store.definitions():
@@ -69,19 +71,23 @@ class Versions:
                 self._store.delete(stored.name)
         return sources
 
-    def as_left(self, name: str, source: BeamSource, table: Table) -> Version | None:
+    def as_left(self, name: str, source: BeamSource, table: TomlTable) -> BeamVersion | None:
         """The version that the name last stood for, stale or not."""
         for held in self._store.held(name):
             if held.fingerprint == self.fingerprint(table, held.calibration):
                 solution = self._stored(name, held, own=True)
-                return Version(name, source, table, held, solved(solution)) if solution else None
+                return (
+                    BeamVersion(name, source, table, held, solved(solution)) if solution else None
+                )
         return None
 
-    def fresher(self, left: Version | None, entry: Entry, active: Fitted | None) -> Version | None:
+    def fresher(
+        self, left: BeamVersion | None, entry: CodebookEntry, active: StoredCalibration | None
+    ) -> BeamVersion | None:
         """The codebook's own result, if it is of this design and `left` is missing or staler."""
-        held = Held(entry.fingerprint, entry.calibration, None)
+        held = HeldSolution(entry.fingerprint, entry.calibration, None)
         if held.fingerprint == self.fingerprint(entry.table, held.calibration):
-            made = Version(entry.name, "codebook", entry.table, held, solved(entry.solution))
+            made = BeamVersion(entry.name, "codebook", entry.table, held, solved(entry.solution))
             if not left or (left.is_stale(active) and not made.is_stale(active)):
                 return made
         return left
@@ -90,14 +96,14 @@ class Versions:
         self,
         name: str,
         source: BeamSource,
-        table: Table,
-        active: Fitted | None,
+        table: TomlTable,
+        active: StoredCalibration | None,
         *,
-        others: Sequence[Version],
-        last: Version | None,
+        others: Sequence[BeamVersion],
+        last: BeamVersion | None,
         awaited: bool,
         anew: bool,
-    ) -> Version:
+    ) -> BeamVersion:
         """It shares the work of any of the name's `others`. If `anew`, it goes on from `last`."""
 
         def save(done: Future[Solution]) -> Solution:
@@ -111,21 +117,21 @@ class Versions:
         earlier = [] if anew else self._store.held(name)
         held = next(
             (held for held in earlier if held.fingerprint == fingerprint),
-            Held(fingerprint, number_of(basis), None),
+            HeldSolution(fingerprint, number_of(basis), None),
         )
         if stored := self._stored(name, held, own=held in earlier):
-            return Version(name, source, table, held, solved(stored))
+            return BeamVersion(name, source, table, held, solved(stored))
         for same in others:
             if (work := same.work) and not work.cancelled and same.held.fingerprint == fingerprint:
                 self._synthesizer.hurry(work)
-                return Version(name, source, table, held, same.solution, work)
-        job: Table = {"job": "beam", "table": table, "calibration": basis and basis.text}
+                return BeamVersion(name, source, table, held, same.solution, work)
+        job: TomlTable = {"job": "beam", "table": table, "calibration": basis and basis.text}
         if anew and last and (near := last.as_start(held.calibration)):
             job["near"] = near
         task = self._synthesizer.submit(job, awaited=awaited)
-        return Version(name, source, table, held, then(task.solution, save), task)
+        return BeamVersion(name, source, table, held, then(task.solution, save), task)
 
-    def _stored(self, name: str, held: Held, *, own: bool) -> Solution | None:
+    def _stored(self, name: str, held: HeldSolution, *, own: bool) -> Solution | None:
         """With `own`, the result of this name's cancelled search will do."""
         found = held.refined or self._store.solution(held.fingerprint)
         if not found and (entry := self._shelf.store.entry(name)):

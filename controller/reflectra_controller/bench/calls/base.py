@@ -12,7 +12,7 @@ from reflectra_controller.bench.messages.records import (
     StateRecord,
 )
 from reflectra_controller.bench.parts import Parts
-from reflectra_controller.bench.store.journal import Entry
+from reflectra_controller.bench.store.journal import JournalEntry
 from reflectra_controller.futures import then
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class Calls:
 
     def _queue(self, job: Job[T], who: str, action: str, subject: str | None = None) -> Future[T]:
         """The job is in the journal from its start until it is in the log."""
-        entry, work = Entry(who, action, subject), job.work
+        entry, work = JournalEntry(who, action, subject), job.work
 
         def noted(halt: threading.Event) -> T:
             self._parts.journal.begin(entry)
@@ -49,9 +49,9 @@ class Calls:
     def _logged(
         self, outcome: Future[T], who: str, action: str, subject: str | None = None
     ) -> Future[T]:
-        return self._ended(outcome, Entry(who, action, subject))
+        return self._ended(outcome, JournalEntry(who, action, subject))
 
-    def _ended(self, outcome: Future[T], entry: Entry) -> Future[T]:
+    def _ended(self, outcome: Future[T], entry: JournalEntry) -> Future[T]:
         def write(done: Future[T]) -> T:
             self._parts.journal.log(entry, done.exception())
             return done.result()

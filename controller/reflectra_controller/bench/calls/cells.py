@@ -12,7 +12,7 @@ import numpy as np
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.hardware.deadlines import start_moving
 from reflectra_controller.bench.hardware.worker import Job
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import (
     ReadingRecord,
     StateRecord,
@@ -28,7 +28,7 @@ from reflectra_controller.bench.messages.views import (
 from reflectra_controller.bench.playback.sequences import SequenceRecord, SequenceRequest
 from reflectra_controller.bench.playback.tracking import TrackRecord
 from reflectra_controller.bench.store.database import StoreError
-from reflectra_controller.bench.store.journal import Entry
+from reflectra_controller.bench.store.journal import JournalEntry
 from reflectra_controller.errors import DeviceError, Halted, unconfirmed
 from reflectra_controller.futures import then
 from reflectra_synthesis.arrays import Reals
@@ -89,7 +89,7 @@ class CellCalls(Calls):
         self, request: SettingsRequest, who: str, lease: str | None = None
     ) -> Future[StateRecord]:
         self._parts.hardware.check_switchable("take settings")
-        target = Target(self._settings(request))
+        target = CellState(self._settings(request))
         self._parts.hardware.panel.check(target.settings)
         with self._vacant(lease):
             return self._queue(Job(lambda halt: self._switch(target, halt)), who, "set")
@@ -99,8 +99,8 @@ class CellCalls(Calls):
 
         def swing(halt: threading.Event) -> WiggleRecord:
             before = self._parts.state.facts.settled
-            home = before or Target(wiggle.rest)
-            poses = [Target(pose) for pose in wiggle.poses(wire, home.settings)]
+            home = before or CellState(wiggle.rest)
+            poses = [CellState(pose) for pose in wiggle.poses(wire, home.settings)]
             for pose in poses if before else (home, *poses):
                 self._parts.cells.move(pose, halt)
                 wiggle.dwell(halt)
@@ -143,7 +143,7 @@ class CellCalls(Calls):
 
         self._parts.tracking.stop()  # first, so that no direction can follow the stop
         self._parts.leases.revoke(lease, who)
-        entry = Entry(who, "stop")
+        entry = JournalEntry(who, "stop")
         job = Job(lambda _: self._stop(entry))
         answer = self._ended(then(job.outcome, tidy), entry)  # none of it on this thread
         self._parts.worker.stop(job)
@@ -169,11 +169,11 @@ class CellCalls(Calls):
             return antenna.cell.nearest(np.radians(np.mod(values, 360)))
         return antenna.cell.accept(np.array(values))
 
-    def _switch(self, target: Target, halt: threading.Event) -> StateRecord:
+    def _switch(self, target: CellState, halt: threading.Event) -> StateRecord:
         self._parts.cells.switch(target, halt)
         return self.state()
 
-    def _stop(self, entry: Entry) -> None:
+    def _stop(self, entry: JournalEntry) -> None:
         parts, table = self._parts, None
         try:
             missing = parts.cells.confirm_stop()

@@ -12,7 +12,7 @@ from pydantic import Field
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.hardware.worker import Job
 from reflectra_controller.bench.messages.records import BenchStatus, Record
-from reflectra_controller.bench.metrics import Activity
+from reflectra_controller.bench.metrics import Counters
 from reflectra_controller.bench.store.backups import as_backup, carry_over, snapshot, store_errors
 from reflectra_controller.bench.store.checksum import has_checksum
 from reflectra_controller.bench.store.files import check_room, draft_in
@@ -32,7 +32,7 @@ class Vitals:
     readings: int
     waiting: int
     synthesis: tuple[int, int]  # jobs that wait, and jobs being solved
-    activity: Activity
+    activity: Counters
 
 
 class OperationCalls(Calls):

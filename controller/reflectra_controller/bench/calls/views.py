@@ -9,7 +9,7 @@ from reflectra_controller.bench.antenna_view import cell_errors
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.compute.large_requests import Checked, Models
 from reflectra_controller.bench.events import Event, Follower
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.views import (
     AntennaRecord,
     CellErrorsRecord,
@@ -71,6 +71,6 @@ class ViewCalls(Calls):
         wires = self._parts.wiggle.wires() if own else None
         return cell_errors(calibrations.get(number).report, wires)
 
-    def _as_it_stands(self, name: str) -> Target | None:
+    def _as_it_stands(self, name: str) -> CellState | None:
         settings = self._parts.library.record(name).settings
-        return None if settings is None else Target(np.array(settings, float), name)
+        return None if settings is None else CellState(np.array(settings, float), name)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil  # type: ignore[import-untyped, unused-ignore]
 
-from reflectra_controller.bench.store.beams import Table
+from reflectra_controller.bench.store.beams import TomlTable
 
 MEMORY_SHARE = 0.5
 DEADLINE_S = 7200.0  # on top of a beam's own time budget
@@ -14,7 +14,7 @@ CANCELLED_S = 60.0  # of silence; compiling on a slow machine takes half of that
 LOOK_S = 0.1
 
 
-def overrun(job: Table, pid: int, running_s: float, deaf_s: float) -> str | None:
+def overrun(job: TomlTable, pid: int, running_s: float, deaf_s: float) -> str | None:
     """Why the job must end, if it must. `deaf_s` is how long it has ignored being cancelled."""
     if _resident_bytes(pid) > memory_bytes():
         return (

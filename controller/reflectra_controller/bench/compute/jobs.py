@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from reflectra_controller.bench.compute.export_jobs import data_of
 from reflectra_controller.bench.compute.large_requests import check_request
 from reflectra_controller.bench.compute.pattern_maps import pattern_of, row_of, series_of
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.views import (
     MaskRecord,
     PredictionRecord,
@@ -41,13 +41,13 @@ from reflectra_synthesis.exports.write import exported
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.phase_solve import state_of
 from reflectra_synthesis.pipeline.synthesize import Beam, synthesize
-from reflectra_synthesis.pipeline.warm_start import Near
+from reflectra_synthesis.pipeline.warm_start import WarmStart
 from reflectra_synthesis.threads import one_thread
 
 Json = dict[str, Any]
 
 
-def measured_json(states: Sequence[Target | None], rows: Readings) -> Json:
+def measured_json(states: Sequence[CellState | None], rows: Readings) -> Json:
     """States whose settings are all known, and their readings, as a job takes them."""
     return {
         "settings": [state.settings for state in states if state],
@@ -197,7 +197,7 @@ class Jobs:
         return {"best": best, "next": None if following is None else following.tolist()}
 
     def _beam(self, spec: BeamSpec, calibration: str | None, near: Json | None) -> Beam:
-        last = Near(np.array(near["phase_deg"]), complex(*near["aim"])) if near else None
+        last = WarmStart(np.array(near["phase_deg"]), complex(*near["aim"])) if near else None
         antenna = self._antenna(calibration)
         beam = synthesize(
             antenna, spec, near=last, progress=self._progress, cancelled=self._cancelled

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from reflectra_controller.bench.messages.json_text import loads, written
 from reflectra_controller.bench.messages.request_text import json_object
 from reflectra_controller.bench.messages.views import PreviewRequest
-from reflectra_controller.bench.store.beams import Table
+from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_synthesis.description.schema import ModelT, parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -28,9 +28,9 @@ _LONGEST_WORD = 1000
 class CheckedBeam(BeamSpec):
     """A beam that was checked elsewhere. Here it has only its table, and no fields."""
 
-    _table: Table
+    _table: TomlTable
 
-    def table(self) -> Table:
+    def table(self) -> TomlTable:
         return self._table
 
 
@@ -38,7 +38,7 @@ class CheckedBeam(BeamSpec):
 class Checked:
     """What `check_request` found. `envelope` is a command's id, action, lease and beam's name."""
 
-    envelope: Table
+    envelope: TomlTable
     fault: str | None = None
     fields: str = "{}"
     beam: dict[str, str] | None = None  # the JSON of each key of its table
@@ -62,7 +62,7 @@ def names_of(models: Models) -> str | dict[str, str]:
     return f"{models.__module__}:{models.__name__}"
 
 
-def check_request(payload: bytes, models: str | dict[str, str]) -> Table:
+def check_request(payload: bytes, models: str | dict[str, str]) -> TomlTable:
     """The arguments of `Checked`. `models` comes from `names_of`, and never from a request."""
     fields, envelope = json_object(payload), {}
     if isinstance(models, dict):

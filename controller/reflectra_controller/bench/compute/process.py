@@ -10,21 +10,21 @@ from contextlib import suppress
 
 from reflectra_controller.bench.compute.ceilings import offer_to_oom_killer
 from reflectra_controller.bench.messages.json_text import loads, pieces
-from reflectra_controller.bench.store.beams import Solution, Table
+from reflectra_controller.bench.store.beams import Solution, TomlTable
 from reflectra_controller.bench.store.files import StoreError
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.workers.child import Tethered
+from reflectra_synthesis.workers.child import ChildProcess
 
 # -P keeps the working folder off the import path.
 COMMAND = (sys.executable, "-P", "-m", "reflectra_controller.bench.compute.child")
 NICENESS = 5
 
 
-class Process:
+class JobProcess:
     """One thread at a time may call `solve`. Any may call `kill`."""
 
-    def __init__(self, command: Sequence[str], design: Table) -> None:
+    def __init__(self, command: Sequence[str], design: TomlTable) -> None:
         self._unsent = [design]
         try:
             self._child = _spawn(command)
@@ -39,7 +39,7 @@ class Process:
         return self._child.poll() is None
 
     def solve(
-        self, job: Table, progress: Callable[[float], None], cancelled: Callable[[], bool]
+        self, job: TomlTable, progress: Callable[[float], None], cancelled: Callable[[], bool]
     ) -> Solution:
         """`cancelled` is asked at each word of progress."""
         assert self._child.stdout
@@ -101,7 +101,7 @@ def _spawn(command: Sequence[str]) -> subprocess.Popen[bytes]:
     if sys.platform == "win32":
         flags = subprocess.BELOW_NORMAL_PRIORITY_CLASS | subprocess.CREATE_NEW_PROCESS_GROUP
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, creationflags=flags)
-    child = Tethered(command, stdin=pipe, stdout=pipe, process_group=0)
+    child = ChildProcess(command, stdin=pipe, stdout=pipe, process_group=0)
     with suppress(OSError):
         own = os.getpriority(os.PRIO_PROCESS, 0)
         os.setpriority(os.PRIO_PROCESS, child.pid, own + NICENESS)

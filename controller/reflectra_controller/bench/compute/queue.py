@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from reflectra_controller.bench.compute.ceilings import LOOK_S, overrun
-from reflectra_controller.bench.compute.process import COMMAND, Process
-from reflectra_controller.bench.store.beams import Solution, Table
+from reflectra_controller.bench.compute.process import COMMAND, JobProcess
+from reflectra_controller.bench.store.beams import Solution, TomlTable
 from reflectra_controller.errors import BenchError, Halted, Refused
 from reflectra_controller.futures import accepted
 
@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(eq=False)
 class Task:
-    job: Table
+    job: TomlTable
     awaited: bool
     solution: Future[Solution] = field(default_factory=accepted)
     progress: float = 0.0
@@ -39,7 +39,7 @@ class Task:
 
 @dataclass(eq=False)
 class _Turn:
-    process: Process
+    process: JobProcess
     began_s: float = field(default_factory=time.monotonic)
     killed: bool = False
     wanted_s: float = field(default_factory=time.monotonic)  # when last seen not cancelled
@@ -56,19 +56,19 @@ class _Turn:
         self.process.kill()
 
 
-class Synthesizer:
+class JobQueue:
     """Quick jobs go one at a time, awaited ones first. A long one gets a process to itself.
 
     A crash, or a job past its ceilings, fails only that job. Futures are settled under no lock.
     """
 
-    def __init__(self, design: Table, command: Sequence[str] = COMMAND) -> None:
+    def __init__(self, design: TomlTable, command: Sequence[str] = COMMAND) -> None:
         self._design = design
         self._command = command
         self._changed = threading.Condition()
         self._tasks: list[Task] = []
         self._running: dict[Task, _Turn] = {}  # the latest to begin comes last
-        self._spare: Process | None = None
+        self._spare: JobProcess | None = None
         self._closed = False
         self._pipes = ThreadPoolExecutor(2 * MAX_RUNNING, "synthesis-pipe")
         self._thread = threading.Thread(target=self._work, name="synthesis", daemon=True)
@@ -82,7 +82,7 @@ class Synthesizer:
     def start(self) -> None:
         self._thread.start()
 
-    def submit(self, job: Table, *, awaited: bool) -> Task:
+    def submit(self, job: TomlTable, *, awaited: bool) -> Task:
         with self._changed:
             if self._closed:
                 raise Refused("the service is shutting down")
@@ -187,7 +187,7 @@ class Synthesizer:
             process.close()
             process = None
         try:
-            turn = _Turn(process or Process(self._command, self._design))
+            turn = _Turn(process or JobProcess(self._command, self._design))
         except BenchError as error:
             task.dropped = error
             return

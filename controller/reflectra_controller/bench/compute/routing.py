@@ -1,6 +1,6 @@
 """Which beams have goals too intricate to work on in the service's own process."""
 
-from reflectra_controller.bench.store.beams import Table
+from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_synthesis.formats.geojson import polygons_by_name
 
 # Polygon operations hold the interpreter's lock, so no other thread can answer meanwhile.
@@ -10,7 +10,7 @@ MAX_SAMPLED = 64  # zones, or tens of cuts, times frequencies: each may take meg
 _PACKED_PER_ROW = 11
 
 
-def is_intricate(table: Table, frequencies: int) -> bool:
+def is_intricate(table: TomlTable, frequencies: int) -> bool:
     zones = table.get("zones", ())
     features = polygons_by_name(table["coverage"]).values() if "coverage" in table else ()
     vertices = sum(len(ring) for polygons in features for polygon in polygons for ring in polygon)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.boards.panel import Panel
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
@@ -19,11 +19,11 @@ class Lookahead:
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
         self._lock = threading.Lock()
-        self._likely: dict[tuple[str | None, str | None], Target] = {}  # the latest comes last
+        self._likely: dict[tuple[str | None, str | None], CellState] = {}  # the latest comes last
         self._start: bytes | None = None
-        self._chosen: dict[tuple[str | None, str | None], Target] = {}  # from that start
+        self._chosen: dict[tuple[str | None, str | None], CellState] = {}  # from that start
 
-    def expect(self, target: Target) -> None:
+    def expect(self, target: CellState) -> None:
         """Any thread may call this. The other calls are the worker's."""
         key = target.beam, target.fingerprint
         with self._lock:
@@ -32,7 +32,7 @@ class Lookahead:
             if len(self._likely) > LIKELY_BEAMS:
                 del self._likely[next(iter(self._likely))]
 
-    def quickest(self, target: Target, start: Reals | None, halt: threading.Event) -> Target:
+    def quickest(self, target: CellState, start: Reals | None, halt: threading.Event) -> CellState:
         """The target, with the settings for its beam that servos at `start` reach soonest."""
         if target.shortcuts is None:
             return target
@@ -51,7 +51,7 @@ class Lookahead:
             self._chosen[key] = replace(target, settings=settings, shortcuts=None)
         return self._chosen[key]
 
-    def after(self, current: Target, shaft_deg: Reals, halt: threading.Event) -> Iterator[None]:
+    def after(self, current: CellState, shaft_deg: Reals, halt: threading.Event) -> Iterator[None]:
         """Plans one switch each time it is advanced."""
         with self._lock:
             likely = list(self._likely.values())

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.hardware.switching import GLANCE_S, Cells
+from reflectra_controller.bench.hardware.switching import GLANCE_S, Switcher
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, heed
 from reflectra_controller.instruments.interface import Receiver, Turntable
@@ -23,7 +23,7 @@ class Range:
     side thread and watches over it, so that the boards still get their heartbeat and their stop.
     """
 
-    def __init__(self, hardware: Hardware, cells: Cells) -> None:
+    def __init__(self, hardware: Hardware, cells: Switcher) -> None:
         self._receiver = hardware.receiver
         self._turntable = hardware.turntable
         self._frequencies_hz = hardware.frequencies_hz

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import (
     BenchStatus,
     BoardRecord,
@@ -28,14 +28,14 @@ logger = logging.getLogger(__name__)
 class Facts:
     starting: bool = True
     moving: bool = False
-    goal: Target | None = None  # of the latest move
+    goal: CellState | None = None  # of the latest move
     settles_s: float = 0.0  # when that should end, by the monotonic clock
     stopped: bool = False
     unconfirmed: str | None = None  # why the turntable may have missed the latest stop
     fault: str | None = None
     run: int | None = None
     sequence: int | None = None
-    settled: Target | None = None  # acknowledged by every board, and reached
+    settled: CellState | None = None  # acknowledged by every board, and reached
     calibration: int | None = None
     warnings: tuple[str, ...] = ()
     prompt: str | None = None
@@ -54,10 +54,12 @@ class Facts:
         return "moving" if self.moving else "ready"
 
 
-class State:
+class BenchState:
     """`is_current` says whether a target's beam name still means those settings."""
 
-    def __init__(self, name: str, hardware: Hardware, is_current: Callable[[Target], bool]) -> None:
+    def __init__(
+        self, name: str, hardware: Hardware, is_current: Callable[[CellState], bool]
+    ) -> None:
         self._name = name
         self._hardware = hardware
         self._is_current = is_current
@@ -106,7 +108,7 @@ class State:
             self.lock.release()
         return free
 
-    def name_of(self, target: Target | None) -> str | None:
+    def name_of(self, target: CellState | None) -> str | None:
         return target.beam if target and self._is_current(target) else None
 
     def update(self, **facts: Any) -> StateRecord:

@@ -19,7 +19,7 @@ class RateRecord(Record):
     bytes_per_switch: float | None = Field(None, description="Both ways, on the busiest link.")
 
 
-class Pace:
+class RateMeter:
     """The first switch only starts the clock, since it may come from anywhere."""
 
     def __init__(self, speed: float) -> None:

@@ -14,9 +14,9 @@ import numpy as np
 
 from reflectra_controller.bench.hardware.deadlines import start_moving
 from reflectra_controller.bench.hardware.lookahead import Lookahead
-from reflectra_controller.bench.hardware.state import State
-from reflectra_controller.bench.messages.plan import Target
-from reflectra_controller.bench.store.journal import Entry, Journal
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.messages.plan import CellState
+from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
 
@@ -29,10 +29,10 @@ MAX_RESTORES = 3  # between two commanded moves, so that a supply that sags cann
 logger = logging.getLogger(__name__)
 
 
-class Cells:
+class Switcher:
     """Only the worker's thread calls this."""
 
-    def __init__(self, panel: Panel, state: State, journal: Journal) -> None:
+    def __init__(self, panel: Panel, state: BenchState, journal: Journal) -> None:
         self._panel = panel
         self._state = state
         self._journal = journal
@@ -42,7 +42,7 @@ class Cells:
         # A fault that cost the cells their settings outlasts the reconnection, so it is seen.
         self._settings_lost = False
         self._cause = ""
-        self._restorable: Target | None = None  # the last to settle, unless a stop came since
+        self._restorable: CellState | None = None  # the last to settle, unless a stop came since
         self._restores = 0
         self.switched: Callable[[float], None] = lambda took_s: None
 
@@ -95,7 +95,7 @@ class Cells:
         self._due_s = time.monotonic() + HEARTBEAT_S
         self._forget_if_released()
 
-    def switch(self, target: Target, halt: threading.Event) -> None:
+    def switch(self, target: CellState, halt: threading.Event) -> None:
         """Move, by the settings for the target's beam that the servos can reach soonest."""
         settled = self._state.facts.settled
         if target.shortcuts and settled and settled.fingerprint == target.fingerprint:
@@ -110,7 +110,7 @@ class Cells:
         if target.beam:
             self.lookahead.expect(target)
 
-    def move(self, target: Target, halt: threading.Event, *, streamed: bool = False) -> None:
+    def move(self, target: CellState, halt: threading.Event, *, streamed: bool = False) -> None:
         """Listeners hear of `streamed` moves at a pace that they can keep up with."""
         self._panel.prepare(target.settings, self._panel.shaft_deg)
         self.connect(halt)
@@ -118,7 +118,7 @@ class Cells:
         self._restores = 0
         self._move(target, halt, streamed=streamed)
 
-    def adopt(self, target: Target, *, streamed: bool = False) -> None:
+    def adopt(self, target: CellState, *, streamed: bool = False) -> None:
         """Make current a target whose settings the cells already hold."""
         if self._panel.motion.after_fault == "restore":
             self._restorable = target
@@ -128,9 +128,9 @@ class Cells:
     def forget_beams(self) -> None:
         """Names may now mean other settings. The cells stay as they are."""
         self.lookahead = Lookahead(self._panel)
-        self._restorable = self._restorable and Target(self._restorable.settings)
+        self._restorable = self._restorable and CellState(self._restorable.settings)
         if (settled := self._state.facts.settled) and settled.beam:
-            self._state.note(settled=Target(settled.settings))
+            self._state.note(settled=CellState(settled.settings))
 
     def stop(self) -> None:
         self._restorable = None
@@ -153,7 +153,7 @@ class Cells:
             timer.cancel()
         return self._panel.absences()
 
-    def _restore(self, target: Target, halt: threading.Event) -> None:
+    def _restore(self, target: CellState, halt: threading.Event) -> None:
         if self._restores == MAX_RESTORES:
             self._restorable = None
             fault = (
@@ -165,7 +165,7 @@ class Cells:
             return
         self._restores += 1
         logger.warning("restoring the cells after a fault")
-        entry = Entry("after_fault", "restore", target.beam)
+        entry = JournalEntry("after_fault", "restore", target.beam)
         with self._journal.during(entry):
             try:
                 self._move(target, halt)
@@ -174,7 +174,7 @@ class Cells:
             else:
                 self._journal.log(entry)
 
-    def _move(self, target: Target, halt: threading.Event, *, streamed: bool = False) -> None:
+    def _move(self, target: CellState, halt: threading.Event, *, streamed: bool = False) -> None:
         if halt.is_set():
             raise Halted("the bench was stopped before this began")
         self._settings_lost, began_s = False, time.monotonic()

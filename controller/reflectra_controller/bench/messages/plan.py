@@ -14,7 +14,7 @@ from reflectra_synthesis.calibration.readings import Readings
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class CellState:
     """Settings (N,) for the cells, and the version of the beam they came from, if any."""
 
     settings: Reals
@@ -27,7 +27,7 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class RunPlan:
     """What is fixed when a run is created. Each stage reads its states in every direction."""
 
     directions: Reals  # (M, 2) theta_deg and phi_deg, in the order to visit them
@@ -43,46 +43,46 @@ class Outline:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class RunSoFar:
     """A run so far, all of it from the store. Every one of `states` has been read in full."""
 
     run: int
-    outline: Outline
-    states: Sequence[Target | None]
+    outline: RunPlan
+    states: Sequence[CellState | None]
     readings: Callable[[], Readings]  # `state` indexes `states`; directions are u + jv
 
 
 @dataclass(frozen=True)
-class Conclusion:
+class RunResult:
     calibration: int | None = None  # the one that the run made, or that made its beams
     result: dict[str, Any] | None = None
-    current: Target | None = None  # the beam that the settings of a `Rest` have become
+    current: CellState | None = None  # the beam that the settings of a `FinalMove` have become
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
+class FinalMove:
     """From `conclude`: the cells must reach these settings before `concluded` is kept."""
 
     settings: Reals
     concluded: Any
 
 
-class Procedure(Protocol):
+class RunKind(Protocol):
     """One kind of run. It keeps nothing between calls, so that a run resumes after a kill.
 
     All but `outline` must return at once: whatever is slow goes behind the future.
     """
 
-    def outline(self, request: Any) -> Outline:
+    def outline(self, request: Any) -> RunPlan:
         """Check a request of this kind, and start nothing. It is called with no lock held."""
 
-    def next_states(self, request: Any, measured: Measured) -> Future[Sequence[Target | None]]:
+    def next_states(self, request: Any, measured: RunSoFar) -> Future[Sequence[CellState | None]]:
         """The next stage, or no states to end early. None stands for the cells as they are."""
 
-    def conclude(self, request: Any, measured: Measured) -> Future[Any]:
+    def conclude(self, request: Any, measured: RunSoFar) -> Future[Any]:
         """Work out what the readings say, and change nothing: the run may yet be cancelled."""
 
-    def keep(self, request: Any, measured: Measured, concluded: Any) -> Conclusion:
+    def keep(self, request: Any, measured: RunSoFar, concluded: Any) -> RunResult:
         """Store what `conclude` gave. After a kill it may be called again for the same run."""
 
 

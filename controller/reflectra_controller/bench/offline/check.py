@@ -25,7 +25,7 @@ class InstrumentStatus:
 Finding = BoardStatus | InstrumentStatus | Wire
 
 
-class Checkup:
+class BenchCheck:
     """Opens nothing until `run`. What was found stays in the attributes, however that ends."""
 
     def __init__(self, spec: BenchSpec, elements: Sequence[int] | None, *, emulate: bool) -> None:

@@ -9,9 +9,9 @@ from reflectra_controller.bench.beams.version import basis_of, digest, number_of
 from reflectra_controller.bench.compute.jobs import Jobs
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.offline.codebook_beams import MAX_BEAMS
-from reflectra_controller.bench.store.beams import BeamStore, Solution, Table
+from reflectra_controller.bench.store.beams import BeamStore, Solution, TomlTable
 from reflectra_controller.bench.store.calibrations import CalibrationStore
-from reflectra_controller.bench.store.codebook import CodebookStore, Entry
+from reflectra_controller.bench.store.codebook import CodebookEntry, CodebookStore
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.bench.store.identity import identify, wiring_digest
 from reflectra_synthesis.antenna.build import build_antenna
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass
-class Tally:
+class CodebookCounts:
     """`missed` and `cut_short` cover the beams that were already there too."""
 
     beams: int
@@ -47,8 +47,8 @@ class Codebook:
         self,
         spec: BenchSpec,
         database: Database,
-        beams: dict[str, Table],
-        template: Table,
+        beams: dict[str, TomlTable],
+        template: TomlTable,
         *,
         emulate: bool,
     ) -> None:
@@ -65,7 +65,7 @@ class Codebook:
         defined = BeamStore(database, wiring).definitions()
         self._taken = {each.name: "the service" for each in defined}
         self._taken |= dict.fromkeys(spec.beams, "the bench file")
-        self.tally = Tally(len(beams), number_of(self._active))
+        self.tally = CodebookCounts(len(beams), number_of(self._active))
 
     def make(self, progress: Callable[[float], None], *, prune: bool = False) -> None:
         """With `prune`, the folder's other codebook beams are removed once these are all there."""
@@ -113,13 +113,15 @@ class Codebook:
             if reason := obstacle(self._template | own, self._antenna):
                 raise InputError(f"beam {name!r} could not be applied: {reason}")
 
-    def _entry(self, name: str) -> Entry:
+    def _entry(self, name: str) -> CodebookEntry:
         table = self._template | self._own[name]
         calibration = number_of(basis_of(table, self._active))
-        return Entry(name, table, digest(self._identity.bench, table, calibration), calibration, {})
+        return CodebookEntry(
+            name, table, digest(self._identity.bench, table, calibration), calibration, {}
+        )
 
     def _synthesize(
-        self, lacking: list[tuple[int, Entry]], progress: Callable[[float], None]
+        self, lacking: list[tuple[int, CodebookEntry]], progress: Callable[[float], None]
     ) -> None:
         if isinstance(self._antenna, RealAntenna):
             self._antenna.approximation()  # once, into the cache that the workers read
@@ -145,8 +147,8 @@ class Codebook:
 
 
 def _synthesizer(
-    design: Table, template: Table, calibration: str | None
-) -> Callable[[tuple[Table, bool]], Solution]:
+    design: TomlTable, template: TomlTable, calibration: str | None
+) -> Callable[[tuple[TomlTable, bool]], Solution]:
     """A worker's side. Every beam starts afresh, so none depends on those before it."""
     jobs = Jobs(parse(DesignSpec, design), lambda fraction: None, ending.is_set)
     return lambda job: jobs.beam(template | job[0], calibration if job[1] else None)

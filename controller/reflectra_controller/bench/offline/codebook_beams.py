@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from reflectra_controller.bench.store.beams import Table
+from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_synthesis.description.document import MAX_BENCH_BYTES, read_document
 from reflectra_synthesis.description.schema import Fault, Name, Schema, parse
 from reflectra_synthesis.errors import InputError
@@ -36,13 +36,13 @@ def check_count(count: int) -> None:
         raise InputError(f"a codebook has at most {MAX_BEAMS:,} beams, not {count:,}")
 
 
-def grid_beams(thetas: Sequence[float], phis: Sequence[float], prefix: str) -> dict[str, Table]:
+def grid_beams(thetas: Sequence[float], phis: Sequence[float], prefix: str) -> dict[str, TomlTable]:
     check_count(len(thetas) * len(phis))
     grid = ({"theta_deg": theta, "phi_deg": phi} for theta, phi in product(thetas, phis))
     return dict(_steered(prefix, "", direction) for direction in grid)
 
 
-def file_beams(path: Path, prefix: str) -> dict[str, Table]:
+def file_beams(path: Path, prefix: str) -> dict[str, TomlTable]:
     """TOML or JSON with a table of `beams`. Any other file is rows of a name and a direction."""
     if path.suffix.lower() == ".toml":
         listed = read_document(path, _Listed)
@@ -69,12 +69,12 @@ def _read_json(path: Path) -> _Listed:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
 
-def _rows(path: Path, prefix: str) -> dict[str, Table]:
+def _rows(path: Path, prefix: str) -> dict[str, TomlTable]:
     table = read_table(path, _COLUMNS, words=["name"])
     check_count(len(table.lines))
     if not table.columns:
         raise InputError(f"{path}: it needs the columns theta_deg and phi_deg, or u and v")
-    beams: dict[str, Table] = {}
+    beams: dict[str, TomlTable] = {}
     given = table.words.get("name", [""] * len(table.lines))
     foreign = next((row for row, name in enumerate(given) if not name.isascii()), None)
     if foreign is not None and not is_unicode(path):
@@ -90,7 +90,7 @@ def _rows(path: Path, prefix: str) -> dict[str, Table]:
     return beams
 
 
-def _steered(prefix: str, name: str, direction: dict[str, float]) -> tuple[str, Table]:
+def _steered(prefix: str, name: str, direction: dict[str, float]) -> tuple[str, TomlTable]:
     """With no name of its own, θ = 10°, φ = 22.5° is `t10_p22.5`, and u, v is `u0.1_v-0.2`."""
     name = name or "_".join(f"{key[0]}{value + 0.0:.10g}" for key, value in direction.items())
     steer = parse(_Steering, {"steer": direction}).table()

@@ -27,7 +27,7 @@ MAX_READINGS = 2_000_000
 
 
 @dataclass
-class Tally:
+class SimulationCounts:
     """A solution is one state at one frequency. States that are alike share theirs."""
 
     states: int = 0
@@ -49,7 +49,7 @@ class Simulation:
         self._cases = list(product(zip(numbers.tolist(), plain, strict=True), frequencies))
         self._setting, self._directions, self._out = antenna.cell.setting, directions, out
         self.journal = out.with_name(f"{out.name}.partial")
-        self.tally = Tally(len(numbers), len(directions))
+        self.tally = SimulationCounts(len(numbers), len(directions))
 
     def run(
         self, solver: str | list[str], timeout_s: float, progress: Callable[[float], None]

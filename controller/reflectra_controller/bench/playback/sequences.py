@@ -10,14 +10,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from reflectra_controller.bench.beams.library import Library
-from reflectra_controller.bench.hardware.state import State
-from reflectra_controller.bench.hardware.switch_rate import Pace, RateRecord
-from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Cells
+from reflectra_controller.bench.beams.library import BeamLibrary
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
+from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Switcher
 from reflectra_controller.bench.hardware.worker import Job, Worker
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import Record
-from reflectra_controller.bench.store.journal import Entry, Journal
+from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import Halted, Late, NotFound, Refused
@@ -77,7 +77,7 @@ class SequenceRecord(Record):
 class _Play:
     id: int
     request: SequenceRequest
-    pace: Pace
+    pace: RateMeter
     job: Job[None] = field(init=False)
     ended: Future[SequenceRecord] = field(default_factory=accepted)
     status: SequenceStatus = "queued"
@@ -100,15 +100,15 @@ class _Play:
         )
 
 
-class Sequences:
+class SequencePlayer:
     """One at a time, and only the latest is remembered. It changes under the state's lock."""
 
     def __init__(
         self,
-        library: Library,
-        state: State,
+        library: BeamLibrary,
+        state: BenchState,
         worker: Worker,
-        cells: Cells,
+        cells: Switcher,
         panel: Panel,
         clock: Clock,
         journal: Journal,
@@ -131,7 +131,7 @@ class Sequences:
         """
 
         def work(halt: threading.Event) -> None:
-            with self._journal.during(Entry(who, "sequence")):
+            with self._journal.during(JournalEntry(who, "sequence")):
                 self._play(play, checked.result(), halt)
 
         def awaits() -> str:
@@ -145,7 +145,7 @@ class Sequences:
         beams = [self._library.target(name) for name in names]
         checked = then(gathered(beams), self._checked)
         number = self._latest.id + 1 if self._latest else 1
-        play = _Play(number, request, Pace(self._clock.speed))
+        play = _Play(number, request, RateMeter(self._clock.speed))
         play.job = Job(work, needs=checked, awaits=awaits, booked=False)
         self._worker.submit(play.job)
         self._latest = play
@@ -181,7 +181,7 @@ class Sequences:
             raise NotFound("no sequence has been played since the service started")
         return self._latest
 
-    def _checked(self, targets: Future[list[Target]]) -> dict[str | None, Target]:
+    def _checked(self, targets: Future[list[CellState]]) -> dict[str | None, CellState]:
         for target in targets.result():
             try:
                 self._panel.check(target.settings)
@@ -189,7 +189,7 @@ class Sequences:
                 raise InputError(f"beam {target.beam!r}: {error}") from None
         return {target.beam: target for target in targets.result()}
 
-    def _play(self, play: _Play, beams: dict[str | None, Target], halt: threading.Event) -> None:
+    def _play(self, play: _Play, beams: dict[str | None, CellState], halt: threading.Event) -> None:
         """Each time is reckoned from the start, so no delay is passed on to later steps."""
         request, dwells_s = play.request, play.request.dwells_s()
         offsets_s, round_s = [0.0, *itertools.accumulate(dwells_s)], math.fsum(dwells_s)
@@ -208,7 +208,7 @@ class Sequences:
             play.overruns += 0 < dwells_s[place] < self._clock.now_s() - began_s
         self._hold(origin_s + request.repeats * round_s, halt)
 
-    def _switch(self, play: _Play, target: Target, halt: threading.Event) -> None:
+    def _switch(self, play: _Play, target: CellState, halt: threading.Event) -> None:
         with self._state.lock:
             if play.cancelled:
                 raise Halted("it was cancelled")

@@ -13,20 +13,20 @@ from pydantic import Field
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.hardware.state import State
-from reflectra_controller.bench.hardware.switch_rate import Pace, RateRecord
-from reflectra_controller.bench.hardware.switching import Cells
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
+from reflectra_controller.bench.hardware.switching import Switcher
 from reflectra_controller.bench.hardware.worker import Job, Worker
-from reflectra_controller.bench.messages.plan import Target
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import DirectionRecord, Record
 from reflectra_controller.bench.messages.requests import Direction
-from reflectra_controller.bench.store.journal import Entry, Journal
+from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.errors import Halted, Refused
 from reflectra_controller.futures import accepted, aside, then
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.pipeline.steering import Steering
+from reflectra_synthesis.pipeline.steering import PencilBeams
 
 _COMMON_PHASES = np.radians(np.arange(2, 360, 2))  # tried when a servo cannot reach its angle
 
@@ -47,7 +47,7 @@ class TrackRecord(Record):
 
 @dataclass(eq=False)
 class _Stream:
-    pace: Pace
+    pace: RateMeter
     status: Literal["idle", "tracking", "stopped"] = "idle"
     received: int = 0
     dropped: int = 0
@@ -57,16 +57,16 @@ class _Stream:
     logged: bool = False
 
 
-class Tracking:
+class Tracker:
     """It changes under the state's lock, which is never held while a direction is worked out."""
 
     def __init__(
         self,
         hardware: Hardware,
         calibrations: Calibrations,
-        state: State,
+        state: BenchState,
         worker: Worker,
-        cells: Cells,
+        cells: Switcher,
         journal: Journal,
     ) -> None:
         self._hardware = hardware
@@ -78,7 +78,7 @@ class Tracking:
         self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
         self._steering = lru_cache(2)(self._load)
         self._loaded: int | Literal["nothing"] | None = "nothing"
-        self._stream = _Stream(Pace(hardware.clock.speed))
+        self._stream = _Stream(RateMeter(hardware.clock.speed))
 
     @property
     def is_ready(self) -> bool:
@@ -95,7 +95,7 @@ class Tracking:
         if self._hardware.antenna.switchable:
             aside(partial(self.target, Direction(theta_deg=0)))
 
-    def target(self, direction: Direction) -> Target:
+    def target(self, direction: Direction) -> CellState:
         """The settings for a direction, checked against the cells' limits."""
         self._hardware.check_switchable("track")
         theta_deg, phi_deg = direction.angles_deg()
@@ -104,15 +104,15 @@ class Tracking:
         settings = self._within_limits(number, sine * math.cos(phi), sine * math.sin(phi))
         self._loaded = number
         held = DirectionRecord(theta_deg=theta_deg, phi_deg=phi_deg)
-        return Target(settings, calibration=number, direction=held)
+        return CellState(settings, calibration=number, direction=held)
 
-    def follow(self, target: Target, who: str, overtaken: int = 0) -> TrackRecord:
+    def follow(self, target: CellState, who: str, overtaken: int = 0) -> TrackRecord:
         """Call it on a vacant bench. `overtaken` counts directions that never got this far."""
         with self._gate:
             self._admit(target, who, overtaken)
         return self.record()
 
-    def _admit(self, target: Target, who: str, overtaken: int) -> None:
+    def _admit(self, target: CellState, who: str, overtaken: int) -> None:
         stream = self._stream
         if stream.status == "stopped":
             raise Refused(
@@ -122,8 +122,8 @@ class Tracking:
         if stream.newest and self._worker.retract(stream.newest):
             stream.newest = None
         if stream.status == "idle":
-            stream = _Stream(Pace(self._hardware.clock.speed), "tracking")
-        job = Job(partial(self._steer, stream, target, Entry(who, "track")), booked=False)
+            stream = _Stream(RateMeter(self._hardware.clock.speed), "tracking")
+        job = Job(partial(self._steer, stream, target, JournalEntry(who, "track")), booked=False)
         self._worker.submit(job)
         self._stream, stream.newest = stream, job
         stream.received += 1 + overtaken
@@ -166,10 +166,10 @@ class Tracking:
                 error=stream.error,
             )
 
-    def _load(self, number: int | None) -> tuple[Antenna, Steering]:
+    def _load(self, number: int | None) -> tuple[Antenna, PencilBeams]:
         hardware = self._hardware
         antenna = hardware.untabulated if number is None else self._calibrations.antenna(number)
-        return antenna, Steering(antenna)
+        return antenna, PencilBeams(antenna)
 
     def _within_limits(self, number: int | None, u: float, v: float) -> Reals:
         antenna, steering = self._steering(number)
@@ -185,7 +185,9 @@ class Tracking:
             raise InputError(f"{error}. No common phase brings every cell within limits") from None
         return settings
 
-    def _steer(self, stream: _Stream, target: Target, entry: Entry, halt: threading.Event) -> None:
+    def _steer(
+        self, stream: _Stream, target: CellState, entry: JournalEntry, halt: threading.Event
+    ) -> None:
         """A stream is logged once, and again whenever it takes the cells from another command."""
         settled = self._state.facts.settled
         anew = not stream.logged or (settled is not None and settled.direction is None)
@@ -212,4 +214,4 @@ class Tracking:
                 stream.failed, stream.error = stream.failed + 1, str(error)
             if not stream.logged and stream.status == "stopped":  # before its first move
                 stream.logged = True
-                aside(partial(self._journal.log, Entry(who, "track"), error))
+                aside(partial(self._journal.log, JournalEntry(who, "track"), error))

@@ -13,15 +13,21 @@ from typing import Any, TypeVar
 import numpy as np
 
 from reflectra_controller.bench.hardware.reading import Range
-from reflectra_controller.bench.hardware.state import State
-from reflectra_controller.bench.hardware.switching import GLANCE_S, Cells
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.hardware.switching import GLANCE_S, Switcher
 from reflectra_controller.bench.hardware.worker import Job
-from reflectra_controller.bench.messages.plan import Measured, Outline, Procedure, Rest, Target
+from reflectra_controller.bench.messages.plan import (
+    CellState,
+    FinalMove,
+    RunKind,
+    RunPlan,
+    RunSoFar,
+)
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.messages.requests import AnyRun
 from reflectra_controller.bench.runs.estimate import remaining_s
-from reflectra_controller.bench.runs.order import Point, points_per_state, stage_points
+from reflectra_controller.bench.runs.order import RunPoint, points_per_state, stage_points
 from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import STOPPED, Halted, Refused, heed
@@ -36,9 +42,9 @@ class Attempt:
 
     run: RunRecord
     request: AnyRun
-    procedure: Procedure
-    outline: Outline
-    first: Future[Sequence[Target | None]] | None  # the first stage, unless it is stored
+    procedure: RunKind
+    outline: RunPlan
+    first: Future[Sequence[CellState | None]] | None  # the first stage, unless it is stored
     job: Job[None] = field(init=False)
     facing: tuple[float, float] | None = None  # where this attempt last sent the turntable
     began_s: float = 0.0
@@ -46,11 +52,16 @@ class Attempt:
     writing: threading.Lock = field(default_factory=threading.Lock)  # while `run` is being stored
 
 
-class Measuring:
+class Acquisition:
     """Only the worker's thread calls `carry_out`."""
 
     def __init__(
-        self, store: RunStore, state: State, cells: Cells, range_: Range, provenance: Provenance
+        self,
+        store: RunStore,
+        state: BenchState,
+        cells: Switcher,
+        range_: Range,
+        provenance: Provenance,
     ) -> None:
         self._store = store
         self._state = state
@@ -70,8 +81,10 @@ class Measuring:
         attempt.began_s = time.monotonic()
         self._conclude(attempt, self._read_stages(attempt, halt), done, halt)
 
-    def measured(self, run_id: int, outline: Outline, states: Sequence[Target | None]) -> Measured:
-        return Measured(run_id, outline, tuple(states), lambda: self._store.readings(run_id))
+    def measured(
+        self, run_id: int, outline: RunPlan, states: Sequence[CellState | None]
+    ) -> RunSoFar:
+        return RunSoFar(run_id, outline, tuple(states), lambda: self._store.readings(run_id))
 
     def check_untouched(self, run_id: int) -> None:
         if self._state.facts.settled:
@@ -80,10 +93,10 @@ class Measuring:
                 "restored: start a new one"
             )
 
-    def _read_stages(self, attempt: Attempt, halt: threading.Event) -> list[Target | None]:
+    def _read_stages(self, attempt: Attempt, halt: threading.Event) -> list[CellState | None]:
         """Read all that is left, and give the run's states."""
         stored = self._store.stages(attempt.run.id)
-        states: list[Target | None] = []
+        states: list[CellState | None] = []
         if attempt.run.points_done == attempt.run.points_total:
             return [state for stage in stored for state in stage]
         for number in range(attempt.outline.stages):
@@ -99,8 +112,8 @@ class Measuring:
         return states
 
     def _new_stage(
-        self, attempt: Attempt, number: int, states: list[Target | None], halt: threading.Event
-    ) -> list[Target | None]:
+        self, attempt: Attempt, number: int, states: list[CellState | None], halt: threading.Event
+    ) -> list[CellState | None]:
         """Fix the next states in the store, before any of them is measured."""
         coming = attempt.first
         if number or coming is None:
@@ -116,11 +129,11 @@ class Measuring:
         self._await(_write(attempt, keep, halt), halt)
         return stage
 
-    def _as_set(self) -> Target | None:
+    def _as_set(self) -> CellState | None:
         settled = self._state.facts.settled
         if settled is None or self._state.name_of(settled):
             return settled
-        return Target(settled.settings)
+        return CellState(settled.settings)
 
     def _recount(self, attempt: Attempt, states: int, stages: int, halt: threading.Event) -> None:
         """Correct the total, now that so many stages have given so many states."""
@@ -131,7 +144,11 @@ class Measuring:
             self._await(_write(attempt, partial(self._change, attempt, **counts), halt), halt)
 
     def _read_stage(
-        self, attempt: Attempt, states: list[Target | None], numbers: range, halt: threading.Event
+        self,
+        attempt: Attempt,
+        states: list[CellState | None],
+        numbers: range,
+        halt: threading.Event,
     ) -> None:
         run, outline = attempt.run, attempt.outline
         done = run.points_done - numbers.start * points_per_state(outline)
@@ -139,7 +156,7 @@ class Measuring:
             self._reach(run.id, states[point.state], halt)
             self._read(attempt, point, halt)
 
-    def _read(self, attempt: Attempt, point: Point, halt: threading.Event) -> None:
+    def _read(self, attempt: Attempt, point: RunPoint, halt: threading.Event) -> None:
         direction = point.theta_deg, point.phi_deg
         reading = self._range.read(
             *direction,
@@ -154,7 +171,7 @@ class Measuring:
         with self._unless_halted(halt):
             self._state.announce(attempt.run)
 
-    def _keep(self, attempt: Attempt, point: Point, reading: Reading) -> None:
+    def _keep(self, attempt: Attempt, point: RunPoint, reading: Reading) -> None:
         run, number = attempt.run, attempt.run.points_done + 1
         if not attempt.timed:
             active = self._state.facts.calibration
@@ -176,15 +193,15 @@ class Measuring:
     def _conclude(
         self,
         attempt: Attempt,
-        states: list[Target | None],
+        states: list[CellState | None],
         done: Callable[[], object],
         halt: threading.Event,
     ) -> None:
         procedure, request = attempt.procedure, attempt.request
         measured = self.measured(attempt.run.id, attempt.outline, states)
         concluded = self._await(procedure.conclude(request, measured), halt)
-        if isinstance(concluded, Rest):
-            self._reach(attempt.run.id, Target(concluded.settings), halt)
+        if isinstance(concluded, FinalMove):
+            self._reach(attempt.run.id, CellState(concluded.settings), halt)
             concluded = concluded.concluded
         with self._unless_halted(halt):  # so a run that was cancelled keeps nothing
             conclusion = procedure.keep(request, measured, concluded)
@@ -194,7 +211,7 @@ class Measuring:
                 self._cells.adopt(conclusion.current)
             done()
 
-    def _reach(self, run_id: int, target: Target | None, halt: threading.Event) -> None:
+    def _reach(self, run_id: int, target: CellState | None, halt: threading.Event) -> None:
         settled = self._state.facts.settled
         if target is None:
             self.check_untouched(run_id)

@@ -11,13 +11,13 @@ import numpy as np
 
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.hardware.reading import Range
-from reflectra_controller.bench.hardware.state import State
+from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.hardware.worker import Job, Worker
-from reflectra_controller.bench.messages.plan import Measured, Outline, Procedure
+from reflectra_controller.bench.messages.plan import RunKind, RunPlan, RunSoFar
 from reflectra_controller.bench.messages.readings import csv_chunks
 from reflectra_controller.bench.messages.records import EstimateRecord, RunRecord, RunStatus
 from reflectra_controller.bench.messages.requests import AnyRun, RunRequest
-from reflectra_controller.bench.runs.acquisition import Attempt, Measuring
+from reflectra_controller.bench.runs.acquisition import Acquisition, Attempt
 from reflectra_controller.bench.runs.estimate import estimate_run
 from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.bench.store.log import Log
@@ -33,19 +33,19 @@ _INTERRUPTED = "the service ended before the run did"
 logger = logging.getLogger(__name__)
 
 
-class Runs:
+class RunEngine:
     """`procedures` has one for each `kind` of request."""
 
     def __init__(
         self,
         store: RunStore,
         log: Log,
-        state: State,
+        state: BenchState,
         worker: Worker,
         hardware: Hardware,
         range_: Range,
-        measuring: Measuring,
-        procedures: Mapping[str, Procedure],
+        measuring: Acquisition,
+        procedures: Mapping[str, RunKind],
     ) -> None:
         self._store = store
         self._log = log
@@ -73,7 +73,7 @@ class Runs:
         with self._state.lock:
             return [self._in_memory(run.id) or run for run in stored]
 
-    def recall(self, run_id: int) -> Measured:
+    def recall(self, run_id: int) -> RunSoFar:
         """A run as its procedure sees it, to conclude from its readings once more."""
         self._current(run_id)
         states = [state for stage in self._store.stages(run_id) for state in stage]
@@ -212,14 +212,14 @@ class Runs:
                 f"the other way: {remedy}"
             )
 
-    def _plan(self, request: AnyRun) -> tuple[Outline, EstimateRecord]:
+    def _plan(self, request: AnyRun) -> tuple[RunPlan, EstimateRecord]:
         self._range.check([])  # a bench with no receiver is told so before anything else
         outline = self._procedures[request.kind].outline(request)
         self._range.check(outline.directions.tolist())
         return outline, estimate_run(self._hardware, request.kind, outline)
 
     def _attempt(
-        self, run: RunRecord, request: AnyRun, outline: Outline, *, begun: bool
+        self, run: RunRecord, request: AnyRun, outline: RunPlan, *, begun: bool
     ) -> Attempt:
         """The first states are asked for now, so that a beam means what it did when accepted."""
         procedure, nothing = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import Outline
+from reflectra_controller.bench.messages.plan import RunPlan
 from reflectra_controller.bench.messages.records import EstimateRecord, Loop
 from reflectra_controller.bench.messages.requests import MAX_POINTS
 from reflectra_controller.bench.runs.order import points_per_state
@@ -18,7 +18,7 @@ _TIMED_LEGS = 2000
 _TIMED_SWITCHES = 16
 
 
-def estimate_run(hardware: Hardware, kind: str, outline: Outline) -> EstimateRecord:
+def estimate_run(hardware: Hardware, kind: str, outline: RunPlan) -> EstimateRecord:
     """The quicker of the two orders. A run that is too large is refused."""
     states, directions = outline.states * outline.stages, len(outline.directions)
     chosen_hz = outline.frequencies_hz

@@ -3,22 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from reflectra_controller.bench.messages.plan import Outline
+from reflectra_controller.bench.messages.plan import RunPlan
 from reflectra_controller.bench.messages.records import Loop
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class RunPoint:
     state: int  # an index into the run's states
     theta_deg: float
     phi_deg: float
 
 
-def points_per_state(outline: Outline) -> int:
+def points_per_state(outline: RunPlan) -> int:
     return len(outline.directions) * outline.repeats
 
 
-def stage_points(outline: Outline, outer: Loop, states: range, done: int = 0) -> Iterator[Point]:
+def stage_points(outline: RunPlan, outer: Loop, states: range, done: int = 0) -> Iterator[RunPoint]:
     """The points of those states, but for the first `done`.
 
     With the cells outermost, every second state retraces the directions. The states never run
@@ -32,4 +32,4 @@ def stage_points(outline: Outline, outer: Loop, states: range, done: int = 0) ->
         else:
             row, place = divmod(visit, count)
             place = count - 1 - place if states[row] % 2 else place
-        yield Point(states[row], *outline.directions[place].tolist())
+        yield RunPoint(states[row], *outline.directions[place].tolist())

@@ -26,7 +26,7 @@ from reflectra_synthesis.calibration.file import check_format
 from reflectra_synthesis.description.schema import Name, parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.workers.child import Tethered
+from reflectra_synthesis.workers.child import ChildProcess
 
 _REFUSED = 2
 _LOOK_S = 0.02
@@ -111,7 +111,7 @@ def vet_apart(draft: Path, closed: threading.Event) -> None:
     """In another process, since reading long tables would hold up a stop."""
     command = [sys.executable, "-P", "-m", __name__, str(draft)]
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
-    with Tethered(command, **pipes, start_new_session=True) as child:
+    with ChildProcess(command, **pipes, start_new_session=True) as child:
         while child.poll() is None:
             if closed.wait(_LOOK_S):
                 child.kill()

@@ -8,19 +8,19 @@ from typing import Any
 from reflectra_controller.bench.messages.json_text import dumps
 from reflectra_controller.bench.store.database import Database
 
-Table = dict[str, Any]
+TomlTable = dict[str, Any]
 Solution = dict[str, Any]  # settings, phase_deg and report, as the synthesis process sent them
 
 
 @dataclass(frozen=True)
 class Definition:
     name: str
-    table: Table
+    table: TomlTable
     overrides: str | None  # the digest of the bench file's beam that it was defined over
 
 
 @dataclass(frozen=True)
-class Held:
+class HeldSolution:
     """A solution that a name has stood for, and what refining made of it."""
 
     fingerprint: str
@@ -54,7 +54,7 @@ class BeamStore:
     def delete(self, name: str) -> None:
         self._database.execute("DELETE FROM definitions WHERE name = ?", name)
 
-    def held(self, name: str) -> list[Held]:
+    def held(self, name: str) -> list[HeldSolution]:
         """The latest first."""
         query = (
             "SELECT fingerprint, calibration,"
@@ -62,11 +62,11 @@ class BeamStore:
             " FROM held_solutions WHERE name = ? ORDER BY rowid DESC"
         )
         return [
-            Held(row["fingerprint"], row["calibration"], json.loads(row["refined"]))
+            HeldSolution(row["fingerprint"], row["calibration"], json.loads(row["refined"]))
             for row in self._database.execute(query, self._wiring, name)
         ]
 
-    def hold(self, name: str, held: Held) -> None:
+    def hold(self, name: str, held: HeldSolution) -> None:
         self._database.execute(
             "INSERT OR REPLACE INTO held_solutions VALUES (?, ?, ?, ?, ?)",
             *(name, held.fingerprint, held.calibration, json.dumps(held.refined), self._wiring),

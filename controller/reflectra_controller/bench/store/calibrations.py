@@ -13,7 +13,7 @@ _COLUMNS = "id, run, antenna, emulated, method, repeats, note, created, report"
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class StoredCalibration:
     """A calibration's number, and the text of its file."""
 
     id: int
@@ -59,8 +59,8 @@ class CalibrationStore:
     def get(self, number: int) -> sqlite3.Row:
         return self._row(_COLUMNS, number)
 
-    def fitted(self, number: int) -> Fitted:
-        return Fitted(number, self._row("file", number)["file"])
+    def fitted(self, number: int) -> StoredCalibration:
+        return StoredCalibration(number, self._row("file", number)["file"])
 
     def add_verdict(self, number: int, verdict: dict[str, Any]) -> None:
         self._database.execute(
@@ -94,7 +94,7 @@ class CalibrationStore:
         )
         return not rewired or any(json.loads(row["verdict"])["holds"] for row in verdicts)
 
-    def active(self) -> Fitted | None:
+    def active(self) -> StoredCalibration | None:
         """This bench's latest choice, unless the wiring has changed since."""
         number = next(reversed(self.choices()), None)
         return self.fitted(number) if number and self.suits_wiring(number) else None

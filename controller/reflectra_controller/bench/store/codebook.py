@@ -4,21 +4,21 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from reflectra_controller.bench.store.beams import Solution, Table
+from reflectra_controller.bench.store.beams import Solution, TomlTable
 from reflectra_controller.bench.store.database import Database
 
 _BRIEF = ("met", "gain_dbi", "theta_deg", "phi_deg", "margin_db", "cut_short")
 
 
-class Entry(NamedTuple):
+class CodebookEntry(NamedTuple):
     name: str
-    table: Table
+    table: TomlTable
     fingerprint: str
     calibration: int | None
     solution: Solution
 
 
-class Heading(NamedTuple):
+class CodebookSummary(NamedTuple):
     """What is known of a beam without reading its settings. `brief` is a part of its report."""
 
     bench: str
@@ -34,21 +34,21 @@ class CodebookStore:
     def __init__(self, database: Database, bench: str) -> None:
         self._database, self.bench = database, bench
 
-    def headings(self) -> dict[str, Heading]:
+    def headings(self) -> dict[str, CodebookSummary]:
         """By name, in the order that they were asked for."""
         rows = self._database.execute(
             "SELECT name, bench, fingerprint, calibration, calibrated, brief FROM codebook"
             " ORDER BY place, name"
         )
         return {
-            row[0]: Heading(row[1], row[2], row[3], bool(row[4]), json.loads(row[5]))
+            row[0]: CodebookSummary(row[1], row[2], row[3], bool(row[4]), json.loads(row[5]))
             for row in rows
         }
 
-    def entry(self, name: str) -> Entry | None:
+    def entry(self, name: str) -> CodebookEntry | None:
         for row in self._database.execute("SELECT * FROM codebook WHERE name = ?", name):
             table, solution = json.loads(row["beam_table"]), json.loads(row["solution"])
-            return Entry(name, table, row["fingerprint"], row["calibration"], solution)
+            return CodebookEntry(name, table, row["fingerprint"], row["calibration"], solution)
         return None
 
     def in_use(self) -> list[str]:
@@ -56,7 +56,7 @@ class CodebookStore:
         query = "SELECT DISTINCT name FROM held_solutions JOIN codebook USING (name)"
         return [row[0] for row in self._database.execute(query)]
 
-    def add(self, entries: Sequence[tuple[int, Entry]]) -> None:
+    def add(self, entries: Sequence[tuple[int, CodebookEntry]]) -> None:
         """Each comes with its place in the list."""
         rows = [
             (

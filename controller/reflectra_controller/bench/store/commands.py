@@ -11,7 +11,7 @@ REMEMBERED = 100_000
 _CLAIM = "INSERT OR IGNORE INTO commands (id) VALUES (?)"
 
 
-class Commands:
+class CommandStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 

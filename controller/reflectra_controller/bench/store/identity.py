@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reflectra_controller.bench.beams.version import digest
-from reflectra_controller.bench.store.beams import Table
+from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_controller.boards.wiring import Wiring
 from reflectra_synthesis.description.design import DesignSpec
 
@@ -21,17 +21,17 @@ _NEUTRAL_KEYS = {
 _TRIMS = ("zero_deg", "direction", "min_us", "max_us", "travel_deg")
 
 
-class Identity(NamedTuple):
-    design: Table  # without its beams
+class BenchDigests(NamedTuple):
+    design: TomlTable  # without its beams
     antenna: str  # what calibrations and runs depend on
     bench: str  # what a solution depends on, apart from its table and calibration
 
 
-def identify(spec: DesignSpec, emulated: bool) -> Identity:
+def identify(spec: DesignSpec, emulated: bool) -> BenchDigests:
     design = spec.model_copy(update={"beams": {}}).table()
     physical = {key: design[key] for key in design if key not in ("format", "name", "beams")}
     antenna = digest(design["antenna"], design.get("cell"))
-    return Identity(design, antenna, digest(physical, emulated))
+    return BenchDigests(design, antenna, digest(physical, emulated))
 
 
 def wiring_digest(wirings: Sequence[Wiring]) -> str:
@@ -56,7 +56,7 @@ def setting_meaning(bench_text: str) -> tuple[str, int | None]:
     return name, 12 if kind == "ideal" else cell.get("bits")
 
 
-def _effective_wiring(wiring: Wiring) -> Table:
+def _effective_wiring(wiring: Wiring) -> TomlTable:
     keys = wiring.spec.model_dump(mode="json", exclude_defaults=True, exclude=_NEUTRAL_KEYS)
     trims = [getattr(wiring.servos, trim) for trim in _TRIMS] if wiring.servos else []
     rows = np.column_stack([wiring.elements, wiring.channels, *trims]).astype(float)

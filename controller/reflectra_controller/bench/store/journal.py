@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class JournalEntry:
     """A command, in the words of the log."""
 
     who: str
@@ -54,8 +54,8 @@ class Journal:
     def __init__(self, folder: Path, log: Log) -> None:
         self._path, self._log = folder / JOURNAL, log
         self._lock = threading.Lock()
-        self._begun: dict[Entry, float] = {}
-        self._runs: dict[int, Entry] = {}
+        self._begun: dict[JournalEntry, float] = {}
+        self._runs: dict[int, JournalEntry] = {}
         self._writes = 0
         self._failing = False
         self._closed = threading.Event()
@@ -65,7 +65,7 @@ class Journal:
         self._flusher = threading.Thread(target=self._flush, name="journal", daemon=True)
         self._flusher.start()
 
-    def begin(self, entry: Entry) -> None:
+    def begin(self, entry: JournalEntry) -> None:
         """Note a command before its first byte is sent.
 
         Args:
@@ -75,7 +75,7 @@ class Journal:
             self._begun[entry] = time.time()
             self._write()
 
-    def end(self, entry: Entry) -> None:
+    def end(self, entry: JournalEntry) -> None:
         """Forget a command.
 
         Args:
@@ -85,7 +85,7 @@ class Journal:
             if self._begun.pop(entry, None) is not None:
                 self._write()
 
-    def log(self, entry: Entry, error: BaseException | None = None) -> None:
+    def log(self, entry: JournalEntry, error: BaseException | None = None) -> None:
         """Add a command to the log, and only then forget it. This waits for the disk.
 
         Args:
@@ -96,7 +96,7 @@ class Journal:
         self.end(entry)
 
     @contextmanager
-    def during(self, entry: Entry) -> Iterator[None]:
+    def during(self, entry: JournalEntry) -> Iterator[None]:
         """Note a command for the length of a block.
 
         Args:
@@ -120,7 +120,7 @@ class Journal:
             if entry := self._runs.pop(record.id, None):
                 self.end(entry)
         elif record.id not in self._runs:
-            self._runs[record.id] = Entry(record.who, "run", str(record.id))
+            self._runs[record.id] = JournalEntry(record.who, "run", str(record.id))
             self.begin(self._runs[record.id])
 
     def close(self) -> None:

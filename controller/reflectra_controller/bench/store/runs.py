@@ -8,7 +8,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from reflectra_controller.bench.messages.plan import Outline, Target
+from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.bench.messages.records import EstimateRecord, RunRecord, RunStatus
 from reflectra_controller.bench.messages.requests import AnyRun
@@ -120,7 +120,7 @@ class RunStore(RunReader):
         return bool(self._database.execute(query, run_id, self._wiring))
 
     def create(
-        self, request: AnyRun, outline: Outline, estimate: EstimateRecord, channels: int, who: str
+        self, request: AnyRun, outline: RunPlan, estimate: EstimateRecord, channels: int, who: str
     ) -> RunRecord:
         chosen_hz = outline.frequencies_hz
         with self._database.transaction() as connection:
@@ -176,10 +176,10 @@ class RunStore(RunReader):
             *(run.calibration, json.dumps(run.result), json.dumps(provenance), run.id),
         )
 
-    def outline(self, run_id: int) -> Outline:
+    def outline(self, run_id: int) -> RunPlan:
         (row,) = self._database.execute("SELECT * FROM run_outlines WHERE run = ?", run_id)
         chosen_hz = row["frequencies_hz"]
-        return Outline(
+        return RunPlan(
             np.array(json.loads(row["directions"]), float),
             *(row["states"], row["stages"], row["repeats"]),
             frequencies_hz=np.array(json.loads(chosen_hz)) if chosen_hz else None,
@@ -195,14 +195,14 @@ class RunStore(RunReader):
         (row,) = self._database.execute("SELECT text FROM bench_files WHERE sha256 = ?", sha256)
         return str(row["text"])
 
-    def stages(self, run_id: int) -> list[list[Target | None]]:
+    def stages(self, run_id: int) -> list[list[CellState | None]]:
         """Empty until the run has begun. None stands for cells whose settings were not known."""
         query = "SELECT * FROM run_states WHERE run = ? ORDER BY state"
         stages = groupby(self._database.execute(query, run_id), lambda row: row["stage"])
         return [[_target(row) for row in rows] for _, rows in stages]
 
     def add_stage(
-        self, run_id: int, stage: int, first: int, states: Sequence[Target | None]
+        self, run_id: int, stage: int, first: int, states: Sequence[CellState | None]
     ) -> None:
         rows = [(run_id, n, stage, *_columns(state)) for n, state in enumerate(states, first)]
         with self._database.transaction() as connection:
@@ -242,14 +242,14 @@ def run_record(row: sqlite3.Row) -> RunRecord:
     return run.model_copy(update={"remaining_s": run.remaining_at_rest_s()})
 
 
-def _columns(state: Target | None) -> tuple[object, ...]:
+def _columns(state: CellState | None) -> tuple[object, ...]:
     if state is None:
         return None, None, None, None
     return json.dumps(state.settings.tolist()), state.beam, state.fingerprint, state.calibration
 
 
-def _target(row: sqlite3.Row) -> Target | None:
+def _target(row: sqlite3.Row) -> CellState | None:
     if row["settings"] is None:
         return None
     settings = np.array(json.loads(row["settings"]), dtype=float)
-    return Target(settings, row["beam"], row["fingerprint"], calibration=row["calibration"])
+    return CellState(settings, row["beam"], row["fingerprint"], calibration=row["calibration"])

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values, check_addresses
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
 
@@ -21,7 +21,7 @@ _BANKED_IOCON = 0x05  # otherwise this is GPINTENB, where zero does no harm
 
 
 @dataclass(frozen=True)
-class Layout:
+class PinLayout:
     """Each word takes `stride` pins of one chip, with its lowest bit on the lowest pin."""
 
     bits: int
@@ -41,7 +41,7 @@ class Layout:
 
 
 class Mcp23017:
-    def __init__(self, target: Target, layout: Layout) -> None:
+    def __init__(self, target: I2cTarget, layout: PinLayout) -> None:
         self.target = target
         self._layout = layout
         self._inputs: int | None = None  # IODIR, once this has set it
@@ -96,19 +96,19 @@ class Mcp23017Spec(I2cSpec):
     def addresses(self) -> list[int]:
         return self.chips
 
-    def layout(self, bits: int | None) -> Layout:
+    def layout(self, bits: int | None) -> PinLayout:
         assert bits is not None
         stride = self.register_bits or bits
         if stride < bits:
             raise InputError(f"register_bits must be at least the cell's {bits} bits")
-        return Layout(bits, stride, self.invert)
+        return PinLayout(bits, stride, self.invert)
 
     def capacity(self, bits: int | None) -> int:
         return self.layout(bits).per_chip * len(self.chips)
 
     def board(self, link: Transport, wiring: Wiring) -> I2cBoard:
         layout = self.layout(wiring.bits)
-        chips = [Mcp23017(Target(link, address), layout) for address in self.chips]
+        chips = [Mcp23017(I2cTarget(link, address), layout) for address in self.chips]
         return I2cBoard(
             link, "MCP23017", chips, layout.per_chip, wiring.channels, lambda w: w.astype(np.int64)
         )

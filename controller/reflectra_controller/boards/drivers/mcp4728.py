@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from reflectra_controller.boards import mcp4728
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values, check_addresses
 from reflectra_controller.boards.wiring import Span, Wiring
-from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.description.schema import Fault
@@ -24,7 +24,7 @@ _ROUNDING = 1e-6  # of a code
 
 
 class Mcp4728:
-    def __init__(self, target: Target, released: int) -> None:
+    def __init__(self, target: I2cTarget, released: int) -> None:
         self.target = target
         self._released = released
 
@@ -107,7 +107,7 @@ class Mcp4728Spec(I2cSpec):
         if self.release_v is not None and not low <= self.release_v <= high:
             raise InputError(f"release_v must be within the cell's {low:g} to {high:g} V")
         released = int(scale.registers(np.array([self.release_v or 0.0]))[0])
-        chips = [Mcp4728(Target(link, address), released) for address in self.chips]
+        chips = [Mcp4728(I2cTarget(link, address), released) for address in self.chips]
         return I2cBoard(link, "MCP4728", chips, mcp4728.CHANNELS, wiring.channels, scale.registers)
 
     def _scale(self, bias_v: Span) -> BiasScale:

@@ -11,7 +11,7 @@ from reflectra_controller.boards import pca9685
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values
 from reflectra_controller.boards.servo_chips import Chips, ChipSpec, servo_outputs
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.links.i2c_bus import Target
+from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.transport import Transport
 
 _MODE1, _MODE2, _LED0, _ALL_LED_OFF_H, _PRE_SCALE = 0x00, 0x01, 0x06, 0xFD, 0xFE
@@ -26,7 +26,7 @@ _DEFAULT_CHIPS = 16
 
 
 class Pca9685:
-    def __init__(self, target: Target, prescale: int) -> None:
+    def __init__(self, target: I2cTarget, prescale: int) -> None:
         self.target = target
         self._prescale = prescale
 
@@ -109,7 +109,7 @@ class Pca9685Spec(I2cSpec):
 
     def board(self, link: Transport, wiring: Wiring) -> I2cBoard:
         outputs = servo_outputs(self.chips, self.pulse_hz, wiring)
-        chips = [Pca9685(Target(link, address), prescale) for address, prescale in outputs.chips]
+        chips = [Pca9685(I2cTarget(link, address), prescale) for address, prescale in outputs.chips]
         return I2cBoard(link, "PCA9685", chips, pca9685.CHANNELS, wiring.channels, outputs.values)
 
 

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from reflectra_controller.boards import pca9685, protocol
-from reflectra_controller.boards.exchange import Exchange, Patience
+from reflectra_controller.boards.exchange import RequestChannel, Timeouts
 from reflectra_controller.boards.frames import MAX_REPLY
 from reflectra_controller.boards.outputs import ChainOutputs, Outputs, Pe44820Outputs
 from reflectra_controller.boards.protocol import ChainOption
@@ -22,7 +22,7 @@ class ReflectraSpec(BoardSpec):
     emulator: ClassVar[str] = "reflectra_controller.emulator.reflectra_board:emulate"
 
     baud: int = Field(default=500_000, ge=9600, le=2_000_000)
-    reply_timeout_s: float = Field(default=Patience.reply_s, ge=0.01, le=5)
+    reply_timeout_s: float = Field(default=Timeouts.reply_s, ge=0.01, le=5)
     release_after_silence_s: float | None = Field(default=None, ge=1, le=6500)
 
     chips: Chips | None = Field(default=None, min_length=1, max_length=protocol.MAX_CHIPS)
@@ -46,7 +46,7 @@ class ReflectraSpec(BoardSpec):
 
     def board(self, link: Transport, wiring: Wiring) -> ReflectraBoard:
         on_the_wire_s = 10 * MAX_REPLY / self.baud
-        exchange = Exchange(link, Patience(reply_s=self.reply_timeout_s + on_the_wire_s))
+        exchange = RequestChannel(link, Timeouts(reply_s=self.reply_timeout_s + on_the_wire_s))
         outputs = self.outputs(wiring)
         return ReflectraBoard(
             link, exchange, outputs, wiring.channels, self.release_after_silence_s

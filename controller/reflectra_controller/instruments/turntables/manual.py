@@ -6,12 +6,12 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.instruments.interface import Direction
 from reflectra_controller.instruments.prompts import Prompts
 from reflectra_controller.instruments.spec import TurntableSpec
-from reflectra_controller.instruments.turntables.mount import Position, Table
+from reflectra_controller.instruments.turntables.mount import MountedTurntable, Position
 
 _HANDLING_S = 10.0  # a guess: to walk over, set the angle and confirm
 
 
-class ManualTable(Table):
+class ManualTable(MountedTurntable):
     """It asks again only for a new direction, or after a move that was called off."""
 
     def __init__(self, spec: TurntableSpec, prompts: Prompts, clock: Clock) -> None:

@@ -10,8 +10,8 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Refused
 from reflectra_controller.instruments.spec import MotorSpec
 from reflectra_controller.instruments.turntables.mount import (
+    MountedTurntable,
     Position,
-    Table,
     axis_angles,
     within_limits,
 )
@@ -22,7 +22,7 @@ _NAMES = ("azimuth", "elevation")
 Shaft = Callable[[float], float]  # from an angle that is sent to where the shaft goes, in degrees
 
 
-class MotorTable(Table):
+class MotorTable(MountedTurntable):
     """A table that turns to an absolute angle, and reports where it is.
 
     Every direction is within 90° of `zero_deg`. `limits_deg` or the table's controller may add a

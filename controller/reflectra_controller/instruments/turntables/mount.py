@@ -17,7 +17,7 @@ _DECIMALS = 6  # drops the rounding error of sines, so that a limit itself is wi
 Position = tuple[float, float]  # azimuth and elevation in degrees, as the table counts them
 
 
-class Table(ABC):
+class MountedTurntable(ABC):
     """A `Turntable`. A driver adds `connect`, `stop` and `_move`."""
 
     def __init__(self, spec: TurntableSpec, clock: Clock) -> None:

@@ -9,7 +9,7 @@ from reflectra_controller.instruments.lines import BadReply, Lines, twice
 from reflectra_controller.instruments.spec import MotorSpec
 from reflectra_controller.instruments.turntables.hamlib import Backend
 from reflectra_controller.instruments.turntables.motor import MotorTable, Shaft
-from reflectra_controller.instruments.turntables.mount import Position, Table
+from reflectra_controller.instruments.turntables.mount import MountedTurntable, Position
 from reflectra_controller.links.transport import Transport
 
 PORT = 4533
@@ -175,7 +175,7 @@ class StandIn(Rotctld):
     """Turns the emulated table in place of the user's own code, which chooses the way round."""
 
     def check_path(self, directions: Iterable[Sequence[float]]) -> None:
-        Table.check_path(self, directions)
+        MountedTurntable.check_path(self, directions)
 
     def _check_turn(self, target: Position, halt: threading.Event) -> None:
         pass

@@ -12,7 +12,7 @@ _BATCH = 32
 _REST_S = 0.05
 
 
-class Visit:
+class OpenConnection:
     """One connection, from before its TLS handshake. While `kept`, none may take its place."""
 
     def __init__(self, line: socket.socket, address: str) -> None:
@@ -29,15 +29,15 @@ class Visit:
                 self.line.shutdown(socket.SHUT_RDWR)
 
 
-class Doorway:
+class ConnectionLimiter:
     """Whoever sets `kept` must keep fewer than `cap`, so that a stop can always get in."""
 
     def __init__(self, listener: socket.socket, tls: ssl.SSLContext | None, cap: int) -> None:
         self._listener, self._tls, self._cap = listener, tls, cap
-        self._visits: list[Visit] = []
+        self._visits: list[OpenConnection] = []
         self._arriving: set[asyncio.Task[None]] = set()
 
-    async def serve(self, protocol: Callable[[Visit], asyncio.Protocol]) -> None:
+    async def serve(self, protocol: Callable[[OpenConnection], asyncio.Protocol]) -> None:
         """Accept until cancelled, and then close the listener."""
         loop = asyncio.get_running_loop()
         with self._listener as listener:
@@ -53,13 +53,15 @@ class Doorway:
                         await asyncio.sleep(_REST_S)
                         continue
                     self._make_room(self._cap - 1)
-                    self._visits.append(visit := Visit(line, peer[0]))
+                    self._visits.append(visit := OpenConnection(line, peer[0]))
                     task = loop.create_task(self._connect(visit, protocol))
                     self._arriving.add(task)
                     task.add_done_callback(self._arriving.discard)
                 await asyncio.sleep(0)
 
-    async def _connect(self, visit: Visit, protocol: Callable[[Visit], asyncio.Protocol]) -> None:
+    async def _connect(
+        self, visit: OpenConnection, protocol: Callable[[OpenConnection], asyncio.Protocol]
+    ) -> None:
         try:
             visit.transport, _ = await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: protocol(visit),

@@ -25,7 +25,7 @@ _LOCK_S = 3.0
 Role = Literal["operator", "read-only"]
 
 
-class Entry(BaseModel):
+class TokenEntry(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: str = Field(pattern=f"^{_NAME}$")
@@ -41,7 +41,7 @@ class _Versioned(BaseModel):
 class _File(_Versioned):
     model_config = ConfigDict(extra="forbid")
 
-    tokens: list[Entry]
+    tokens: list[TokenEntry]
 
 
 def default_path() -> Path:
@@ -53,7 +53,7 @@ def digest(token: bytes) -> str:
     return hashlib.sha256(token).hexdigest()
 
 
-def read_entries(path: Path) -> list[Entry]:
+def read_entries(path: Path) -> list[TokenEntry]:
     """The file's tokens, or none if there is no file. Errors never quote its text."""
     try:
         with path.open("rb") as file:
@@ -83,7 +83,7 @@ def read_entries(path: Path) -> list[Entry]:
     )
 
 
-def _repeat_in(entries: list[Entry]) -> str | None:
+def _repeat_in(entries: list[TokenEntry]) -> str | None:
     """A copied entry would leave a token's role in doubt, and let it outlast its removal."""
     firsts: dict[tuple[str, str], int] = {}
     for place, entry in enumerate(entries):
@@ -105,7 +105,7 @@ def add(path: Path, name: str, role: Role) -> str:
     with _editing(path) as entries:
         if any(entry.name == name for entry in entries):
             raise InputError(f"{path} already has a token named {name}: remove that one first")
-        entries.append(Entry(name=name, role=role, sha256=digest(token.encode()), added=now))
+        entries.append(TokenEntry(name=name, role=role, sha256=digest(token.encode()), added=now))
     return token
 
 
@@ -120,7 +120,7 @@ def remove(path: Path, name: str) -> None:
 
 
 @contextmanager
-def _editing(path: Path) -> Iterator[list[Entry]]:
+def _editing(path: Path) -> Iterator[list[TokenEntry]]:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     with _alone(path.with_name(f"{path.name}.lock")):

@@ -17,7 +17,7 @@ _HEAD_BYTES = 1024  # How much of a command the network thread may look at.
 _LEADING_ID = re.compile(rb'\s*\{[^{\[]*?"id"\s*:\s*"([^"\\]+)"')
 
 
-class Came(NamedTuple):
+class Arrival(NamedTuple):
     """When a command arrived and, if the broker says, the name of its sender's token."""
 
     turn: int

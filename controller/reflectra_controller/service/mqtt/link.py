@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
-from reflectra_controller.service.mqtt.name_clash import Namesakes
+from reflectra_controller.service.mqtt.name_clash import NameClashDetector
 
 _KEEPALIVE_S = 15
 _HANDSHAKE_S = 3.0
@@ -49,7 +49,7 @@ class Link:
         self._changed = threading.Condition()
         self._closing = False
         self._trouble = ""
-        self._namesakes = Namesakes()
+        self._namesakes = NameClashDetector()
         self._intruding = False
         self._in_flight = _MAX_IN_FLIGHT
 

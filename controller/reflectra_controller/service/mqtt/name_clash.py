@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Literal
 
 
-class Namesakes:
+class NameClashDetector:
     """Namesakes share a client id, so the broker drops each one whenever the other connects.
 
     On connecting, each reads the retained claim and then leaves its own. One that comes back to

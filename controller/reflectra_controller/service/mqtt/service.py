@@ -22,7 +22,7 @@ from reflectra_controller.service.bodies import check_size, decode, is_light
 from reflectra_controller.service.failures import TooLarge
 from reflectra_controller.service.mqtt.actions import Outcome, act, read_large, steer
 from reflectra_controller.service.mqtt.commands import (
-    Came,
+    Arrival,
     checked_id,
     cut_off,
     glance,
@@ -57,7 +57,7 @@ class MqttService:
         self._stops: dict[str, Outcome] = {}  # the latest, whose ids a full disk may not hold
         self._askers: dict[str, int] = {}  # for each id in flight, how often it has come
         self._accepting = True
-        self._newest: tuple[bytes, Came, int] | None = None  # a direction, and how many came
+        self._newest: tuple[bytes, Arrival, int] | None = None  # a direction, and how many came
         self._newest_lock = threading.Lock()
         self._taking = threading.Lock()  # held by whichever thread is dealing with a command
         self._state = ""
@@ -106,7 +106,7 @@ class MqttService:
         except (InputError, Refused) as error:
             self._turn_away(readable_id(payload), error)
             return
-        came = Came(next_turn(), name)
+        came = Arrival(next_turn(), name)
         if urgent:
             self._stop_at_once(command, came)
         elif self._took_at_once(command, came):
@@ -116,7 +116,7 @@ class MqttService:
         take = partial(self._take, payload, came)
         self._jobs.put((_URGENT if urgent else _IN_TURN, came.turn, take))
 
-    def _stop_at_once(self, command: dict[str, Any], came: Came) -> None:
+    def _stop_at_once(self, command: dict[str, Any], came: Arrival) -> None:
         """Its reply, or why it could not act, follows from our thread."""
         commands = self._bench.commands
         with suppress(InputError, Refused):
@@ -128,7 +128,7 @@ class MqttService:
                 if len(self._stops) > _KEPT_STOPS:
                     del self._stops[next(iter(self._stops))]
 
-    def _took_at_once(self, command: dict[str, Any], came: Came) -> bool:
+    def _took_at_once(self, command: dict[str, Any], came: Arrival) -> bool:
         if command.get("action") != "apply" or not isinstance(beam := command.get("beam"), str):
             return False
         if not self._taking.acquire(blocking=False):
@@ -156,7 +156,7 @@ class MqttService:
         turn = next_turn()
         with self._newest_lock:
             waiting = self._newest
-            self._newest = payload, Came(turn, name), waiting[2] + 1 if waiting else 1
+            self._newest = payload, Arrival(turn, name), waiting[2] + 1 if waiting else 1
         if not waiting:
             self._jobs.put((_IN_TURN, turn, partial(self._steer, turn)))
 
@@ -188,7 +188,7 @@ class MqttService:
                     return
                 self._jobs.task_done()
 
-    def _take(self, payload: bytes, came: Came) -> None:
+    def _take(self, payload: bytes, came: Arrival) -> None:
         try:
             if is_light(payload):
                 self._take_read(decode(payload), came)
@@ -201,14 +201,14 @@ class MqttService:
         take = partial(self._take_large, readable_id(payload), read, came)
         read.add_done_callback(lambda _: self._soon(take))
 
-    def _take_large(self, id: str | None, read: Future[dict[str, Any]], came: Came) -> None:
+    def _take_large(self, id: str | None, read: Future[dict[str, Any]], came: Arrival) -> None:
         self._release_held()
         if error := read.exception():
             self._turn_away(id, error)
         else:
             self._take_read(read.result(), came)
 
-    def _take_read(self, command: dict[str, Any], came: Came) -> None:
+    def _take_read(self, command: dict[str, Any], came: Arrival) -> None:
         try:
             id = checked_id(command.get("id"))
         except InputError as error:
@@ -238,7 +238,7 @@ class MqttService:
                 return True
             raise
 
-    def _begin(self, id: str, command: dict[str, Any], came: Came) -> None:
+    def _begin(self, id: str, command: dict[str, Any], came: Arrival) -> None:
         if command.get("action") == "define" and id not in self._stops:
             self._held = []
             checked = aside(lambda: act(self._bench, command, came.who(id)))

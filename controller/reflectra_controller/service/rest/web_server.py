@@ -13,7 +13,7 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from reflectra_controller.service.access.connections import Doorway, Visit
+from reflectra_controller.service.access.connections import ConnectionLimiter, OpenConnection
 from reflectra_controller.service.access.gate import CALLER, Gate
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.tokens import Caller
@@ -29,7 +29,7 @@ _LOOK_S = 0.02
 class _Connection(H11Protocol):
     """It is looked over from time to time, so a request pays for no timer."""
 
-    def __init__(self, visit: Visit, **settings: Any) -> None:
+    def __init__(self, visit: OpenConnection, **settings: Any) -> None:
         super().__init__(**settings)
         visit.kept = lambda: self.caller() is not None
         self._phase: object = None
@@ -78,7 +78,7 @@ class WebServer(uvicorn.Server):
             timeout_graceful_shutdown=_GRACE_S,
         )
         super().__init__(config)
-        self._doorway = Doorway(listener, access.tls, MAX_CONNECTIONS)
+        self._doorway = ConnectionLimiter(listener, access.tls, MAX_CONNECTIONS)
         self._tokens = access.tokens
         self._close_bench = close_bench
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import in_units
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Freedom, RealCell
+from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, RealCell
 from reflectra_synthesis.description.schema import suggest
 from reflectra_synthesis.errors import InputError
 
@@ -69,7 +69,7 @@ def trace(
     )
 
 
-def _swept(freedoms: Sequence[Freedom], along: str | None) -> list[Freedom]:
+def _swept(freedoms: Sequence[GeometryParameter], along: str | None) -> list[GeometryParameter]:
     """Sizes that have the same range go together, so a rectangular patch keeps its shape."""
     if along is not None:
         if not (named := [each for each in freedoms if each.name == along]):
@@ -81,7 +81,7 @@ def _swept(freedoms: Sequence[Freedom], along: str | None) -> list[Freedom]:
     return alike or list(freedoms[:1])
 
 
-def _resting(freedom: Freedom) -> float:
+def _resting(freedom: GeometryParameter) -> float:
     usual = {ROTATION: 0.0, SCALE: 1.0}.get(freedom.name, (freedom.low + freedom.high) / 2)
     return min(max(usual, freedom.low), freedom.high)
 

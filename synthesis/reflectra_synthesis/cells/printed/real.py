@@ -14,7 +14,7 @@ Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Freedom:
+class GeometryParameter:
     """A part of the geometry that differs from cell to cell, with its range in SI or radians.
 
     It is a size, the `ROTATION`, or the `SCALE` of the cell's own pitch in a distorted grid.
@@ -39,7 +39,7 @@ class Approximation(Protocol):
 
 
 class RealCell(ABC):
-    freedoms: tuple[Freedom, ...]
+    freedoms: tuple[GeometryParameter, ...]
     source: str  # of `matrices`, for reports
 
     @property

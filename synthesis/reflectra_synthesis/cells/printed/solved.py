@@ -12,7 +12,7 @@ from reflectra_synthesis.cells.printed.real import (
     ROTATION,
     SCALE,
     Approximation,
-    Freedom,
+    GeometryParameter,
     Progress,
     RealCell,
 )
@@ -40,9 +40,9 @@ class SolvedCell(RealCell):
         sizes = np.broadcast_to(spec.size_mm, 2) * 1e-3
         turns = (0.0, np.pi) if turned else np.radians(np.broadcast_to(spec.rotation_deg, 2))
         self.ranges = [
-            *(Freedom(name, *sizes) for name in self.motif.names),
-            Freedom(ROTATION, *turns),
-            Freedom(SCALE, 1 - stretch, 1 + stretch),
+            *(GeometryParameter(name, *sizes) for name in self.motif.names),
+            GeometryParameter(ROTATION, *turns),
+            GeometryParameter(SCALE, 1 - stretch, 1 + stretch),
         ]
         self.freedoms = tuple(each for each in self.ranges if each.low < each.high)
         self.solvers = [

@@ -11,7 +11,7 @@ from reflectra_synthesis.cells.printed.grid import MIRROR, grid_of, turned
 from reflectra_synthesis.cells.printed.real import (
     ROTATION,
     Approximation,
-    Freedom,
+    GeometryParameter,
     Progress,
     RealCell,
     Response,
@@ -64,12 +64,15 @@ class SweptCell(RealCell):
                 table = turned(table, own)
                 axes.append(Cubic(name, nodes))
         phi, table = self._all_round(thetas, phis, table)
-        self.freedoms = tuple(Freedom(a.name, a.nodes[0], a.nodes[-1]) for a in axes)
+        self.freedoms = tuple(GeometryParameter(a.name, a.nodes[0], a.nodes[-1]) for a in axes)
         if hand or len(turns) > 1:
             rotation, table = self._rotations(turns, phi, table, hand)
             ends = (0, np.pi) if hand else (-np.pi / 2, np.pi / 2)
             ends = ends if isinstance(rotation, Fourier) else (turns[0], turns[-1])
-            axes, self.freedoms = [*axes, rotation], (*self.freedoms, Freedom(ROTATION, *ends))
+            axes, self.freedoms = (
+                [*axes, rotation],
+                (*self.freedoms, GeometryParameter(ROTATION, *ends)),
+            )
         shape = (*table.shape[:3], *(len(axis.nodes) for axis in axes), 2, 2)
         table = np.moveaxis(table.reshape(shape), 0, -3)
         whole = CellTable(Cubic("theta_deg", thetas), phi, axes, table)

@@ -14,7 +14,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
 from reflectra_synthesis.cells.printed.cache import cached
 from reflectra_synthesis.cells.printed.motif import motif_of
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Freedom, Progress
+from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, Progress
 from reflectra_synthesis.cells.printed.solver import CellSolver
 from reflectra_synthesis.cells.printed.table import MAX_FREEDOMS, TOO_LARGE, CellTable
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
@@ -93,7 +93,7 @@ def _solver(
     return solve
 
 
-def _axis(cell: "SolvedCell", freedom: Freedom) -> Axis:
+def _axis(cell: "SolvedCell", freedom: GeometryParameter) -> Axis:
     name, low, high = freedom.name, freedom.low, freedom.high
     if low == high:
         return Cubic(name, np.array([low]))
@@ -105,7 +105,7 @@ def _axis(cell: "SolvedCell", freedom: Freedom) -> Axis:
     return Cubic(name, _sizes(cell, freedom))
 
 
-def _sizes(cell: "SolvedCell", freedom: Freedom) -> Reals:
+def _sizes(cell: "SolvedCell", freedom: GeometryParameter) -> Reals:
     from scipy.ndimage import gaussian_filter1d
 
     count, fine = len(cell.motif.names), np.linspace(freedom.low, freedom.high, 121)

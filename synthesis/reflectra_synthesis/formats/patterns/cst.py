@@ -9,7 +9,7 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.samples import Samples, Scale, amplitude
-from reflectra_synthesis.formats.tables.number_rows import Source
+from reflectra_synthesis.formats.tables.number_rows import SourceText
 
 _ETA_OHM = 376.730313668
 _HEADER = re.compile(r"^[\w#%. \t]{1,40}\[deg\.? *\][^\n]{0,80}\bAbs *\([^\n]*", re.I | re.M)
@@ -48,7 +48,7 @@ def looks_like_source(head: str) -> bool:
 
 
 def read_text_export(path: Path) -> Pattern:
-    source = Source.open(path)
+    source = SourceText.open(path)
     header = _HEADER.search(source.text, 0, 2**17)
     if not header:
         raise source.fault(0, "expected a header such as Theta [deg.] Phi [deg.] Abs(Dir.)[dBi]")
@@ -111,7 +111,7 @@ def read_text_export(path: Path) -> Pattern:
 
 def read_source(path: Path) -> Pattern:
     """Items are taken in order, since the labels' wording differs between writers."""
-    source = Source.open(path)
+    source = SourceText.open(path)
     lines = source.lines()
     place, _, version = next(lines, (0, 0, ""))
     if not re.fullmatch(r"3([.,]\d*)?", version):
@@ -160,7 +160,7 @@ def read_source(path: Path) -> Pattern:
 
 
 def _item(
-    source: Source, lines: Iterator[tuple[int, int, str]], count: int, what: str
+    source: SourceText, lines: Iterator[tuple[int, int, str]], count: int, what: str
 ) -> tuple[int, list[float]]:
     """The end of the next line, and its numbers."""
     line = next(lines, None)
@@ -169,7 +169,7 @@ def _item(
     return line[1], source.numbers(line[0], line[2], count, what)
 
 
-def _block_end(source: Source, start: int) -> int:
+def _block_end(source: SourceText, start: int) -> int:
     """Where the next frequency's label begins, or the end of the file."""
     place = next(source.lines(start), (len(source.text),))[0]
     while (place := source.text.find("//", place)) >= 0:

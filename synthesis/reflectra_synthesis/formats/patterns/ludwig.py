@@ -31,13 +31,13 @@ def jones(sense: Sense) -> Complexes:
 
 
 @dataclass(frozen=True)
-class Samples:
+class LudwigSamples:
     theta: Reals
     phi: Reals
     field: Complexes  # (M, sets, 2): x and y. With no phase, the whole magnitude is in x.
 
     @classmethod
-    def of(cls, pattern: Pattern, sets: list[int]) -> "Samples":
+    def of(cls, pattern: Pattern, sets: list[int]) -> "LudwigSamples":
         along, around = np.moveaxis(pattern.field[sets], 0, -1)
         cosine, sine = np.cos(pattern.phi)[:, None], np.sin(pattern.phi)[:, None]
         parts = [along * cosine - around * sine, along * sine + around * cosine]
@@ -79,7 +79,9 @@ class Samples:
         front = 2 * float((weights * (theta < _QUARTER)) @ known.mean(axis=1))
         return weights @ values.real.mean(axis=1), front
 
-    def completed(self, sense: Sense, *, keep_cut: bool = False) -> tuple["Samples", str | None]:
+    def completed(
+        self, sense: Sense, *, keep_cut: bool = False
+    ) -> tuple["LudwigSamples", str | None]:
         """With the half-planes that symmetry gives, and what was assumed, if anything."""
         grid = polar_grid(self.theta, self.phi, self.field)
         if grid is None or (keep_cut and grid.one_cut):
@@ -99,7 +101,7 @@ class Samples:
         elif note is None:
             return self, None
         theta, phi = (each.ravel() for each in np.meshgrid(grid.theta, grid.phi, indexing="ij"))
-        return Samples(theta, phi, grid.values.reshape(len(theta), -1, 2)), note
+        return LudwigSamples(theta, phi, grid.values.reshape(len(theta), -1, 2)), note
 
 
 def share_in(sense: Sense, coherency: Complexes) -> float:

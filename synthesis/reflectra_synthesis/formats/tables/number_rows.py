@@ -18,7 +18,7 @@ _FILLED = re.compile(r"\S[^\n]*")
 
 
 @dataclass
-class Source:
+class SourceText:
     """A file's text, with what is to be said about it. Places are offsets into the text."""
 
     path: Path
@@ -26,7 +26,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def open(cls, path: Path) -> "Source":
+    def open(cls, path: Path) -> "SourceText":
         return cls(path, read_text(path, MAX_PATTERN_BYTES))
 
     def line(self, place: int) -> int:

@@ -29,7 +29,7 @@ Blocks = Iterator[tuple[list[str], bool]]  # lines, and whether they are the las
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowLayout:
     """How rows are laid out. `places` has each column's place and factor."""
 
     path: Path
@@ -61,7 +61,7 @@ def blocks_of_text(text: str, offset: int) -> Blocks:
 
 
 def read_rows(
-    shape: Shape, blocks: Callable[[], Blocks], first: int, known: Marks | None = None
+    shape: RowLayout, blocks: Callable[[], Blocks], first: int, known: Marks | None = None
 ) -> tuple[dict[str, Reals], Integers, dict[str, list[str]]]:
     """The columns of numbers, each row's line, and the columns of words. Lines start at `first`."""
     splitter, marks, number = Splitter(shape.path, shape.delimiter), known or Marks(), first
@@ -106,7 +106,7 @@ def read_rows(
     return columns, np.concatenate(found), words
 
 
-def _scaled(shape: Shape, name: str, values: Reals, lines: Integers) -> Reals:
+def _scaled(shape: RowLayout, name: str, values: Reals, lines: Integers) -> Reals:
     with np.errstate(over="ignore"):
         scaled = values * shape.places[name][1]
     for row in np.flatnonzero(np.isinf(scaled))[:1]:
@@ -114,7 +114,7 @@ def _scaled(shape: Shape, name: str, values: Reals, lines: Integers) -> Reals:
     return scaled
 
 
-def _texts(shape: Shape, rows: list[Row]) -> dict[str, list[str]]:
+def _texts(shape: RowLayout, rows: list[Row]) -> dict[str, list[str]]:
     width = len(shape.header)
     for line, cells in rows:
         if any(cells[width:]):
@@ -129,7 +129,7 @@ def _texts(shape: Shape, rows: list[Row]) -> dict[str, list[str]]:
 
 
 def _plain(
-    shape: Shape, lines: list[str], marks: Marks
+    shape: RowLayout, lines: list[str], marks: Marks
 ) -> tuple[list[Reals], Integers, Marks] | None:
     """The columns, their lines' places and their marks, if every row is full of plain numbers."""
     delimiter, width, used = shape.delimiter, len(shape.header), list(shape.numeric.values())

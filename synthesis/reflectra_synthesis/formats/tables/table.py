@@ -19,7 +19,7 @@ from reflectra_synthesis.formats.tables.fields import (
     split_cells,
 )
 from reflectra_synthesis.formats.tables.rows import (
-    Shape,
+    RowLayout,
     blocks_of_lines,
     blocks_of_text,
     read_rows,
@@ -100,7 +100,7 @@ def parse_table(
         raise InputError(f"{path}, line {start + 1}: {error}") from None
     start = below + 1 if labelled else start + 1
     offset = sum(len(line) + 1 for line in lines[:start])
-    shape = Shape(path, delimiter, header, places, words)
+    shape = RowLayout(path, delimiter, header, places, words)
     table = Table(path, *read_rows(shape, lambda: blocks_of_text(text, offset), start + 1))
     for column in required:
         table.filled(column)
@@ -121,7 +121,7 @@ def read_below(
 
     `places` has each column's place and factor, and `first_line` lines of the file come before.
     """
-    shape = Shape(path, delimiter, header, places, words)
+    shape = RowLayout(path, delimiter, header, places, words)
     first = first_line + start + 1
     return Table(path, *read_rows(shape, lambda: blocks_of_lines(lines, start), first))
 

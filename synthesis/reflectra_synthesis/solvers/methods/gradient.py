@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.goals.objectives import Shape
 from reflectra_synthesis.solvers import lbfgs
 from reflectra_synthesis.solvers.problem import Problem
@@ -40,7 +40,7 @@ _KINDS = 8  # of start
 @dataclass(frozen=True)
 class Solution:
     x: Reals
-    emphasis: Emphasis  # at which it was found
+    emphasis: CostWeights  # at which it was found
 
 
 def solve(problem: Problem, starts: Iterator[Reals]) -> Solution:
@@ -50,7 +50,7 @@ def solve(problem: Problem, starts: Iterator[Reals]) -> Solution:
     field = [problem.variables.start(p) for p in islice(starts, _KINDS if large else entrants)]
     if large and len(field) > _QUALIFIERS:
         # With so much freedom, starts of one kind end alike, and a few steps show the best kinds.
-        emphasis = Emphasis(_least_sharpness(problem), problem.goal.pressure)
+        emphasis = CostWeights(_least_sharpness(problem), problem.goal.pressure)
         field, _ = _heat(problem.during(0, 0.2), field, emphasis, _QUALIFYING, HASTE, twins=1)
         return _race(problem.during(0.2, 1), field, _QUALIFIERS)[0]
     if problem.goal.limits or len(field) < 2 * _KINDS:
@@ -74,7 +74,7 @@ def _race(problem: Problem, field: list[Reals], entrants: int) -> tuple[Solution
     pressure, confirmed = problem.goal.pressure, False
     for done, (sharpness, iterations, patience, share) in enumerate(_STAGES):
         stage = problem.during(done / len(_STAGES), (done + 1) / len(_STAGES))
-        emphasis = Emphasis(max(sharpness, _least_sharpness(problem)), pressure)
+        emphasis = CostWeights(max(sharpness, _least_sharpness(problem)), pressure)
         field = field[: max(1, math.ceil(share * entrants - 0.1))]
         field, agreed = _heat(stage, field, emphasis, iterations, patience, twins=1 if done else 2)
         if done:
@@ -88,7 +88,7 @@ def _race(problem: Problem, field: list[Reals], entrants: int) -> tuple[Solution
 def _heat(
     problem: Problem,
     field: list[Reals],
-    emphasis: Emphasis,
+    emphasis: CostWeights,
     iterations: int,
     patience: int,
     twins: int,
@@ -120,7 +120,7 @@ def _heat(
 
 def solve_near(problem: Problem, phase: Reals) -> Solution:
     """Go downhill from phases (1 or F, N) that are already good, and stay near them."""
-    emphasis = Emphasis(_STAGES[-2][0], problem.goal.pressure)
+    emphasis = CostWeights(_STAGES[-2][0], problem.goal.pressure)
     solution = resume(problem, Solution(problem.variables.start(phase), emphasis))
     return resume(
         problem, Solution(solution.x, replace(solution.emphasis, sharpness=_STAGES[-1][0]))
@@ -150,7 +150,7 @@ def press(problem: Problem, solution: Solution, iterations: int) -> Solution:
 def descend(
     problem: Problem,
     x: Reals,
-    emphasis: Emphasis,
+    emphasis: CostWeights,
     iterations: int,
     shown: tuple[float, float] = (0.0, 0.0),
     patience: int = _PATIENCE,

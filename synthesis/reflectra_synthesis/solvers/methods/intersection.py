@@ -10,7 +10,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.description.solver import IntersectionSpec
-from reflectra_synthesis.goals.goal import Emphasis
+from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, power_of
 from reflectra_synthesis.goals.objectives import Gain
 from reflectra_synthesis.solvers.mask_projection import Trimmed
@@ -31,7 +31,9 @@ def solve(problem: Problem, spec: IntersectionSpec, x: Reals) -> Reals:
         state = problem.variables.state(x)
         field = problem.model.radiate(state)
         excess = float(goal.worst_excess(field))
-        cost = float(goal.cost(field, state, Emphasis(np.inf, 1.0))) if goal.objective else excess
+        cost = (
+            float(goal.cost(field, state, CostWeights(np.inf, 1.0))) if goal.objective else excess
+        )
         mean_miss = float(goal.mean_miss(field)) if goal.limits else 0.0
         if (rank := (max(mean_miss if goal.pools_mean else excess, 0), cost)) < least:
             best, least = x, rank

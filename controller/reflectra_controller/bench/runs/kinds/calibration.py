@@ -11,9 +11,9 @@ import numpy as np
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.compute.jobs import measured_json
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import Conclusion, Measured, Outline, Target
+from reflectra_controller.bench.messages.plan import CellState, RunPlan, RunResult, RunSoFar
 from reflectra_controller.bench.messages.records import CalibrationRecord, RunRecord
 from reflectra_controller.bench.messages.requests import CalibrationRequest, VerifyRequest
 from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
@@ -37,14 +37,14 @@ BROADSIDE_REPEATS = 4  # a reading costs little beside a switch, and one directi
 _TIMED_STATES = slice(2, 18)  # past the reference and its opposite, which are not typical
 
 
-class Calibrating:
+class CalibrationRun:
     """Measures a plan of states, fits it, and stores the calibration."""
 
     def __init__(
         self,
         hardware: Hardware,
         calibrations: Calibrations,
-        synthesizer: Synthesizer,
+        synthesizer: JobQueue,
         bench_text: str,
     ) -> None:
         self._hardware = hardware
@@ -54,7 +54,7 @@ class Calibrating:
         self.refits: set[Future[CalibrationRecord]] = set()  # those under way
         self._planning = threading.Lock()  # one at a time bounds their memory
 
-    def outline(self, request: CalibrationRequest) -> Outline:
+    def outline(self, request: CalibrationRequest) -> RunPlan:
         self._hardware.check_calibratable("be calibrated")
         method, directions = self._method(request.method), request.chosen_directions()
         repeats = request.repeats
@@ -68,7 +68,7 @@ class Calibrating:
                 "give one, or take the method random"
             )
         plan = self._plan(method, request.seed)
-        return Outline(
+        return RunPlan(
             directions,
             len(plan),
             repeats=repeats,
@@ -77,27 +77,27 @@ class Calibrating:
         )
 
     def next_states(
-        self, request: CalibrationRequest, measured: Measured
-    ) -> Future[Sequence[Target | None]]:
+        self, request: CalibrationRequest, measured: RunSoFar
+    ) -> Future[Sequence[CellState | None]]:
         method = measured.outline.context["method"]
-        return aside(lambda: [Target(settings) for settings in self._plan(method, request.seed)])
+        return aside(lambda: [CellState(settings) for settings in self._plan(method, request.seed)])
 
-    def conclude(self, request: CalibrationRequest, measured: Measured) -> Future[Solution]:
+    def conclude(self, request: CalibrationRequest, measured: RunSoFar) -> Future[Solution]:
         return aside(lambda: self._fit(measured))
 
-    def keep(self, request: CalibrationRequest, measured: Measured, fit: Solution) -> Conclusion:
+    def keep(self, request: CalibrationRequest, measured: RunSoFar, fit: Solution) -> RunResult:
         number = self._calibrations.store.made_by(measured.run)
         number = number or self._add(measured, request.note, fit, refitted=False)
         if request.activate and fit["report"]["usable"]:
             self._calibrations.activate_for_run(number, measured.run)
-        return Conclusion(number, {k: v for k, v in fit["report"].items() if k != "cells"})
+        return RunResult(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 
     def refit(self, run: RunRecord, runs: RunStore) -> Future[CalibrationRecord]:
         """A new calibration from a run's raw readings, for the antenna as it is described now."""
 
         def fit() -> CalibrationRecord:
             states = [state for stage in runs.stages(run.id) for state in stage]
-            measured = Measured(run.id, runs.outline(run.id), states, lambda: runs.readings(run.id))
+            measured = RunSoFar(run.id, runs.outline(run.id), states, lambda: runs.readings(run.id))
             self._check_fits_antenna(measured, next(runs.pages(run)))
             number = self._add(measured, run.note, self._fit(measured), refitted=True)
             return self._calibrations.get(number)
@@ -128,7 +128,7 @@ class Calibrating:
                 "readings no longer describe this bench: calibrate anew"
             )
 
-    def _check_fits_antenna(self, measured: Measured, rows: Sequence[Any]) -> None:
+    def _check_fits_antenna(self, measured: RunSoFar, rows: Sequence[Any]) -> None:
         antenna, state = self._hardware.antenna, measured.states[0]
         read_hz = [row["frequency_hz"] for row in rows if row["point"] == 1]
         if (
@@ -163,7 +163,7 @@ class Calibrating:
         with self._planning:
             return nearest_in_reach(self._hardware, plan_states(antenna, method, seed))
 
-    def _fit(self, measured: Measured) -> Solution:
+    def _fit(self, measured: RunSoFar) -> Solution:
         method, readings = measured.outline.context["method"], measured.readings()
         if method == "power":
             readings = replace(readings, values=np.abs(readings.values) + 0j, has_phase=False)
@@ -171,24 +171,24 @@ class Calibrating:
             raise InputError(_needs_phase(method))
         return self._synthesizer.ask("fit", measured=measured_json(measured.states, readings))
 
-    def _add(self, measured: Measured, note: str, fit: Solution, *, refitted: bool) -> int:
+    def _add(self, measured: RunSoFar, note: str, fit: Solution, *, refitted: bool) -> int:
         method, repeats = measured.outline.context["method"], measured.outline.repeats
         return self._calibrations.store.add(
             measured.run, method, repeats, note, fit, refitted=refitted
         )
 
 
-class Verifying:
+class VerifyRun:
     """Sets a few fresh readings against what a calibration predicts."""
 
     def __init__(
-        self, hardware: Hardware, calibrations: Calibrations, synthesizer: Synthesizer
+        self, hardware: Hardware, calibrations: Calibrations, synthesizer: JobQueue
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
         self._synthesizer = synthesizer
 
-    def outline(self, request: VerifyRequest) -> Outline:
+    def outline(self, request: VerifyRequest) -> RunPlan:
         number = request.calibration or self._calibrations.active_id()
         if number is None:
             raise Refused("no calibration is active: name the one to verify")
@@ -198,14 +198,14 @@ class Verifying:
             raise Refused(f"the turntable no longer reaches the directions of calibration {number}")
         # As many repeats as the calibration had, or noise alone would count against it.
         repeats = self._calibrations.store.get(number)["repeats"]
-        return Outline(tour(directions), len(self._plan(0)), repeats=repeats, calibration=number)
+        return RunPlan(tour(directions), len(self._plan(0)), repeats=repeats, calibration=number)
 
     def next_states(
-        self, request: VerifyRequest, measured: Measured
-    ) -> Future[Sequence[Target | None]]:
-        return aside(lambda: [Target(settings) for settings in self._plan(measured.run)])
+        self, request: VerifyRequest, measured: RunSoFar
+    ) -> Future[Sequence[CellState | None]]:
+        return aside(lambda: [CellState(settings) for settings in self._plan(measured.run)])
 
-    def conclude(self, request: VerifyRequest, measured: Measured) -> Future[Solution]:
+    def conclude(self, request: VerifyRequest, measured: RunSoFar) -> Future[Solution]:
         return aside(
             lambda: self._synthesizer.ask(
                 "verify",
@@ -214,16 +214,16 @@ class Verifying:
             )
         )
 
-    def keep(self, request: VerifyRequest, measured: Measured, verdict: Solution) -> Conclusion:
+    def keep(self, request: VerifyRequest, measured: RunSoFar, verdict: Solution) -> RunResult:
         stamp: dict[str, Any] = {"run": measured.run, "time": datetime.now(UTC).isoformat()}
         self._calibrations.add_verdict(_checked(measured), verdict | stamp)
-        return Conclusion(_checked(measured), verdict)
+        return RunResult(_checked(measured), verdict)
 
     def _plan(self, seed: int) -> Reals:
         return nearest_in_reach(self._hardware, verification_states(self._hardware.antenna, seed))
 
 
-def _checked(measured: Measured) -> int:
+def _checked(measured: RunSoFar) -> int:
     assert measured.outline.calibration
     return measured.outline.calibration
 

@@ -8,13 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
-from reflectra_controller.bench.beams.library import Library
-from reflectra_controller.bench.beams.shortcut_cache import Shortening
+from reflectra_controller.bench.beams.library import BeamLibrary
+from reflectra_controller.bench.beams.shortcut_cache import ShortcutCache
 from reflectra_controller.bench.compute.jobs import complexes, measured_json
-from reflectra_controller.bench.compute.queue import Synthesizer
+from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.compute.routing import is_intricate
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import Conclusion, Measured, Outline, Rest, Target
+from reflectra_controller.bench.messages.plan import (
+    CellState,
+    FinalMove,
+    RunPlan,
+    RunResult,
+    RunSoFar,
+)
 from reflectra_controller.bench.messages.requests import RefineRequest
 from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
 from reflectra_controller.bench.store.beams import Solution
@@ -29,17 +35,17 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 
-class Refining:
+class RefineRun:
     """`settled` is what the cells hold. A round is solved under the calibration then active."""
 
     def __init__(
         self,
         hardware: Hardware,
         calibrations: Calibrations,
-        synthesizer: Synthesizer,
-        library: Library,
-        shortening: Shortening,
-        settled: Callable[[], Target | None],
+        synthesizer: JobQueue,
+        library: BeamLibrary,
+        shortening: ShortcutCache,
+        settled: Callable[[], CellState | None],
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
@@ -48,7 +54,7 @@ class Refining:
         self._shortening = shortening
         self._settled = settled
 
-    def outline(self, request: RefineRequest) -> Outline:
+    def outline(self, request: RefineRequest) -> RunPlan:
         self._hardware.check_calibratable("refine a beam")
         current = self._current()
         name = request.beam or (current.beam if current else None)
@@ -70,7 +76,7 @@ class Refining:
             request.directions or DEFAULT_DIRECTIONS,
             lambda direction: can_point(self._hardware, direction),
         )
-        return Outline(
+        return RunPlan(
             tour(directions),
             states=1,
             stages=request.rounds,
@@ -80,33 +86,33 @@ class Refining:
         )
 
     def next_states(
-        self, request: RefineRequest, measured: Measured
-    ) -> Future[Sequence[Target | None]]:
+        self, request: RefineRequest, measured: RunSoFar
+    ) -> Future[Sequence[CellState | None]]:
         if measured.states:
             return aside(lambda: self._next_round(measured))
         return aside(lambda: [self._first_round(request, measured)])
 
-    def conclude(self, request: RefineRequest, measured: Measured) -> Future[Rest]:
-        def choose() -> Rest:
+    def conclude(self, request: RefineRequest, measured: RunSoFar) -> Future[FinalMove]:
+        def choose() -> FinalMove:
             calibration = self._calibrations.active_id()
             best = self._step(measured, calibration, more=False)["best"]
-            return Rest(np.array(best["settings"], dtype=float), (calibration, best))
+            return FinalMove(np.array(best["settings"], dtype=float), (calibration, best))
 
         return aside(choose)
 
     def keep(
-        self, request: RefineRequest, measured: Measured, concluded: tuple[int | None, Solution]
-    ) -> Conclusion:
+        self, request: RefineRequest, measured: RunSoFar, concluded: tuple[int | None, Solution]
+    ) -> RunResult:
         calibration, best = concluded
         name, table = self._name(measured), measured.outline.context["table"]
         target = self._library.adopt(name, table, calibration, best)
-        return Conclusion(calibration, best["report"]["refined"], current=target)
+        return RunResult(calibration, best["report"]["refined"], current=target)
 
-    def _current(self) -> Target | None:
+    def _current(self) -> CellState | None:
         settled = self._settled()
         return settled if settled and self._library.holds(settled) else None
 
-    def _name(self, measured: Measured) -> str:
+    def _name(self, measured: RunSoFar) -> str:
         """The beam's name, while that still means the table that the run began with."""
         name = measured.outline.beam
         assert name
@@ -114,7 +120,7 @@ class Refining:
             raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
         return name
 
-    def _first_round(self, request: RefineRequest, measured: Measured) -> Target:
+    def _first_round(self, request: RefineRequest, measured: RunSoFar) -> CellState:
         name, current = self._name(measured), self._current()
         renewed = request.beam is not None and self._library.record(name).stale
         if current and current.beam == name and not renewed:
@@ -126,17 +132,17 @@ class Refining:
         reached = nearest_in_reach(self._hardware, settings)
         if np.array_equal(reached, settings):
             return replace(target, settings=settings, shortcuts=None)
-        return Target(reached)
+        return CellState(reached)
 
-    def _next_round(self, measured: Measured) -> list[Target]:
+    def _next_round(self, measured: RunSoFar) -> list[CellState]:
         following = self._step(measured, self._calibrations.active_id(), more=True)["next"]
         if following is None:
             return []
         settings = nearest_in_reach(self._hardware, np.array(following))
         tried = any(state and np.array_equal(state.settings, settings) for state in measured.states)
-        return [] if tried else [Target(settings)]
+        return [] if tried else [CellState(settings)]
 
-    def _step(self, measured: Measured, calibration: int | None, *, more: bool) -> Solution:
+    def _step(self, measured: RunSoFar, calibration: int | None, *, more: bool) -> Solution:
         self._name(measured)
         return self._synthesizer.ask(
             "refine",

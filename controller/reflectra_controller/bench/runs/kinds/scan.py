@@ -5,22 +5,22 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from reflectra_controller.bench.beams.library import Library
-from reflectra_controller.bench.messages.plan import Conclusion, Measured, Outline, Target, grid
+from reflectra_controller.bench.beams.library import BeamLibrary
+from reflectra_controller.bench.messages.plan import CellState, RunPlan, RunResult, RunSoFar, grid
 from reflectra_controller.bench.messages.requests import ScanRequest, along
 from reflectra_controller.futures import accepted
 
 
-class Scan:
-    def __init__(self, library: Library) -> None:
+class ScanRun:
+    def __init__(self, library: BeamLibrary) -> None:
         self._library = library
 
-    def outline(self, request: ScanRequest) -> Outline:
+    def outline(self, request: ScanRequest) -> RunPlan:
         names, frequency_ghz = request.names(), request.frequency_ghz
         for name in names:
             self._library.check_applicable(name)
         settings = [self._library.record(name).settings for name in names]
-        return Outline(
+        return RunPlan(
             grid(along(request.theta_deg), along(request.phi_deg), rewind=len(names) < 2),
             states=max(len(names), 1),
             repeats=request.repeats,
@@ -30,16 +30,16 @@ class Scan:
         )
 
     def next_states(
-        self, request: ScanRequest, measured: Measured
-    ) -> Future[Sequence[Target | None]]:
+        self, request: ScanRequest, measured: RunSoFar
+    ) -> Future[Sequence[CellState | None]]:
         targets = [self._library.target(name) for name in request.names()]
-        states: Future[Sequence[Target | None]] = accepted()
+        states: Future[Sequence[CellState | None]] = accepted()
         if not targets:
             states.set_result([None])
             return states
         waiting = iter(range(len(targets) - 1, -1, -1))
 
-        def arrive(_: Future[Target]) -> None:
+        def arrive(_: Future[CellState]) -> None:
             if next(waiting):
                 return
             if error := next(filter(None, (target.exception() for target in targets)), None):
@@ -51,12 +51,12 @@ class Scan:
             target.add_done_callback(arrive)
         return states
 
-    def conclude(self, request: ScanRequest, measured: Measured) -> Future[None]:
+    def conclude(self, request: ScanRequest, measured: RunSoFar) -> Future[None]:
         nothing: Future[None] = accepted()
         nothing.set_result(None)
         return nothing
 
-    def keep(self, request: ScanRequest, measured: Measured, concluded: None) -> Conclusion:
+    def keep(self, request: ScanRequest, measured: RunSoFar, concluded: None) -> RunResult:
         """The calibration that made the beams, if they share one."""
         made_by = {state.calibration for state in measured.states if state}
-        return Conclusion(made_by.pop() if len(made_by) == 1 else None)
+        return RunResult(made_by.pop() if len(made_by) == 1 else None)

@@ -11,7 +11,7 @@ from amqtt.mqtt import packet_class
 from amqtt.mqtt.packet import MQTTFixedHeader
 from amqtt.mqtt.publish import PublishPacket
 
-from reflectra_controller.service.access.connections import Visit
+from reflectra_controller.service.access.connections import OpenConnection
 from reflectra_controller.service.access.tokens import Caller
 from reflectra_controller.service.mqtt.broker.topics import Message, matches
 
@@ -23,11 +23,16 @@ class Violation(Exception):
     """The client broke the protocol or a limit, which ends its connection."""
 
 
-class Line:
+class ClientConnection:
     """Sessions are always clean, so nothing is sent twice, or kept until it is confirmed."""
 
     def __init__(
-        self, visit: Visit, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, *, own: bool
+        self,
+        visit: OpenConnection,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        *,
+        own: bool,
     ) -> None:
         self.address = visit.address
         self.own = own  # the service's connection

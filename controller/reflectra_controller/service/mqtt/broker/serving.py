@@ -11,11 +11,11 @@ from functools import partial
 
 from amqtt.errors import MQTTError
 
-from reflectra_controller.service.access.connections import Doorway, Visit
+from reflectra_controller.service.access.connections import ConnectionLimiter, OpenConnection
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.mqtt.broker.exchange import Exchange
-from reflectra_controller.service.mqtt.broker.line import Line, Violation
+from reflectra_controller.service.mqtt.broker.exchange import Router
+from reflectra_controller.service.mqtt.broker.line import ClientConnection, Violation
 from reflectra_controller.service.mqtt.broker.session import Sessions
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of
@@ -43,11 +43,11 @@ class EmbeddedBroker:
         inner, secret = listen(0), secrets.token_urlsafe(32)
         self.inner = BrokerAddress(LOOPBACK, port_of(inner), "service", secret)
         self._doorways = {
-            False: Doorway(listener, access.tls, MAX_CONNECTIONS),
-            True: Doorway(inner, None, _OWN_CONNECTIONS),
+            False: ConnectionLimiter(listener, access.tls, MAX_CONNECTIONS),
+            True: ConnectionLimiter(inner, None, _OWN_CONNECTIONS),
         }
-        self._sessions = Sessions(Exchange(access, prefix), access, secret)
-        self._lines: set[Line] = set()
+        self._sessions = Sessions(Router(access, prefix), access, secret)
+        self._lines: set[ClientConnection] = set()
         self._told = Rate(1 / 60, 10)  # lines in the log
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt-broker", daemon=True)
@@ -82,16 +82,20 @@ class EmbeddedBroker:
             line.writer.transport.abort()
         await asyncio.sleep(0.005)
 
-    def _protocol(self, own: bool, visit: Visit) -> asyncio.Protocol:
+    def _protocol(self, own: bool, visit: OpenConnection) -> asyncio.Protocol:
         return asyncio.StreamReaderProtocol(
             asyncio.StreamReader(), partial(self._attend, own, visit)
         )
 
     async def _attend(
-        self, own: bool, visit: Visit, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self,
+        own: bool,
+        visit: OpenConnection,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
     ) -> None:
         # Whatever a client sends, or however it leaves, only its own connection ends.
-        self._lines.add(line := Line(visit, reader, writer, own=own))
+        self._lines.add(line := ClientConnection(visit, reader, writer, own=own))
         with suppress(asyncio.CancelledError):
             try:
                 await self._sessions.attend(line)

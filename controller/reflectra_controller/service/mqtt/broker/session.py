@@ -15,8 +15,8 @@ from amqtt.mqtt.unsuback import UnsubackPacket
 from reflectra_controller.service.access.policy import Access, FailedLogins
 from reflectra_controller.service.access.tokens import Caller
 from reflectra_controller.service.bodies import MAX_BYTES
-from reflectra_controller.service.mqtt.broker.exchange import Exchange
-from reflectra_controller.service.mqtt.broker.line import Line, Violation, parsed
+from reflectra_controller.service.mqtt.broker.exchange import Router
+from reflectra_controller.service.mqtt.broker.line import ClientConnection, Violation, parsed
 from reflectra_controller.service.mqtt.broker.topics import Message, is_filter, is_topic
 
 MAX_CLIENTS = {"operator": 128, "read-only": 96}
@@ -31,11 +31,11 @@ _SERVICE = Caller("the service", "operator")
 class Sessions:
     """The service logs in with `secret`, and no other client can share its id."""
 
-    def __init__(self, exchange: Exchange, access: Access, secret: str) -> None:
+    def __init__(self, exchange: Router, access: Access, secret: str) -> None:
         self._exchange, self._tokens, self._secret = exchange, access.tokens, secret.encode()
         self._failures = FailedLogins("MQTT")
 
-    async def attend(self, line: Line) -> None:
+    async def attend(self, line: ClientConnection) -> None:
         connect = await self._read_connect(line)
         code = self._log_in(line, connect) if connect else connack.UNACCEPTABLE_PROTOCOL_VERSION
         line.send(connack.ConnackPacket.build(0, code))
@@ -45,14 +45,14 @@ class Sessions:
             finally:
                 self._leave(line)
 
-    async def _read_connect(self, line: Line) -> Any:
+    async def _read_connect(self, line: ClientConnection) -> Any:
         header = await line.header()
         if (header.packet_type, header.flags) != (packet.CONNECT, 0):
             return None  # as from a browser, since no HTTP request starts with that byte
         body = await line.body(header, SMALL_BYTES)
         return await parsed(header, body) if body.startswith(_VERSION) else None
 
-    def _log_in(self, line: Line, connect: Any) -> Any:
+    def _log_in(self, line: ClientConnection, connect: Any) -> Any:
         password = (connect.password or "").encode()
         if line.own:
             caller = _SERVICE if hmac.compare_digest(password, self._secret) else None
@@ -80,13 +80,13 @@ class Sessions:
         lines.add(line)
         return connack.CONNECTION_ACCEPTED
 
-    def _leave(self, line: Line) -> None:
+    def _leave(self, line: ClientConnection) -> None:
         self._exchange.lines.discard(line)
         will, line.will = line.will, None
         if will:
             self._exchange.publish(line, will)
 
-    async def _converse(self, line: Line, silence_s: float) -> None:
+    async def _converse(self, line: ClientConnection, silence_s: float) -> None:
         operator = line.caller is not None and line.caller.role == "operator"
         unreleased: set[int] = set()  # the ids of messages at QoS 2 that have been passed on
         while line in self._exchange.lines:
@@ -113,7 +113,7 @@ class Sessions:
             paced = not large and kind not in (packet.PUBACK, packet.PUBREL)
             await asyncio.sleep(self._exchange.wait_s(line) if paced else 0)
 
-    def _take(self, line: Line, heard: Any, unreleased: set[int]) -> None:
+    def _take(self, line: ClientConnection, heard: Any, unreleased: set[int]) -> None:
         message = _message(heard.topic_name, heard.data or b"", heard.qos, heard.retain_flag)
         if not (message.qos == 2 and heard.packet_id in unreleased):
             self._exchange.publish(line, message)
@@ -123,7 +123,7 @@ class Sessions:
             unreleased.add(heard.packet_id)
             line.send(PubrecPacket.build(heard.packet_id))
 
-    def _answer(self, line: Line, kind: int, heard: Any) -> None:
+    def _answer(self, line: ClientConnection, kind: int, heard: Any) -> None:
         if kind == packet.PINGREQ:
             line.send(PingRespPacket.build())
         elif kind == packet.SUBSCRIBE and len(asked := heard.payload.topics) <= MAX_FILTERS:
@@ -152,7 +152,7 @@ def _message(topic: str | None, payload: bytes, qos: int, retain: bool) -> Messa
     return Message(topic, bytes(payload), qos, retain)
 
 
-def _subscribe(line: Line, pattern: str, qos: int) -> int:
+def _subscribe(line: ClientConnection, pattern: str, qos: int) -> int:
     room = pattern in line.filters or len(line.filters) < MAX_FILTERS
     if not (room and len(pattern) <= _MAX_TOPIC and is_filter(pattern)):
         return _REFUSED_FILTER
