@@ -154,7 +154,7 @@ def test_another_antenna_takes_the_readings_but_not_the_calibration(lab):
     assert lab.bench.calibration_file(1) == old
 
     lab.open(SMALL.replace("rows = 4", "rows = 3"))
-    with pytest.raises(Refused, match="other elements"):
+    with pytest.raises(Refused, match="the cells, the wiring or the trims have changed"):
         outcome(lab.bench.fit(1, "test"))
     assert lab.open(SMALL).state().calibration == 1
 

@@ -143,4 +143,9 @@ def test_the_log_says_why_a_run_failed_or_was_cut_off(lab):
     lab.open(WIRED)
     lab.held_scan(2, beam="notched")
     lab.open(WIRED)
-    assert entries(lab)[-1] == ("test", "run", "2", "the service ended before the run did")
+    assert entries(lab)[-1] == (
+        "test",
+        "run",
+        "2",
+        "the service went down before the run had finished",
+    )

@@ -57,7 +57,7 @@ def test_a_new_store_is_marked_and_versioned(tmp_path):
     with closing(sqlite3.connect(tmp_path / "reflectra.sqlite")) as plain:
         marks = ("application_id", "user_version", "journal_mode")
         found = [plain.execute(f"PRAGMA {mark}").fetchone()[0] for mark in marks]
-    assert found == [0x52666C63, 2, "wal"]
+    assert found == [0x52666C63, 3, "wal"]
 
 
 def test_a_command_keeps_its_first_reply_across_a_restart(tmp_path):

@@ -96,5 +96,5 @@ def test_a_pattern_file_of_ideal_cells_comes_with_a_cross_polar_warning(tmp_path
         return any("no cross-polar term" in line for line in report.get("warnings", ()))
 
     assert not warned("synthesize", "b.toml", "left", "--csv=s.csv")
-    assert warned("synthesize", "b.toml", "left", "--out=s.npz")
+    assert warned("synthesize", "b.toml", "left", "--out=s.mat")
     assert warned("pattern", "b.toml", "s.csv", "--csv=p.csv", "--samples=5")

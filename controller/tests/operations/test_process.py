@@ -101,7 +101,7 @@ def rig(tmp_path):
 def test_ctrl_c_in_a_run_and_a_synthesis_holds_the_servos_and_says_so(rig):
     rig.start(RECEIVER + BEAM)
     assert rig.client.beam("left")["status"] == "synthesizing"
-    freeze(rig, "synthesis_process")
+    freeze(rig, "compute.child")
     rig.client.set(rotation_deg=[90] * 9)
     held = rig.pulses_us.copy()
     rig.stuck_run()
@@ -128,7 +128,7 @@ def freeze(rig, module):
 
 def test_a_kill_leaves_no_child_and_no_lock_and_sigterm_releases_as_configured(rig):
     rig.start(RECEIVER + BEAM)
-    freeze(rig, "synthesis_process")
+    freeze(rig, "compute.child")
     run = rig.stuck_run()
     with pytest.raises(Refused, match="another service"):
         Database(rig.store.parent)
@@ -143,7 +143,8 @@ def test_a_kill_leaves_no_child_and_no_lock_and_sigterm_releases_as_configured(r
 
     rig.client.set(rotation_deg=[90] * 9)
     assert rig.pulses_us.all()
-    assert rig.stop(signal.SIGTERM) == ""
+    (warning,) = rig.stop(signal.SIGTERM).splitlines()
+    assert warning.endswith("WARNING run 1 by rest 127.0.0.1 was cut off")
     assert not rig.pulses_us.any()
 
 
@@ -157,7 +158,7 @@ def test_sigterm_ends_a_move_a_restore_and_transfers_that_have_stalled(rig):
     download.sendall(b"GET /api/v1/backup HTTP/1.1\r\nHost: localhost\r\n\r\n")
     assert download.recv(12) == b"HTTP/1.1 200"
     restoring = aside(lambda: rig.client.restore(kept_store(rig.folder / "backup")))
-    freeze(rig, "vetting")
+    freeze(rig, "backup_check")
     moving = aside(lambda: rig.client.set(rotation_deg=[90] * 9))
     eventually(rig.pulses_us.any)
     os.kill(rig.process.pid, signal.SIGTERM)  # `timeout` sends one so, and one to the group.

@@ -30,7 +30,7 @@ _LIGHT_PRESSURE, _FIRM_PRESSURE = 0.125, 8.0
 # A normalised shape can be fitted a little better by throwing much power away, so gain counts
 # too. Where the user has set the samples, the objective is theirs, and gain only breaks ties.
 _SHAPE_GAIN_WEIGHT, _TIE_BREAK = 0.35, 0.05
-_SPARSE_GAIN_WEIGHT = 1.0  # nothing else keeps the power in a sparse target
+_SPARSE_GAIN_WEIGHT = 1.0  # nothing else keeps the power in a sparse target, or in separate lobes
 _BOXES_PER_LOBE, _FEW_BOXES = 4, 16
 
 
@@ -81,7 +81,7 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
         gain_weight = (
             _TIE_BREAK if spec.gaussian.given("span_uv", "samples") else _SHAPE_GAIN_WEIGHT
         )
-    elif target and target.sparse:
+    elif target and (target.sparse or top != aim):
         gain_weight = _SPARSE_GAIN_WEIGHT
     elif target:
         gain_weight = _TIE_BREAK if isinstance(spec.target, list) else _SHAPE_GAIN_WEIGHT

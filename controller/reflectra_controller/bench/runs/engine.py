@@ -28,7 +28,7 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
 RESUMABLE = ("paused", "interrupted", "failed")
-_INTERRUPTED = "the service ended before the run did"
+_INTERRUPTED = "the service went down before the run had finished"
 
 logger = logging.getLogger(__name__)
 
