@@ -176,8 +176,8 @@ def main() -> None:
         subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
         journeys = {
             "clone": ["README.md"],
-            "git": ["docs/first-bench.md", "docs/calibration.md"],
-            "wheel": ["docs/operations.md"],
+            "git": ["docs/tutorials/first-bench.md", "docs/tutorials/calibration.md"],
+            "wheel": ["docs/how-to/operations.md"],
         }
         for name in sys.argv[1:] or journeys:
             (home / name).mkdir(exist_ok=True)

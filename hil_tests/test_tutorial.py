@@ -13,7 +13,7 @@ import pytest
 from hil_tests.served import Served, answer
 from reflectra_controller.examples import bench_path
 
-PAGE = Path(__file__).parent.parent / "docs" / "calibration.md"
+PAGE = Path(__file__).parent.parent / "docs/tutorials/calibration.md"
 
 
 def trough_db(cut):
