@@ -15,7 +15,7 @@ from synthesis.tests.antennas import (
     solve,
     square,
 )
-from synthesis.tests.test_solvers import problem_of
+from synthesis.tests.solvers.test_methods import problem_of
 
 ANTENNAS = {
     "rotation": antenna_of({"kind": "rotation"}, lattice=square(10), feed=HORN),

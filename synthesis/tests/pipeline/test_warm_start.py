@@ -11,7 +11,7 @@ import reflectra_synthesis as rs
 from reflectra_synthesis.solvers import lbfgs
 from reflectra_synthesis.solvers.problem import Problem
 
-EXAMPLES = Path(__file__).parents[2] / "controller/reflectra_controller/examples"
+EXAMPLES = Path(__file__).parents[3] / "controller/reflectra_controller/examples"
 DEMO = EXAMPLES / "demo.toml"
 
 

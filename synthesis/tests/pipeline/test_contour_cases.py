@@ -14,7 +14,7 @@ import reflectra_synthesis as rs
 from synthesis.tests.antennas import LIGHT_MM_GHZ, array_sum, db, horn_weights
 from synthesis.tests.earth import RADII, all_over, seen_at
 
-EXAMPLES = Path(__file__).parents[2] / "controller/reflectra_controller/examples"
+EXAMPLES = Path(__file__).parents[3] / "controller/reflectra_controller/examples"
 
 
 class Case:
