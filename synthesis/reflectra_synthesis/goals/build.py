@@ -1,6 +1,7 @@
 """From a beam's table to its goal."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -30,7 +31,8 @@ _LIGHT_PRESSURE, _FIRM_PRESSURE = 0.125, 8.0
 # A normalised shape can be fitted a little better by throwing much power away, so gain counts
 # too. Where the user has set the samples, the objective is theirs, and gain only breaks ties.
 _SHAPE_GAIN_WEIGHT, _TIE_BREAK = 0.35, 0.05
-_SPARSE_GAIN_WEIGHT = 1.0  # nothing else keeps the power in a sparse target, or in separate lobes
+_SPARSE_GAIN_WEIGHT = 1.0  # nothing else keeps the power in a sparse target
+_LOBED_GAIN_WEIGHT = 3.0  # phase alone fits separate lobes best by throwing most power away
 _BOXES_PER_LOBE, _FEW_BOXES = 4, 16
 
 
@@ -56,7 +58,7 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
     if spec.gaussian:
         objective = gaussian_shape(spec.gaussian, aim, antenna)
     elif target:
-        objective = target
+        objective = replace(target, lobed=top != aim and not target.sparse)
     elif spec.steer or not floors.size:
         objective = Gain(np.array([aim]))
     elif not any(limit.kind == "min" and limit.absolute and not limit.at_peak for limit in limits):
@@ -82,7 +84,7 @@ def build_goal(spec: BeamSpec, antenna: Antenna) -> Goal:
             _TIE_BREAK if spec.gaussian.given("span_uv", "samples") else _SHAPE_GAIN_WEIGHT
         )
     elif target and (target.sparse or top != aim):
-        gain_weight = _SPARSE_GAIN_WEIGHT
+        gain_weight = _SPARSE_GAIN_WEIGHT if target.sparse else _LOBED_GAIN_WEIGHT
     elif target:
         gain_weight = _TIE_BREAK if isinstance(spec.target, list) else _SHAPE_GAIN_WEIGHT
     return Goal(

@@ -51,11 +51,14 @@ class Shape:
     """The mean squared difference between peak-normalised magnitudes and a target's.
 
     A `sparse` target leaves the sky around its peak free, so a faint pattern can fit it exactly.
+    A `lobed` target is dense, and dark at its centre. The pattern is scaled to it by least squares,
+    since scaling to the peak would reward raising one lobe above the others.
     """
 
     directions: Complexes
     target_db: Reals
     sparse: bool = False
+    lobed: bool = False
     _targets: dict[float, Reals] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
@@ -67,10 +70,17 @@ class Shape:
         return np.asarray(self.directions[self.target_db >= self.target_db.max() - 3])
 
     def error(self, power: Reals, sharpness: float) -> Reals:
-        miss = _normalised(decibels(power), sharpness) - self._target(sharpness)
+        if self.lobed:
+            miss = self._best_scaled(power) - self.magnitudes
+        else:
+            miss = _normalised(decibels(power), sharpness) - self._target(sharpness)
         return np.asarray((miss**2).mean(axis=(-2, -1)))
 
     def error_and_slope(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
+        if self.lobed:
+            scaled = self._best_scaled(power)
+            miss = scaled - self.magnitudes
+            return float(np.vdot(miss, miss)) / power.size, miss * scaled / (power * power.size)
         peak_db, shares = soft_max_and_slope(DB_PER_NEPER * np.log(power), sharpness)
         magnitude = np.sqrt(power * np.exp(peak_db / -DB_PER_NEPER)[..., None])
         miss = magnitude - self._target(sharpness)
@@ -82,6 +92,10 @@ class Shape:
         # Below this floor a better fit counts for little, and gain decides.
         floor = _SPARSE_ENOUGH * np.mean(self.magnitudes**2) if self.sparse else _GOOD_ENOUGH
         return decibels(error + floor), DB_PER_NEPER / (error + floor)
+
+    def _best_scaled(self, power: Reals) -> Reals:
+        size = np.sqrt(power)
+        return np.asarray(size * (size @ self.magnitudes / power.sum(axis=-1))[..., None])
 
     def _target(self, sharpness: float) -> Reals:
         if sharpness not in self._targets:

@@ -59,8 +59,9 @@ def beam_report(
     goal = with_peaks(goal, antenna, state)
     field = antenna.radiate(state, goal.directions)
     if isinstance(goal.objective, Shape):
-        report["objective"] = float(goal.error(field, state))
-        report["shape_error"] = float(replace(goal, smoothness=None).error(field, state))
+        to_peak = replace(goal, objective=replace(goal.objective, lobed=False))
+        report["objective"] = float(to_peak.error(field, state))
+        report["shape_error"] = float(replace(to_peak, smoothness=None).error(field, state))
     if goal.smoothness:
         report["smoothness"] = float(goal.smoothness.roughness(state, np.inf))
     excesses = goal.excesses(field)
