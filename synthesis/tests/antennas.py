@@ -34,16 +34,16 @@ def two_handed(**keys):
             parts = [self._model.radiate(state * each) for each in (1, self._leak)]
             return np.concatenate(parts, axis=-2)
 
-        def pull(self, state, field_gradient):
-            back = self._model.pull(state, field_gradient[:, :1])
+        def adjoint(self, state, field_gradient):
+            back = self._model.adjoint(state, field_gradient[:, :1])
             if field_gradient.shape[1] > 1:
-                back = back + self._leak.conj() * self._model.pull(state, field_gradient[:, 1:])
+                back = back + self._leak.conj() * self._model.adjoint(state, field_gradient[:, 1:])
             return back
 
     antenna = antenna_of(**keys)
     plan, x = antenna._plan, antenna.positions_m[:, 0]
     antenna.channels = 2
-    antenna._plan = lambda u, v: Leaky(plan(u, v), 0.1 * np.exp(3j * x / x.max()))
+    antenna._plan = lambda points: Leaky(plan(points), 0.1 * np.exp(3j * x / x.max()))
     return antenna
 
 

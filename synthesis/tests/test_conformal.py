@@ -119,7 +119,7 @@ def test_gradient(keys):
     def cost(phase):
         state = np.exp(1j * phase)[None]
         field = model.radiate(state)
-        return (np.abs(field) ** 2).sum(), (model.pull(state, 2 * field) * state.conj()).imag[0]
+        return (np.abs(field) ** 2).sum(), (model.adjoint(state, 2 * field) * state.conj()).imag[0]
 
     assert_gradient(cost, np.radians(PHASE_DEG), np.random.default_rng(0))
 

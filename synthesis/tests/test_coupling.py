@@ -50,7 +50,7 @@ def test_gradients_pass_through_coupling_and_corrections(cell, exact_up_to, monk
 
     def cost(x):
         state = np.exp(1j * x)[None]
-        gradient = (model.pull(state, weights) * state.conj()).imag[0]
+        gradient = (model.adjoint(state, weights) * state.conj()).imag[0]
         return (weights.conj() * model.radiate(state)).real.sum(), gradient
 
     assert_gradient(cost, rng.uniform(0, 6, 36), rng)

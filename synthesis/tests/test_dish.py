@@ -13,6 +13,7 @@ from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import lay_out
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models import model as models
 from reflectra_synthesis.reports.report import pattern_report
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, assert_gradient, db, solve, square
@@ -54,7 +55,7 @@ def aperture_gain(q, diameter, focal, sine=0.0):
 @pytest.mark.parametrize("polarization", ["rhcp", "lhcp", "x", "y"])
 def test_a_horn_at_the_focus_has_the_gain_of_aperture_theory(polarization):
     antenna = horn_at_focus(2.0, polarization=polarization)
-    co, cross = np.abs(antenna.radiate(ONE, np.zeros(1, complex))[0, :, 0]) ** 2 * 10
+    co, cross = np.abs(antenna.radiate(ONE, Points(np.zeros(1, complex)))[0, :, 0]) ** 2 * 10
     assert co == pytest.approx(aperture_gain(2, 600, 300), rel=1e-6)
     assert cross < 1e-12 * co
 
@@ -97,7 +98,11 @@ def test_an_offset_dish_squints_each_hand_its_own_way():
 def test_an_offset_dish_has_cross_polar_lobes_only_in_linear_polarisation():
     line = np.linspace(-0.1, 0.1, 41) + 0j
     circular, linear = (
-        np.diff(db(horn_at_focus(6.0, 500.0, 400.0, 45, polarization=p).radiate(ONE, line)).max(2))
+        np.diff(
+            db(horn_at_focus(6.0, 500.0, 400.0, 45, polarization=p).radiate(ONE, Points(line))).max(
+                2
+            )
+        )
         for p in ("rhcp", "y")
     )
     assert circular < -40
@@ -159,7 +164,7 @@ def test_finer_sampling_of_the_surface_changes_nothing(reach):
     array = ArrayAntenna(spec, lay_out(spec), IdealCell())
     ring = reach * np.exp(1j * np.arange(12))
     coarse, usual, fine, axial = (
-        DishAntenna(spec.dish, array, "rhcp", fineness).uncoupled(directions).columns()
+        DishAntenna(spec.dish, array, "rhcp", fineness).uncoupled(Points(directions)).columns()
         for fineness, directions in ((0.1, ring), (1, ring), (2, ring), (1, 0 * ring))
     )
     assert np.abs(usual - fine).max() < 1e-6 * np.abs(axial).max()
@@ -180,7 +185,7 @@ def test_gradient(large, channels, monkeypatch):
     def cost(phase):
         state = np.exp(1j * phase)[None]
         field = model.radiate(state)[:, :channels]
-        back = model.pull(state, 2 * weight * field)
+        back = model.adjoint(state, 2 * weight * field)
         return (weight * np.abs(field) ** 2).sum(), (back * state.conj()).imag.sum(axis=0)
 
     assert_gradient(cost, rng.uniform(0, 6, 36), rng)
@@ -200,7 +205,7 @@ def test_the_reference_state_has_its_focus_at_the_dishs(height):
 def test_the_reference_state_turns_the_beam(aim):
     antenna = antenna_of(**DUAL)
     state = np.exp(1j * antenna.reference_phase(aim.real, aim.imag))
-    gain = np.abs(antenna.radiate(state, np.array([aim, -aim]))[0, 0]) ** 2
+    gain = np.abs(antenna.radiate(state, Points(np.array([aim, -aim])))[0, 0]) ** 2
     assert gain[0] > 0.7 * antenna.in_phase_gain(aim.real, aim.imag)[0] > 3 * gain[1]
 
 
@@ -208,7 +213,7 @@ def test_what_does_not_spill_is_radiated():
     antenna = antenna_of(**DUAL)
     state = np.exp(1j * antenna.reference_phase(0, 0))
     u, v = np.meshgrid(*[np.linspace(-0.45, 0.45, 46)] * 2)
-    gain = (np.abs(antenna.radiate(state, u + 1j * v)[0]) ** 2).sum(axis=0)
+    gain = (np.abs(antenna.radiate(state, Points(u + 1j * v))[0]) ** 2).sum(axis=0)
     power = (gain / np.sqrt(1 - u**2 - v**2).ravel()).sum() * 0.02**2 / (4 * np.pi)
     assert -10 * np.log10(power) == pytest.approx(antenna.figures(state)["spillover_db"], abs=0.3)
 

@@ -8,6 +8,7 @@ from reflectra_synthesis.calibration.corrected import CorrectedAntenna
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import plan_states
 from reflectra_synthesis.calibration.readings import Readings
+from reflectra_synthesis.geometry.points import Points
 from synthesis.tests.antennas import antenna_of, assert_gradient, db
 from synthesis.tests.test_dish import DUAL
 
@@ -19,7 +20,7 @@ def bench():
     mixing = np.diag(np.exp(0.5j * rng.normal(size=36))) + 0.25j * np.eye(36, k=1)
 
     def truth(state, directions):
-        return antenna.radiate(state @ mixing, directions)
+        return antenna.radiate(state @ mixing, Points(directions))
 
     directions = antenna.calibration_directions
     states = antenna.cell.response(plan_states(antenna, "flip"))
@@ -37,7 +38,10 @@ def test_it_predicts_between_the_measured_directions(bench):
     true = truth(state, directions)[0]
     before, after = (
         db(np.linalg.norm(field[0] - true, axis=1) / np.linalg.norm(true[0]))
-        for field in (antenna.radiate(state, directions), calibrated.readings(state, directions))
+        for field in (
+            antenna.radiate(state, Points(directions)),
+            calibrated.readings(state, directions),
+        )
     )
     assert before[0] > -15
     assert after[0] < -25
@@ -47,7 +51,7 @@ def test_it_predicts_between_the_measured_directions(bench):
 def test_its_reference_state_still_focuses(bench):
     antenna, truth, calibrated = bench
     axis = np.zeros(1, dtype=complex)
-    ideal = antenna.radiate(np.exp(1j * antenna.reference_phase(0, 0)), axis)[0, 0]
+    ideal = antenna.radiate(np.exp(1j * antenna.reference_phase(0, 0)), Points(axis))[0, 0]
     found = truth(np.exp(1j * calibrated.reference_phase(0, 0)), axis)[0, 0]
     assert db(found) == pytest.approx(db(ideal), abs=0.5)
 
@@ -60,12 +64,12 @@ def test_gradient(bench, corrected):
     if corrected:
         state = np.exp(1j * rng.normal(size=(1, 36)))
         antenna = CorrectedAntenna(antenna, state, directions, 1.1 * truth(state, directions)[:, 0])
-    model, weight = antenna.model(directions.real, directions.imag), np.array([[1], [100]])
+    model, weight = antenna.plan(Points(directions)), np.array([[1], [100]])
 
     def cost(phase):
         state = np.exp(1j * phase)[None]
         field = model.radiate(state)
-        back = model.pull(state, 2 * weight * field)
+        back = model.adjoint(state, 2 * weight * field)
         return (weight * np.abs(field) ** 2).sum(), (back * state.conj()).imag[0]
 
     assert_gradient(cost, rng.uniform(0, 6, 36), rng)

@@ -101,7 +101,7 @@ def test_the_gradient_along_the_curve():
 
     def cost(x):
         state = variables.state(x)
-        return (weights.conj() * state).real.sum(), variables.pull(x, state, weights)
+        return (weights.conj() * state).real.sum(), variables.adjoint(x, state, weights)
 
     assert_gradient(cost, rng.uniform(-9, 9, 9), rng)
 

@@ -11,6 +11,7 @@ from reflectra_synthesis.description.pattern import match_sets
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.patterns.interpolation import Interpolator, angles_of, rays_of
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import synthesize
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, db, sky, solve, square
@@ -67,7 +68,7 @@ def state_of(antenna):
 
 
 def field_of(antenna):
-    return antenna.radiate(state_of(antenna), U + 1j * V)
+    return antenna.radiate(state_of(antenna), Points(U + 1j * V))
 
 
 def assert_close(found, wanted, tolerance=1e-4):
@@ -194,10 +195,10 @@ def test_an_element_from_a_file_has_its_field_and_its_gradient(tmp_path):
     field = field_of(antenna)
     assert_close(field[0, 0], direct_sum(antenna, lambda n, rays: lopsided(rays)))
     model, state = antenna.model(U, V), state_of(antenna)
-    assert np.vdot(model.pull(state, field), state) == pytest.approx(np.vdot(field, field))
+    assert np.vdot(model.adjoint(state, field), state) == pytest.approx(np.vdot(field, field))
     places, first = np.arange(len(U)), np.zeros(len(U), dtype=int)
-    each = model.pull_each(state, 0, first, places, field[0, 0])
-    assert_close(each.sum(axis=0), model.pull(state, field)[0])
+    each = model.adjoint_each(state, 0, first, places, field[0, 0])
+    assert_close(each.sum(axis=0), model.adjoint(state, field)[0])
 
 
 def test_an_element_from_a_file_lights_a_dish_as_q_does(tmp_path):

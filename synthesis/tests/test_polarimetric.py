@@ -7,6 +7,7 @@ import pytest
 
 from reflectra_synthesis import InputError
 from reflectra_synthesis.antenna.cell_matrices import PortModel, port_state
+from reflectra_synthesis.geometry.points import Points
 from synthesis.tests.antennas import LIGHT_MM_GHZ, antenna_of, db, solve, square
 
 HORN = {"position_mm": [-110.0, 40.0, 260.0], "q": 12.0}
@@ -36,7 +37,7 @@ def test_ideal_cells_agree_with_the_scalar_model_near_the_beam(feed, polarizatio
     phase_deg = np.degrees(scalar.reference_phase(**BEAM))
     near = 0.25 - 0.1j + np.outer([0, 0.04, 0.08], np.exp(1j * np.arange(6)))
     fields = [
-        antenna.model(near.real, near.imag).field(phase_deg)
+        antenna.plan(Points(near)).field(phase_deg)
         for antenna in (scalar, vector(polarization, feed=feed, cell=cell))
     ]
     # These rings are 1 and 4 dB down. A horn's circular beam squints, which shows on the second.
@@ -57,7 +58,7 @@ def test_the_two_hands_squint_apart_as_in_an_offset_reflector():
 @pytest.mark.parametrize(("hand", "sign"), [("rhcp", 1), ("lhcp", -1)])
 def test_a_half_wave_plate_turned_by_psi_adds_twice_that(hand, sign):
     antenna = vector(hand, 3, {"theta_deg": 0.0}, cell=ROTATION)
-    model, psi = PortModel(antenna.aperture, np.zeros(1), np.zeros(1)), np.radians(20)
+    model, psi = PortModel(antenna.aperture, Points(np.zeros(1))), np.radians(20)
 
     def field(turn):
         plate = [[np.cos(2 * turn), np.sin(2 * turn)], [np.sin(2 * turn), -np.cos(2 * turn)]]
@@ -117,9 +118,7 @@ def test_fields_match_a_direct_sum_of_loves_currents(offsets_mm):
     matrices = rng.normal(size=(16, 2, 2)) + 1j * rng.normal(size=(16, 2, 2))
     directions = rng.uniform(-0.65, 0.65, 9) + 1j * rng.uniform(-0.65, 0.65, 9)
     aperture = replace(antenna.aperture, offsets_m=np.array(offsets_mm) * 1e-3)
-    field = PortModel(aperture, directions.real, directions.imag).radiate(
-        port_state(matrices[None])
-    )
+    field = PortModel(aperture, Points(directions)).radiate(port_state(matrices[None]))
     for row, name in zip(field, JONES, strict=True):
         wanted = love_sum(antenna.positions_m * 1e3, matrices, name, directions, offsets_mm)
         assert row[0] == pytest.approx(-wanted[0], rel=1e-9)
@@ -145,7 +144,7 @@ def test_what_the_cells_catch_is_radiated_or_absorbed(polarization):
     theta = np.pi / 4 * (nodes + 1)
     directions = np.outer(np.sin(theta), np.exp(2j * np.pi * np.arange(150) / 150))
     state = 0.8 * np.exp(1j * antenna.reference_phase(**BEAM))
-    gain = (np.abs(antenna.radiate(state, directions)[0]) ** 2).sum(axis=0).reshape(60, -1)
+    gain = (np.abs(antenna.radiate(state, Points(directions))[0]) ** 2).sum(axis=0).reshape(60, -1)
     radiated = gain.mean(axis=1) @ (weights * np.sin(theta)) * np.pi / 8
     caught = 10 ** (-antenna.figures(state)["spillover_db"] / 10)
     assert radiated == pytest.approx(0.64 * caught, rel=0.01)
@@ -158,7 +157,7 @@ def test_ignoring_the_offset_between_the_dipoles_squints_the_beam():
     state = np.exp(1j * antenna.reference_phase(0, 0))[0]
     aperture = replace(antenna.aperture, offsets_m=np.array([[0, 0], [0.007, 0]]))
     u = np.linspace(-0.03, 0.03, 601)
-    field = PortModel(aperture, u, 0 * u).radiate(
+    field = PortModel(aperture, Points(u)).radiate(
         port_state(state[None, :, None, None] * np.eye(2))
     )
     assert u[np.abs(field[:, 0]).argmax(axis=1)] == pytest.approx([0, 7 / 500], abs=7e-4)

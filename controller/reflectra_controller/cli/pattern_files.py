@@ -16,6 +16,7 @@ from reflectra_synthesis.exports.sources import cut_directions, pattern_data
 from reflectra_synthesis.exports.tables import sampled_pattern, settings_csv
 from reflectra_synthesis.exports.write import exported
 from reflectra_synthesis.formats.writing import write_whole
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import Beam
 from reflectra_synthesis.reports.summary import summarise
@@ -84,7 +85,7 @@ def write_pattern(
             reach = abs(window.centre) + (window.span_uv or antenna.view_uv)
             directions = cut_directions(window.samples, reach)
             directions = directions[antenna.known(directions)]
-            fields = antenna.radiate(state, directions)
+            fields = antenna.radiate(state, Points(directions))
         else:
             directions, fields = sampled_pattern(
                 antenna, state, window.samples, window.span_uv, window.centre

@@ -13,6 +13,7 @@ from reflectra_controller.errors import NotFound, Refused
 from reflectra_synthesis.calibration.file import calibrated_antenna
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 SMALL = """
@@ -137,7 +138,7 @@ def test_shortened_switches_keep_the_null_of_a_calibrated_beam(lab):
         outcome(lab.set(rotation_deg=[angle] * 16))
         held.add(settings := tuple(lab.apply("notched").settings))
         state = antenna.cell.response(np.array(settings))
-        aim, null = abs(antenna.radiate(state, np.array([0, 0.5**0.5 + 0j]))[0, 0])
+        aim, null = abs(antenna.radiate(state, Points(np.array([0, 0.5**0.5 + 0j])))[0, 0])
         assert 20 * np.log10(null / aim) < -34.9
     assert len(held) > 1
 

@@ -13,6 +13,7 @@ from reflectra_controller.errors import Refused
 from reflectra_synthesis import load_antenna
 from reflectra_synthesis.antenna.real_cells import RealAntenna
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.equivalents import Equivalents
@@ -39,7 +40,7 @@ def true_field(lab, theta_deg, along=1 + 0j):
     """(2, M): from the cell solver, for the shafts as they really stand."""
     state = lab.hardware.emulation.array.responses()
     built = lab.hardware.antenna.as_set(np.degrees(np.angle(state[0])) / 2 % 180)
-    return built.radiate(built.state, along * np.sin(np.radians(theta_deg)))[0]
+    return built.radiate(built.state, Points(along * np.sin(np.radians(theta_deg))))[0]
 
 
 def test_the_range_reads_what_the_cell_solver_gives_in_both_channels(lab):

@@ -14,6 +14,7 @@ from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.directions import angles_deg
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import Layout
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -100,24 +101,47 @@ class Antenna(ABC):
             raise InputError(f"u and v must be numbers of matching shapes: {error}") from None
         if not (u.size and np.isfinite(u).all() and np.isfinite(v).all()):
             raise InputError("u and v must be finite, with at least one direction")
-        if (unknown := ~self.known(u + 1j * v)).any():
-            theta, phi = angles_deg(u[unknown][0], v[unknown][0])
+        return self.plan(Points(u + 1j * v))
+
+    def plan(self, points: Points) -> Model:
+        """Prepare a model of the field at these points. Reuse it for many states.
+
+        Args:
+            points: Where the field is wanted.
+
+        Raises:
+            InputError: The pattern is not known in one of the directions, or this antenna cannot
+                model a finite distance or a feed that is fixed in the room.
+        """
+        if (unknown := points.uv[~self.known(points.uv)]).size:
+            theta, phi = angles_deg(unknown[0].real, unknown[0].imag)
             raise InputError(
                 f"{self.pattern_key} does not reach theta {theta:.4g}°, phi {phi:.4g}°, "
                 "and is not extrapolated"
             )
-        return self._plan(u, v)
+        return self._checked_plan(points)
+
+    def radiate(self, state: Complexes, points: Points) -> Complexes:
+        """The field (F, C, M) at these points, for a single use."""
+        return self._checked_plan(points).radiate(state)
+
+    def uncoupled(self, points: Points) -> Model:
+        """A linear model of ideal cells at these points, with no fixed term."""
+        return self._checked_plan(points)
+
+    def _checked_plan(self, points: Points) -> Model:
+        self._require_far(points)
+        return self._plan(points)
+
+    def _require_far(self, points: Points) -> None:
+        if points.feed_fixed_in_room:
+            raise InputError("this antenna has no model of a feed that is fixed in the room")
+        if not points.is_far:
+            raise InputError("this antenna has no model of its field at a finite distance")
 
     @abstractmethod
-    def _plan(self, u: Reals, v: Reals) -> Model: ...
-
-    def radiate(self, state: Complexes, directions: Complexes) -> Complexes:
-        """The field (F, C, M) in directions written u + jv, for a single use."""
-        return self._plan(directions.real, directions.imag).radiate(state)
-
-    def uncoupled(self, directions: Complexes) -> Model:
-        """A linear model of ideal cells in directions u + jv, with no fixed term."""
-        return self._plan(directions.real, directions.imag)
+    def _plan(self, points: Points) -> Model:
+        """The model for far-field points, with a feed that turns with the surface."""
 
     def paths(self, toward: Reals, nearness_per_m: float = 0.0, pivot_m: float = 0.0) -> Complexes:
         """(F, C, M, N): each cell's field for unit `incident`, at a probe along unit vectors.
@@ -125,7 +149,7 @@ class Antenna(ABC):
         The probe is 1/`nearness_per_m` from a pivot, which is `pivot_m` in front of the antenna.
         An antenna that is not known from geometry gives its own pattern at any distance.
         """
-        columns = self.uncoupled(toward[:, 0] + 1j * toward[:, 1]).columns()
+        columns = self.uncoupled(Points(toward[:, 0] + 1j * toward[:, 1])).columns()
         return np.asarray(columns / np.where(self.incident == 0, 1, self.incident)[:, None, None])
 
     def with_feed_moved(self, shift_m: Reals) -> Self:
@@ -135,8 +159,8 @@ class Antenna(ABC):
     def contributions(self, u: float, v: float) -> Complexes:
         """(F, N): the co-polar field that each cell adds in one direction, at zero phase."""
         probe = np.ones((len(self.frequencies_hz), 1, 1), dtype=complex)
-        model = self._plan(np.array([u], dtype=float), np.array([v], dtype=float))
-        return model.pull(np.ones((1, self.count), dtype=complex), probe).conj()
+        model = self._plan(Points(np.array([complex(u, v)])))
+        return model.adjoint(np.ones((1, self.count), dtype=complex), probe).conj()
 
     def in_phase_gain(self, u: float, v: float) -> Reals:
         """(F,): the gain in one direction with every element in phase there."""

@@ -14,6 +14,7 @@ from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.description.antenna import FeedSpec, Polarization
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
 from reflectra_synthesis.formats.patterns.ludwig import jones
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.products import Product, phasors, plan_product
 
 
@@ -92,7 +93,7 @@ class Aperture:
         sources = sum(self._currents[:, :, i] * leaving[..., i, :, None, :] for i in (0, 1))
         return np.reshape(sources, (*leaving.shape[:-5], -1, *self._currents[:, :, 0].shape))
 
-    def pull(self, source_gradient: Complexes) -> Complexes:
+    def adjoint(self, source_gradient: Complexes) -> Complexes:
         """From sources (rows, groups, 4, N) back to matrices (F, N, 2, 2)."""
         on_sources = source_gradient.reshape(*self.waves.shape[:2], *source_gradient.shape[1:])
         on_leaving = np.einsum("fpgcn,gcin->fpign", on_sources, self._currents)
@@ -122,9 +123,9 @@ def _rays(feed: FeedSpec, places_m: Reals) -> tuple[Reals, Reals]:
 class FarField:
     """Love's equivalence: from an aperture's sources to co- and cross-polar fields (rows, 2, M)."""
 
-    def __init__(self, aperture: Aperture, u: Reals, v: Reals) -> None:
+    def __init__(self, aperture: Aperture, points: Points) -> None:
         self._positions_m, k = aperture.positions_m, aperture.wavenumbers
-        directions = unit_vectors(u.ravel(), v.ravel())
+        directions = points.unit_vectors
         self.waves = k[:, None, None] * directions  # (F, M, 3)
         probes = np.einsum("pci,imk->pcmk", aperture.jones.conj(), ludwig3(directions, Z_AXIS))
         on_electric, on_magnetic = (
@@ -132,7 +133,7 @@ class FarField:
             np.cross(Z_AXIS, probes),
         )
         parts = np.concatenate([on_electric[..., :2], on_magnetic[..., :2]], axis=-1).swapaxes(2, 3)
-        visible = np.hypot(u, v).ravel() <= 1 + 1e-9
+        visible = np.abs(points.uv) <= 1 + 1e-9
         # Each source's part in each channel is (P, 2, 4, M), times its group's (F, groups, M).
         self.parts = parts * visible / (2 * np.sqrt(np.pi))
         self.shifts = k[:, None, None] * np.exp(

@@ -11,6 +11,7 @@ import numpy as np
 from reflectra_synthesis.antenna.aperture import Aperture, FarField
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 _STEP_M = 1e-7
@@ -28,22 +29,22 @@ class PortAntenna(PolarimetricAntenna):
         super().__init__(antenna.scalar, aperture)
         self._kind = MovingModel if moving else PortModel
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return self._kind(self.aperture, u, v)
+    def _plan(self, points: Points) -> Model:
+        return self._kind(self.aperture, points)
 
 
 class PortModel(Model):
-    def __init__(self, aperture: Aperture, u: Reals, v: Reals) -> None:
-        super().__init__(4 * len(aperture.positions_m), u.shape)
-        self.aperture, self.far = aperture, FarField(aperture, u, v)
+    def __init__(self, aperture: Aperture, points: Points) -> None:
+        super().__init__(4 * len(aperture.positions_m), points.shape)
+        self.aperture, self.far = aperture, FarField(aperture, points)
 
     def radiate(self, state: Complexes) -> Complexes:
         return self.far.forward(self.aperture.sources(state.reshape(*state.shape[:-1], -1, 2, 2)))
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        return port_state(self.aperture.pull(self.far.adjoint(field_gradient)))
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+        return port_state(self.aperture.adjoint(self.far.adjoint(field_gradient)))
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
         own = self.far.entries(self._unit_sources[row], row, channels, places)
@@ -60,15 +61,15 @@ class PortModel(Model):
 class MovingModel(Model):
     """For one state at a time. It is planned again whenever the cells have moved."""
 
-    def __init__(self, aperture: Aperture, u: Reals, v: Reals) -> None:
-        super().__init__(5 * len(aperture.positions_m), u.shape)
-        self._fixed, self._directions = PortModel(aperture, u, v), (u, v)
+    def __init__(self, aperture: Aperture, points: Points) -> None:
+        super().__init__(5 * len(aperture.positions_m), points.shape)
+        self._fixed, self._points = PortModel(aperture, points), points
 
     def radiate(self, state: Complexes) -> Complexes:
         model = self._where(state)
         return model.radiate(state[:, : model.count])
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         model = self._where(state)
         aperture, far = model.aperture, model.far
         matrices = state[:, : model.count].reshape(len(state), -1, 2, 2)
@@ -82,9 +83,9 @@ class MovingModel(Model):
                 (on_sources.conj() * lit + on_path.conj() * sources).real.sum(axis=(0, 1, 2))
             )
         on_places = np.column_stack([*slopes, 0 * slopes[0]]) / len(state)
-        return port_state(aperture.pull(on_sources), on_places)
+        return port_state(aperture.adjoint(on_sources), on_places)
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
         model = self._where(state)
@@ -95,14 +96,14 @@ class MovingModel(Model):
         own *= weights.conj().astype(own.dtype)[:, None, None]
         waves = model.far.waves[row // len(model.aperture.polarizations), places, None, :2]
         slopes = own[..., 1:].real - waves.astype(np.float32) * own[..., :1].imag
-        on_matrices = model.pull_each(state, row, channels, places, weights)
+        on_matrices = model.adjoint_each(state, row, channels, places, weights)
         return np.hstack([on_matrices, slopes[..., 0] + 1j * slopes[..., 1]])
 
     def _where(self, state: Complexes) -> PortModel:
         places, aperture = state[0, self._fixed.count :], self._fixed.aperture
         positions_m = np.column_stack([places.real, places.imag, aperture.positions_m[:, 2]])
         if not np.array_equal(positions_m, aperture.positions_m):
-            self._fixed = PortModel(aperture.moved_to(positions_m), *self._directions)
+            self._fixed = PortModel(aperture.moved_to(positions_m), self._points)
         return self._fixed
 
 

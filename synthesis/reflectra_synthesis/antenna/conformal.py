@@ -14,16 +14,19 @@ from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.directions import unit_vectors, visible_grid
 from reflectra_synthesis.formats.patterns.interpolation import angles_of
 from reflectra_synthesis.geometry.layout import Layout
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
 
 
 class UnlikeArray(ArrayAntenna):
     """No pattern factors out of the sum, so the model is a matrix."""
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        toward = unit_vectors(u.ravel(), v.ravel())
+    def _plan(self, points: Points) -> Model:
+        toward = points.unit_vectors
         weights = self.weights[:, None, None]
-        return MatrixModel(lambda part: self.paths(toward[part]) * weights, self.count, u.shape)
+        return MatrixModel(
+            lambda part: self.paths(toward[part]) * weights, self.count, points.shape
+        )
 
 
 class ConformalArray(UnlikeArray):

@@ -16,6 +16,7 @@ from reflectra_synthesis.description.dish import DishSpec
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit, unit_vectors
 from reflectra_synthesis.geometry.paraboloid import Paraboloid
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 MAX_WAVELENGTHS = 500
@@ -70,8 +71,8 @@ class DishAntenna(Antenna):
         grid = grid[np.abs(grid) < 3.5]
         return np.asarray(grid.real * step[0] + 1j * grid.imag * step[1])
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return DishModel(self._optics, self._array, u, v)
+    def _plan(self, points: Points) -> Model:
+        return DishModel(self._optics, self._array, points)
 
     def paths(self, toward: Reals, nearness_per_m: float = 0.0, pivot_m: float = 0.0) -> Complexes:
         return self._optics.paths(toward, nearness_per_m, pivot_m)

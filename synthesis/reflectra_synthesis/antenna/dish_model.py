@@ -6,9 +6,9 @@ import numpy as np
 
 from reflectra_synthesis.antenna.optics import Optics
 from reflectra_synthesis.antenna.scalar import ArrayAntenna
-from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.directions import unit_vectors
+from reflectra_synthesis.arrays import Complexes, Integers
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.geometry.probe import probe_waves
 from reflectra_synthesis.models.model import MatrixModel, Model
 from reflectra_synthesis.models.products import Product, plan_product
@@ -19,10 +19,10 @@ _FEW_STATES = 8  # about as much work through the currents as making the matrix 
 class DishModel(Model):
     """Planning costs nothing. The matrix is made once the model proves to be in steady use."""
 
-    def __init__(self, optics: Optics, array: ArrayAntenna, u: Reals, v: Reals) -> None:
-        super().__init__(array.count, u.shape)
+    def __init__(self, optics: Optics, array: ArrayAntenna, points: Points) -> None:
+        super().__init__(array.count, points.shape)
         self._optics, self._weights = optics, array.weights
-        toward = unit_vectors(u.ravel(), v.ravel())
+        toward = points.unit_vectors
         self._toward = toward / np.linalg.norm(toward, axis=1, keepdims=True)
         self._states = 0
 
@@ -37,9 +37,9 @@ class DishModel(Model):
         fields = np.stack(list(map(self._through_currents, sources)))
         return fields.reshape(*state.shape[:-2], *fields.shape[1:])
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         if self._in_steady_use(1):
-            return self._matrix.pull(state, field_gradient)
+            return self._matrix.adjoint(state, field_gradient)
         channels = field_gradient.shape[1]
         vectors = np.einsum("fcm,cmi->fim", field_gradient, self._receivers[:channels].conj())
         on_surface = np.array(
@@ -55,7 +55,7 @@ class DishModel(Model):
         past, model, shares = self._direct
         if past.size:
             direct = (field_gradient[..., past] * shares[:channels].conj()).sum(1, keepdims=True)
-            back = back + model.pull(state, direct)
+            back = back + model.adjoint(state, direct)
         return np.asarray(self._weights.conj() * back)
 
     def columns(self) -> Complexes:

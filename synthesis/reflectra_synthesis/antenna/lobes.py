@@ -6,6 +6,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.geometry.points import Points
 
 _MAX_SIDE = 1025
 _BLOCK = 2**17  # directions at a time, which bounds the memory that a model takes
@@ -72,7 +73,7 @@ def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainG
     u, v = (np.linspace(-view, view, side) for side in sides)
     blocks = []
     for rows in np.array_split(v[:, None], -(-len(u) * len(v) // _BLOCK)):
-        field = antenna.radiate(state, u + 1j * rows)
+        field = antenna.radiate(state, Points(u + 1j * rows))
         gain = np.abs(field.reshape(*field.shape[:2], len(rows), len(u))) ** 2
         blocks.append(gain * (u * u + rows * rows <= 1 + 1e-12))
     return GainGrid(u, v, np.concatenate(blocks, axis=2))
@@ -88,7 +89,9 @@ def climb(
     for _ in range(5):
         trials = starts[:, None] + offsets
         trials /= np.maximum(np.abs(trials), 1)
-        gain = np.abs(antenna.radiate(state, trials)[frequency, 0].reshape(trials.shape)) ** 2
+        gain = (
+            np.abs(antenna.radiate(state, Points(trials))[frequency, 0].reshape(trials.shape)) ** 2
+        )
         # Along a ridge, as a line of elements makes, stay at the nearest of the equal points.
         best = (gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-8)).argmax(axis=1)
         starts, offsets = trials[rows, best], offsets / 3

@@ -8,6 +8,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.aperture import Aperture, FarField
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 Harmonics = dict[int, Complexes]  # an order h, and the sources (rows, groups, 4, N) that go as z^h
@@ -49,15 +50,15 @@ class PolarimetricAntenna(Antenna):
     def incident(self) -> Complexes:
         return np.repeat(self.scalar.incident, len(self.aperture.polarizations), axis=0)
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return HarmonicModel(self.harmonics, FarField(self.aperture, u, v), u.shape)
+    def _plan(self, points: Points) -> Model:
+        return HarmonicModel(self.harmonics, FarField(self.aperture, points), points.shape)
 
-    def uncoupled(self, directions: Complexes) -> Model:
-        far = FarField(self.aperture, directions.real, directions.imag)
-        return HarmonicModel({1: self.harmonics[1]}, far, directions.shape)
+    def uncoupled(self, points: Points) -> Model:
+        self._require_far(points)
+        return HarmonicModel({1: self.harmonics[1]}, FarField(self.aperture, points), points.shape)
 
     def contributions(self, u: float, v: float) -> Complexes:
-        far = FarField(self.aperture, np.array([u]), np.array([v]))
+        far = FarField(self.aperture, Points(np.array([complex(u, v)])))
         return far.contributions(self.harmonics[1], 0)
 
     def efficiency(self, state: Complexes) -> Reals:
@@ -91,7 +92,7 @@ class HarmonicModel(Model):
         terms = (s * _power(state, h)[..., None, None, :] for h, s in self._harmonics.items())
         return self._far.forward(np.asarray(sum(terms)))
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         on_sources, unit = self._far.adjoint(field_gradient).conj(), np.exp(1j * np.angle(state))
         gradient = np.zeros((len(on_sources), self.count), dtype=complex)
         for order, sources in self._harmonics.items():
@@ -99,7 +100,7 @@ class HarmonicModel(Model):
             gradient += own.real - 1j * order * own.imag  # outward, and around the circle
         return np.asarray(gradient * unit)
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
         unit = np.exp(1j * np.angle(state[row % len(state)]))

@@ -16,6 +16,7 @@ from reflectra_synthesis.description.quantities import listed
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import Layout
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.geometry.probe import probe_rays, probe_waves
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.models.products import Product, phasors, plan_product
@@ -96,15 +97,15 @@ class ArrayAntenna(Antenna):
         nodes, weights = np.polynomial.legendre.leggauss(count)
         theta = np.pi / 4 * (nodes + 1)
         ring = np.exp(2j * np.pi * np.arange(3 * count) / (3 * count))
-        field = self.radiate(state, np.outer(np.sin(theta), ring))[:, 0]
+        field = self.radiate(state, Points(np.outer(np.sin(theta), ring)))[:, 0]
         gain = (np.abs(field.reshape(len(field), count, -1)) ** 2).mean(axis=-1)
         return np.asarray(gain @ (weights * np.sin(theta)) * np.pi / 8)
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return ArrayModel(self, u, v)
+    def _plan(self, points: Points) -> Model:
+        return ArrayModel(self, points)
 
-    def radiate(self, state: Complexes, directions: Complexes) -> Complexes:
-        model = self._plan(directions.real, directions.imag)
+    def radiate(self, state: Complexes, points: Points) -> Complexes:
+        model = self._checked_plan(points)
         if isinstance(model, ArrayModel):
             model.uses = state.size // (state.shape[-2] * self.count)
         return model.radiate(state)
@@ -129,9 +130,9 @@ class ArrayAntenna(Antenna):
 class ArrayModel(Model):
     uses = 100  # how many products its planning should be weighed against
 
-    def __init__(self, antenna: ArrayAntenna, u: Reals, v: Reals) -> None:
-        super().__init__(antenna.count, u.shape)
-        directions = unit_vectors(u.ravel(), v.ravel())
+    def __init__(self, antenna: ArrayAntenna, points: Points) -> None:
+        super().__init__(antenna.count, points.shape)
+        directions = points.unit_vectors
         self._antenna, self._directions = antenna, directions
         self._weights = antenna.weights
         file = antenna.from_file
@@ -194,12 +195,12 @@ class ArrayModel(Model):
         sums = [product.forward(sources[..., f, :]) for f, product in enumerate(self._products)]
         return (np.stack(sums, axis=-2) * self._pattern)[..., None, :]
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         sums = field_gradient[:, 0] * self._pattern.conj()
         back = [product.adjoint(row) for product, row in zip(self._products, sums, strict=True)]
         return np.asarray(self._weights.conj() * back)
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
         waves = self._antenna.wavenumbers[row] * self._directions[places]

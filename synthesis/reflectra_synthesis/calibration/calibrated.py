@@ -20,6 +20,7 @@ from reflectra_synthesis.calibration.interpolation import (
 )
 from reflectra_synthesis.calibration.polarimetric import Remainder
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
 
 
@@ -58,24 +59,25 @@ class CalibratedAntenna(DerivedAntenna):
     def readings(self, state: Complexes, directions: Complexes) -> Complexes:
         """(..., F, C, M): what the receiver would read, in its own scale and phase."""
         nearest, _ = nearest_measured(self.calibration.directions, directions)
-        field = self.radiate(state, directions)[..., : self.calibration.fixed.shape[1], :]
+        field = self.radiate(state, Points(directions))[..., : self.calibration.fixed.shape[1], :]
         return np.asarray(field * self.calibration.scale[:, None, nearest])
 
     def contributions(self, u: float, v: float) -> Complexes:
-        columns = CalibratedModel(self, np.array([u]), np.array([v])).plain_columns()
+        columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()
         return self.calibration.miswiring.undo(columns)
 
-    def uncoupled(self, directions: Complexes) -> Model:
-        return self.setup.model(self.nominal, directions)
+    def uncoupled(self, points: Points) -> Model:
+        self._require_far(points)
+        return self.setup.model(self.nominal, points.uv)
 
     def reference_phase(self, u: float, v: float) -> Reals:
         """The nominal state, with what the cells were found to add taken off again."""
         apart = self.nominal.reference_phase(u, v) + np.angle(self.nominal.contributions(u, v))
-        columns = CalibratedModel(self, np.array([u]), np.array([v])).plain_columns()
+        columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()
         return np.asarray(-np.angle(self.calibration.miswiring.undo(columns * np.exp(-1j * apart))))
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return CalibratedModel(self, u, v)
+    def _plan(self, points: Points) -> Model:
+        return CalibratedModel(self, points)
 
     @cached_property
     def kriging(self) -> Kriging:
@@ -128,11 +130,11 @@ def seen_from(antenna: Antenna, setup: Setup, *, far_field: bool) -> CalibratedA
 
 
 class CalibratedModel(Model):
-    def __init__(self, antenna: CalibratedAntenna, u: Reals, v: Reals) -> None:
-        super().__init__(antenna.count, u.shape)
+    def __init__(self, antenna: CalibratedAntenna, points: Points) -> None:
+        super().__init__(antenna.count, points.shape)
         self._antenna, self._found = antenna, antenna.calibration
-        self._directions = (u + 1j * v).ravel()
-        self._ideal = antenna.uncoupled(self._directions)
+        self._directions = points.uv
+        self._ideal = antenna.uncoupled(points)
         self._nearest, self._measured = nearest_measured(self._found.directions, self._directions)
         self._measured &= antenna.as_measured
         self._fixed = self._found.fixed[..., self._nearest]
@@ -147,7 +149,7 @@ class CalibratedModel(Model):
         self._residue = self._plan_residue() if self._found.residue.any() else None
         self._remainder = None
         if isinstance(antenna.nominal, PolarimetricAntenna):
-            self._remainder = Remainder(antenna.nominal, self._directions)
+            self._remainder = Remainder(antenna.nominal, points)
 
     def radiate(self, state: Complexes) -> Complexes:
         z, x = self._excite(state)
@@ -160,22 +162,22 @@ class CalibratedModel(Model):
         whole[..., : field.shape[-2], :] += field
         return whole
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         z, x = self._excite(state)
         on_z, safe, cells = np.zeros_like(x), np.where(z == 0, 1, z), self._found.cells
         if self._remainder:
-            on_z += cells.conj() * self._remainder.pull(cells * z, field_gradient)
+            on_z += cells.conj() * self._remainder.adjoint(cells * z, field_gradient)
             field_gradient = field_gradient[:, : self._gains.shape[1]]
-        on_x = self._residue.pull(x, field_gradient) if self._residue else np.zeros_like(x)
+        on_x = self._residue.adjoint(x, field_gradient) if self._residue else np.zeros_like(x)
         for h, gains in zip(HARMONICS, np.moveaxis(self._gains, 2, 0), strict=False):
             on_sent = (gains[:, : field_gradient.shape[1]].conj() * field_gradient).sum(
                 axis=1, keepdims=True
             )
-            on_port = self._found.cells.conj() * self._ideal.pull(x, on_sent)
+            on_port = self._found.cells.conj() * self._ideal.adjoint(x, on_sent)
             on_x = on_x + (safe**h).conj() * on_port
             on_z += (h * x * safe ** (h - 1)).conj() * on_port
         for f, coupling in enumerate(self._antenna.couplings):
-            on_x[f] = coupling.pull(z[f], self._found.coupling[f], on_x[f])
+            on_x[f] = coupling.adjoint(z[f], self._found.coupling[f], on_x[f])
         return self._found.miswiring.undo(on_z + on_x)
 
     def plain_columns(self) -> Complexes:
@@ -210,7 +212,7 @@ class CalibratedModel(Model):
         if self._measured[part].all():
             return measured
         antenna, directions = self._antenna, self._directions[part]
-        ideal = antenna.uncoupled(directions).columns()[:, :1]
+        ideal = antenna.uncoupled(Points(directions)).columns()[:, :1]
         kriged = (
             antenna.kriging.basis(directions) @ antenna.between[2] * np.exp(1j * np.angle(ideal))
         )

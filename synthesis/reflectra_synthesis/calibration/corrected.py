@@ -8,6 +8,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.derived import DerivedAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.interpolation import equivalent_sources, nearest_measured
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 
@@ -27,8 +28,8 @@ class CorrectedAntenna(DerivedAntenna):
         self.inner, self.directions = inner, directions
         self.channels, self.measured_directions = inner.channels, inner.measured_directions
         difference, ideal = (
-            field - inner.radiate(state, directions)[:, 0],
-            inner.uncoupled(directions),
+            field - inner.radiate(state, Points(directions))[:, 0],
+            inner.uncoupled(Points(directions)),
         )
         sources = equivalent_sources(ideal, difference[:, None])[0]
         self.errors = sources / np.where(state == 0, np.inf, state)
@@ -47,20 +48,19 @@ class CorrectedAntenna(DerivedAntenna):
     def reference_phase(self, u: float, v: float) -> Reals:
         return self.inner.reference_phase(u, v)
 
-    def uncoupled(self, directions: Complexes) -> Model:
-        return self.inner.uncoupled(directions)
+    def uncoupled(self, points: Points) -> Model:
+        return self.inner.uncoupled(points)
 
-    def _plan(self, u: Reals, v: Reals) -> Model:
-        return _CorrectedModel(self, u, v)
+    def _plan(self, points: Points) -> Model:
+        return _CorrectedModel(self, points)
 
 
 class _CorrectedModel(Model):
-    def __init__(self, antenna: CorrectedAntenna, u: Reals, v: Reals) -> None:
-        super().__init__(antenna.count, u.shape)
-        directions = (u + 1j * v).ravel()
-        self._inner, self._ideal = antenna.inner._plan(u, v), antenna.uncoupled(directions)
+    def __init__(self, antenna: CorrectedAntenna, points: Points) -> None:
+        super().__init__(antenna.count, points.shape)
+        self._inner, self._ideal = antenna.inner._plan(points), antenna.uncoupled(points)
         self._errors, self._overlap = antenna.errors, antenna.overlap
-        nearest, measured = nearest_measured(antenna.directions, directions)
+        nearest, measured = nearest_measured(antenna.directions, points.uv)
         self._rest = antenna.rest[:, nearest] * measured
 
     def radiate(self, state: Complexes) -> Complexes:
@@ -69,10 +69,10 @@ class _CorrectedModel(Model):
         field[..., 0, :] += self._rest * (self._overlap * state).sum(axis=-1, keepdims=True)
         return field
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         co_polar = field_gradient[:, :1]
-        on_errors = self._errors.conj() * self._ideal.pull(state, co_polar)
+        on_errors = self._errors.conj() * self._ideal.adjoint(state, co_polar)
         on_rest = self._overlap.conj() * (self._rest.conj() * co_polar[:, 0]).sum(
             axis=1, keepdims=True
         )
-        return np.asarray(self._inner.pull(state, field_gradient) + on_errors + on_rest)
+        return np.asarray(self._inner.adjoint(state, field_gradient) + on_errors + on_rest)

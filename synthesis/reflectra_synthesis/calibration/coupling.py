@@ -62,7 +62,7 @@ class Coupling:
         """States (S, N) to the cells' effective excitations x (S, N)."""
         return np.concatenate([self._scatter(block, c).excitation for block in self._blocks(z)])
 
-    def pull(self, z: Complexes, c: Complexes, x_gradient: Complexes) -> Complexes:
+    def adjoint(self, z: Complexes, c: Complexes, x_gradient: Complexes) -> Complexes:
         """Carry a gradient from one state's x (N,) back to z (N,)."""
         wave = self._scatter(z[None], c)
         s, current, near = wave.s[0], wave.current[0], self._neighbours

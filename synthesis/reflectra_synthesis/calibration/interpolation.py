@@ -74,10 +74,10 @@ class MixedModel(Model):
         field[..., self._marked] = (self._columns @ state[..., None, :, None])[..., 0]
         return field
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         back = np.zeros(self._mixing.shape[1:3], dtype=complex)
         for c, gradient in enumerate(field_gradient.swapaxes(0, 1)):
-            on_sources = self._ideal.pull(state, (gradient * ~self._marked)[:, None])
+            on_sources = self._ideal.adjoint(state, (gradient * ~self._marked)[:, None])
             back += (self._mixing[c] @ on_sources[..., None].conj())[..., 0].conj()
             back += (gradient[:, None, self._marked] @ self._columns[:, c].conj())[:, 0]
         return back

@@ -7,6 +7,7 @@ from reflectra_synthesis.antenna.aperture import FarField
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
 PRINTED = "its cells are printed, so nothing can set them"
@@ -36,7 +37,10 @@ def scalar_of(antenna: Antenna) -> Antenna:
 
 def cell_fields(antenna: PolarimetricAntenna, sources: Complexes, toward: Reals) -> Complexes:
     """(..., rows, 2, M, N): the far field of each cell's sources (..., rows, groups, 4, N)."""
-    far, lead = FarField(antenna.aperture, toward[:, 0], toward[:, 1]), sources.shape[:-4]
+    far, lead = (
+        FarField(antenna.aperture, Points(toward[:, 0] + 1j * toward[:, 1])),
+        sources.shape[:-4],
+    )
     sources = sources.reshape(*lead, len(far.waves), -1, *sources.shape[-3:])
     own = np.einsum("...fpgsn,pcsm,fgm->...fpcmn", sources, far.parts, far.shifts)
     own = own * np.exp(1j * far.waves @ antenna.positions_m.T)[:, None, None]
@@ -64,16 +68,16 @@ def displacement(
 class Remainder(Model):
     """The cross-polar field, and the part of the co-polar one that does not follow the state."""
 
-    def __init__(self, antenna: PolarimetricAntenna, directions: Complexes) -> None:
-        super().__init__(antenna.count, directions.shape)
-        self._whole = antenna.model(directions.real, directions.imag)
-        self._linear = antenna.uncoupled(directions)
+    def __init__(self, antenna: PolarimetricAntenna, points: Points) -> None:
+        super().__init__(antenna.count, points.shape)
+        self._whole = antenna.plan(points)
+        self._linear = antenna.uncoupled(points)
 
     def radiate(self, state: Complexes) -> Complexes:
         field = self._whole.radiate(state)
         field[..., 0, :] -= self._linear.radiate(state)[..., 0, :]
         return field
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        linear = self._linear.pull(state, field_gradient[:, :1])
-        return self._whole.pull(state, field_gradient) - linear
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+        linear = self._linear.adjoint(state, field_gradient[:, :1])
+        return self._whole.adjoint(state, field_gradient) - linear

@@ -17,6 +17,7 @@ from reflectra_synthesis.calibration.readings import overflowed
 from reflectra_synthesis.calibration.report import left_out_warning
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.levels import decibels
@@ -125,7 +126,7 @@ class Refinement:
         most = np.sqrt(probed.in_phase_gain(goal.aim.real, goal.aim.imag))
         for each, wild in zip(rounds, outliers, strict=True):
             state = antenna.cell.response(each.settings)
-            predicted = seen.radiate(state, directions)[:, 0]
+            predicted = seen.radiate(state, Points(directions))[:, 0]
             read = np.where(wild, 0, each.readings)
             field = _in_model_phase(probed, directions, read, predicted, has_phase)
             if size is None and (~wild).any(axis=1).all():  # once, so that a change of gain shows
@@ -138,7 +139,7 @@ class Refinement:
             current = corrected if probed is antenna else corrected.carried_to(current)
             self._antennas.append(current)
             if probed is not antenna:
-                field = current.radiate(state, directions)[:, 0]
+                field = current.radiate(state, Points(directions))[:, 0]
             score = _score(goal, field[:, None, places], state)
             unjudged = wild[:, self._aim].any() or (len(directions) < _FEW_READINGS and wild.any())
             self._ranks.append((unjudged, max(-(score["margin_db"] or 0), 0), score["cost_db"]))
@@ -216,7 +217,7 @@ def _outliers(antenna: Antenna, directions: Complexes, rounds: Sequence[Round]) 
     wild = overflowed(values)
     sizes = np.abs(np.where(wild, 0, values))
     states = antenna.cell.response(np.array([each.settings for each in rounds]))
-    predicted = np.abs(antenna.radiate(states, directions)[:, :, 0])
+    predicted = np.abs(antenna.radiate(states, Points(directions))[:, :, 0])
     if len(directions) >= _FEW_READINGS:
         for r, f in np.ndindex(wild.shape[:2]):
             wild[r, f] |= pattern_outliers(sizes[r, f], predicted[r, f], directions)

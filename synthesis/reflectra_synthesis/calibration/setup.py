@@ -9,6 +9,7 @@ from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement
 from reflectra_synthesis.directions import unit_vectors
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
 
 
@@ -68,7 +69,7 @@ class Setup:
             return self._displaced(antenna, true)
         antenna = antenna.with_feed_moved(np.array(self.feed_shift_m))
         if not self.nearness_per_m:
-            return antenna.uncoupled(true[:, 0] + 1j * true[:, 1])
+            return antenna.uncoupled(Points(true[:, 0] + 1j * true[:, 1]))
 
         def columns(part: slice) -> Complexes:
             paths = antenna.paths(true[part], self.nearness_per_m, self.pivot_m)

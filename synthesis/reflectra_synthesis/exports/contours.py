@@ -8,6 +8,7 @@ from matplotlib.patheffects import withStroke
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.coverage import OUTSIDE
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.coverage.satellite import Satellite
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
@@ -27,7 +28,7 @@ def plot_contours(
     named = [zone for zone in goal.zones if zone.name != OUTSIDE] or list(goal.zones)
     u, v = _window(named, antenna)
     grid = u + 1j * v[:, None]
-    level = decibels(power_of(antenna.radiate(state, grid)[:, 0])).reshape(-1, *grid.shape)
+    level = decibels(power_of(antenna.radiate(state, Points(grid))[:, 0])).reshape(-1, *grid.shape)
     level[:, np.abs(grid) > 1] = np.nan
     top = np.ceil(np.nanmax(level[antenna.middle]))
     shades = top + np.arange(-_RANGE_DB, 1, 3)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.description.coverage import OUTSIDE
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit
@@ -86,7 +87,7 @@ def plot_cut(
 
 
 def _levels(antenna: Antenna, state: Complexes, directions: Complexes) -> Reals:
-    return decibels(power_of(antenna.radiate(state, directions)))
+    return decibels(power_of(antenna.radiate(state, Points(directions))))
 
 
 def _angle_deg(sine: Reals) -> Reals:

@@ -13,6 +13,7 @@ from reflectra_synthesis.calibration.report import summarise_calibration
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.directions import angles_deg
 from reflectra_synthesis.exports.labelled import Columns, Labelled
+from reflectra_synthesis.geometry.points import Points
 
 _CUT_STEP_DEG = 5
 
@@ -84,7 +85,7 @@ def calibration_data(
 
 def _cell_patterns(cells: Labelled, antenna: CalibratedAntenna) -> Labelled:
     directions = antenna.calibration.directions
-    columns = CalibratedModel(antenna, directions.real, directions.imag).cell_columns()
+    columns = CalibratedModel(antenna, Points(directions)).cell_columns()
     labels = {name: np.tile(v, antenna.count) for name, v in _direction_labels(directions).items()}
     labels["element"] = np.repeat(cells.labels["element"], len(directions))
     values = columns.transpose(1, 3, 2, 0).reshape(columns.shape[1], -1, len(columns))

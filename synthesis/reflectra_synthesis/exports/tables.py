@@ -12,6 +12,7 @@ from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.phases import Phases, check_grid, read_phases
 from reflectra_synthesis.formats.writing import csv_text
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.pipeline.synthesize import Beam
 
@@ -49,7 +50,7 @@ def sampled_pattern(
         directions = grid[(grid.real**2 + grid.imag**2 < 1 - 1e-9) & antenna.known(grid)]
         if not directions.size:
             raise InputError("the antenna's pattern is not known anywhere in that window")
-        fields = antenna.radiate(state, directions)
+        fields = antenna.radiate(state, Points(directions))
     return directions, fields
 
 

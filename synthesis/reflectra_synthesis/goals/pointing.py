@@ -5,6 +5,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import highest_lobes
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit
@@ -37,7 +38,7 @@ def pointing_misses(
     shape, row = goal.objective, antenna.middle
 
     def gain_dbi(directions: Complexes) -> Reals:
-        return decibels(power_of(antenna.radiate(state, directions)[row, 0]))
+        return decibels(power_of(antenna.radiate(state, Points(directions))[row, 0]))
 
     if not isinstance(shape, Shape):
         if not spec.steer:

@@ -7,6 +7,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import highest_lobes
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.limit import Limit, one_per_box
 
@@ -57,7 +58,7 @@ class SampledGoal:
         served = {name for limit in self.full.limits for name in limit.served}
         for limit, seen in zip(self.full.limits, self._seen, strict=True):
             if limit.zone in served:
-                field = self.antenna.radiate(state, limit.directions)
+                field = self.antenna.radiate(state, Points(limit.directions))
                 seen[np.abs(field[:, 0]).argmin(axis=1)] = True
 
     def _thin_reference(self, limit: Limit) -> Limit:
@@ -76,4 +77,4 @@ def with_peaks(goal: Goal, antenna: Antenna, state: Complexes) -> Goal:
 
 
 def _excesses(goal: Goal, antenna: Antenna, state: Complexes) -> list[Reals]:
-    return goal.excesses(antenna.radiate(state, goal.directions))
+    return goal.excesses(antenna.radiate(state, Points(goal.directions)))

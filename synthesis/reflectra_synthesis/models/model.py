@@ -29,16 +29,16 @@ class Model(ABC):
         """The field of a state. Leading axes hold a batch of states."""
 
     @abstractmethod
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         """Carry a cost's gradient from one state's field (F, C, M) back to the cells (F, N).
 
         A gradient on the co-polar channel alone may be given as (F, 1, M).
         """
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
-        """(K, N): what `pull` gives for each of K weights alone, on entries of one row's field.
+        """(K, N): what `adjoint` gives for each of K weights alone, on entries of one row's field.
 
         In a linear model that is the weight times the conjugate of its columns' entries, which a
         model should give directly if it can.
@@ -46,7 +46,7 @@ class Model(ABC):
         gradient, each = np.zeros_like(self.radiate(state)), []
         for channel, place, weight in zip(channels, places, weights, strict=True):
             gradient[row, channel, place] = weight
-            each.append(self.pull(state, gradient).sum(axis=0))
+            each.append(self.adjoint(state, gradient).sum(axis=0))
             gradient[row, channel, place] = 0
         return np.array(each)
 
@@ -107,14 +107,14 @@ class MatrixModel(Model):
         field = np.concatenate([matrix @ batch for _, matrix in self._blocks()], axis=2)
         return np.moveaxis(field, -1, 0).reshape(*state.shape[:-2], *field.shape[:3])
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         back = sum(
             field_gradient[:, :, None, part].conj() @ matrix[:, : field_gradient.shape[1]]
             for part, matrix in self._blocks()
         )
         return np.asarray(np.sum(back, axis=(1, 2))).conj()
 
-    def pull_each(
+    def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
         if self._kept is None:

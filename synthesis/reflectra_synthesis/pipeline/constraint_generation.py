@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.methods import gradient
@@ -16,7 +17,7 @@ Resume = Callable[[Problem, Solution], Solution]
 
 def pose(sampling: SampledGoal, variables: Variables, pace: Budget) -> Problem:
     goal = sampling.goal()
-    model = sampling.antenna.model(goal.directions.real, goal.directions.imag)
+    model = sampling.antenna.plan(Points(goal.directions))
     return Problem(model if goal.channels > 1 else model.co_polar(), goal, variables, pace)
 
 

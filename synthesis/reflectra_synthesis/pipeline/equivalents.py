@@ -5,6 +5,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.sampling import with_peaks
 from reflectra_synthesis.reports.report import MET_WITHIN_DB
@@ -29,7 +30,7 @@ class Equivalents:
         self.tolerance_db = tolerance_db
         self._goal = with_peaks(goal, antenna, self.cell.response(settings))
         directions = self._goal.directions
-        self._model = antenna.model(directions.real, directions.imag)
+        self._model = antenna.plan(Points(directions))
         # Roughly what one call of `accepts` costs: the numbers that go in and come out.
         self.size = goal.frequencies * (len(directions) + antenna.count)
 

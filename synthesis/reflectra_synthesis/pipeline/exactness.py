@@ -4,6 +4,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.sampling import with_peaks
 
@@ -15,7 +16,7 @@ Rank = tuple[float, float]
 def rank(antenna: Antenna, goal: Goal, state: Complexes) -> Rank:
     """By how much the limits are missed, and then the worst margin or the cost, in dB."""
     goal = with_peaks(goal, antenna, state)
-    field = antenna.radiate(state, goal.directions)
+    field = antenna.radiate(state, Points(goal.directions))
     excess = float(goal.worst_excess(field))
     cost = goal.cost(field, state, CostWeights(np.inf, goal.pressure)) if goal.objective else excess
     miss = float(goal.mean_miss(field)) if goal.pools_mean and goal.limits else max(excess, 0)

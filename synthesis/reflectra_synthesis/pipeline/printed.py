@@ -10,6 +10,7 @@ from reflectra_synthesis.antenna.real_cells import APPROXIMATE, BuiltAntenna, Pr
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Response
 from reflectra_synthesis.description.solver import IntersectionSpec
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.pipeline.constraint_generation import pose, tighten
@@ -38,7 +39,7 @@ class PrintedDesign:
     def sized(self, phase: Reals, aim: complex, *, any_common_phase: bool = True) -> Reals:
         """The geometry (D, N) whose cells act towards `aim` as ideal ones of phases (rows, N)."""
         antenna = self._antenna
-        far = FarField(antenna.aperture, np.array([aim.real]), np.array([aim.imag]))
+        far = FarField(antenna.aperture, Points(np.array([aim])))
         wanted = np.exp(-1j * (phase + np.angle(antenna.contributions(aim.real, aim.imag))))
 
         def agreement(matrices: Complexes) -> Complexes:

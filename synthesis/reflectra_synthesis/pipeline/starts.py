@@ -8,6 +8,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import footprint
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 
@@ -58,11 +59,11 @@ def _defocus(antenna: Antenna, aim: complex, directions: Complexes, power: Reals
 
 def _reversed_wave(antenna: Antenna, directions: Complexes, power: Reals) -> Reals:
     """The phases of the wanted field sent back to the array, which suit separate lobes."""
-    model = antenna.model(directions.real, directions.imag)
+    model = antenna.plan(Points(directions))
     state = np.ones((1, antenna.count), dtype=complex)
     wanted = np.zeros_like(model.radiate(state))
     wanted[:, 0] = np.sqrt(power)
-    return np.angle(model.pull(state, wanted))
+    return np.angle(model.adjoint(state, wanted))
 
 
 def _split_beams(
@@ -72,13 +73,13 @@ def _split_beams(
 
     Each begins with other phases between the lobes, on which the efficiency depends.
     """
-    model, wanted = antenna.uncoupled(directions), np.sqrt(power)
+    model, wanted = antenna.uncoupled(Points(directions)), np.sqrt(power)
     ones = np.ones((1, antenna.count), dtype=complex)
     sent, found = np.zeros_like(model.radiate(ones)), []
     for _ in range(_SPLITS):
         sent[:, 0] = wanted * np.exp(2j * np.pi * rng.random(len(wanted)))
         for _ in range(_SPLIT_STEPS):
-            phase = np.angle(model.pull(ones, sent))
+            phase = np.angle(model.adjoint(ones, sent))
             field = model.radiate(np.exp(1j * phase))[:, 0]
             size = np.abs(field) + 1e-30
             shortfall = wanted / size * (size @ wanted)[:, None] / power.sum()
@@ -90,7 +91,7 @@ def _split_beams(
 def _best_first(antenna: Antenna, goal: Goal, phases: list[Reals]) -> list[Reals]:
     """In the order of their cost, limits aside."""
     goal = replace(goal, limits=(), smoothness=None)
-    model = antenna.model(goal.directions.real, goal.directions.imag)
+    model = antenna.plan(Points(goal.directions))
 
     def cost(phase: Reals) -> float:
         state = np.exp(1j * phase)

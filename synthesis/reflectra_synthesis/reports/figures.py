@@ -8,6 +8,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import GainGrid, climb, region, survey
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.levels import decibels
 
 _WIDTH_LEVELS = {"3db": 0.5, "10db": 0.1}
@@ -113,6 +114,6 @@ def _profile(antenna: Antenna, state: Complexes, f: int, sides: Complexes, floor
     profile = np.empty((2, 0))
     while (done := profile.shape[1]) < sides.shape[1] and not (profile < floor).any(axis=1).all():
         stretch = sides[:, done : 4 * done + 128]
-        gain = np.abs(antenna.radiate(state, stretch)[f, 0].reshape(stretch.shape)) ** 2
+        gain = np.abs(antenna.radiate(state, Points(stretch))[f, 0].reshape(stretch.shape)) ** 2
         profile = np.hstack([profile, gain])
     return profile

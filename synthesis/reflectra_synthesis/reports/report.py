@@ -8,6 +8,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.coverage.coverage import steering_warnings
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
@@ -47,7 +48,7 @@ def beam_report(
     probe = np.array([goal.aim if steered else peak])
     rounded = np.abs(unquantised) * np.exp(1j * np.angle(state))  # without the cells' loss
     gain, lossless, ideal = (
-        float(decibels(power_of(antenna.radiate(each, probe)))[antenna.middle, 0, 0])
+        float(decibels(power_of(antenna.radiate(each, Points(probe))))[antenna.middle, 0, 0])
         for each in (state, rounded, unquantised)
     )
     report["quantisation_loss_db"] = ideal - gain
@@ -57,7 +58,7 @@ def beam_report(
         report["pointing_error_deg"] = separation_deg(goal.aim, peak)
 
     goal = with_peaks(goal, antenna, state)
-    field = antenna.radiate(state, goal.directions)
+    field = antenna.radiate(state, Points(goal.directions))
     if isinstance(goal.objective, Shape):
         to_peak = replace(goal, objective=replace(goal.objective, lobed=False))
         report["objective"] = float(to_peak.error(field, state))
@@ -103,7 +104,7 @@ def _zone_report(
     antenna: Antenna, zone: Zone, state: Complexes, goal: Goal, excesses: list[Reals]
 ) -> Report:
     """The worst over the zone and its frequencies. A point complies if it meets every limit."""
-    level = decibels(power_of(antenna.radiate(state, zone.directions)))
+    level = decibels(power_of(antenna.radiate(state, Points(zone.directions))))
     efficiency, used = antenna.efficiency(state), np.flatnonzero(zone.applies.any(axis=1))
     each = [
         _zone_figures(level[f][:, zone.applies[f]], None if efficiency is None else efficiency[f])

@@ -130,11 +130,11 @@ class Geometry(Variables):
             rates = rates * self.geometry(x)[0][-1] ** 2
         return np.asarray(self._at(x).slopes[: len(rates)] * rates[:, None, :, None, None])
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
         rows = enumerate(state_gradient)
-        return np.asarray(sum(self.pull_each(x, state, f, row[None])[0] for f, row in rows))
+        return np.asarray(sum(self.adjoint_each(x, state, f, row[None])[0] for f, row in rows))
 
-    def pull_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
+    def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
         count, here = self._resting.shape[1], self._at(x)
         if here.changes is None:
             here.changes = self._changes(x)

@@ -30,5 +30,5 @@ class _HeldModel(Model):
     def radiate(self, state: Complexes) -> Complexes:
         return self._inner.radiate(state * self._factor + self._held)
 
-    def pull(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        return self._inner.pull(state * self._factor + self._held, field_gradient) * self._factor
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+        return self._inner.adjoint(state * self._factor + self._held, field_gradient) * self._factor

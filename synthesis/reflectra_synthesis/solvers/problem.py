@@ -38,7 +38,7 @@ class Problem:
         cost, on_field, direct = self.goal.cost_and_slopes(
             self.model.radiate(state), state, emphasis
         )
-        gradient = self.model.pull(state, on_field)
+        gradient = self.model.adjoint(state, on_field)
         if not self.goal.smoothness:
             return cost, gradient
         # A state that all frequencies share has one direct gradient, to be counted once.
@@ -48,4 +48,4 @@ class Problem:
         """The cost, and its gradient on the variables."""
         state = self.variables.state(x)
         cost, gradient = self.state_gradient(state, emphasis)
-        return cost, self.variables.pull(x, state, gradient)
+        return cost, self.variables.adjoint(x, state, gradient)

@@ -29,13 +29,13 @@ class Variables(ABC):
         """(..., D) to the state (..., 1 or F, N)."""
 
     @abstractmethod
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
         """Carry a gradient from the state (F, N) back to the variables."""
 
-    def pull_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
-        """(K, D): `pull` for each of K gradients (K, N) on one row of the state."""
+    def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
+        """(K, D): `adjoint` for each of K gradients (K, N) on one row of the state."""
         own = np.arange(len(state))[:, None] == row
-        return np.array([self.pull(x, state, own * gradient) for gradient in gradients])
+        return np.array([self.adjoint(x, state, own * gradient) for gradient in gradients])
 
     def toward(self, x: Reals, wanted: Complexes) -> Reals:
         """The variables near `x` whose state comes closest to one (F, N) of any magnitudes."""
@@ -79,11 +79,11 @@ class FreePhases(Variables):
         state.real, state.imag = np.cos(phase), np.sin(phase)
         return state
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
         slope = (state_gradient * state.conj()).imag
         return np.asarray(slope.ravel() if len(self.reference) > 1 else slope.sum(axis=0))
 
-    def pull_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
+    def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
         slopes = np.zeros((len(gradients), *self.reference.shape), dtype=np.float32)
         slopes[:, row] = (gradients * state[row].conj().astype(gradients.dtype)).imag
         return slopes.reshape(len(gradients), -1)
@@ -103,10 +103,10 @@ class CurvePhases(FreePhases):
     def state(self, x: Reals) -> Complexes:
         return np.asarray(np.moveaxis(self._spline(x), 0, -2))
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
         return np.asarray((state_gradient.conj() * self._spline(x, 1)).real.sum(axis=0))
 
-    def pull_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
+    def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
         return np.asarray((gradients.conj() * self._spline(x, 1)[row]).real)
 
 
@@ -126,8 +126,8 @@ class PartlyFixed(Variables):
     def state(self, x: Reals) -> Complexes:
         return np.where(self._fixed, self._held, self._inner.state(x))
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
-        return self._inner.pull(x, state, state_gradient * ~self._fixed)
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+        return self._inner.adjoint(x, state, state_gradient * ~self._fixed)
 
 
 class SharedAmplitudes(Variables):
@@ -162,9 +162,9 @@ class SharedAmplitudes(Variables):
             self._inner.state(x[..., : self._split]) * self._drive(self.amplitude(x))[..., None, :]
         )
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
         power, own = self.amplitude(x) ** 2, (state_gradient.conj() * state).real.sum(axis=0)
-        on_phases = self._inner.pull(x[: self._split], state, state_gradient)
+        on_phases = self._inner.adjoint(x[: self._split], state, state_gradient)
         return np.append(on_phases, own - power / power.sum() * own.sum())
 
     def toward(self, x: Reals, wanted: Complexes) -> Reals:

@@ -83,12 +83,14 @@ class ZernikePhases(FreePhases):
             self.reference + x.reshape(*x.shape[:-1], len(self.reference), -1) @ self._basis
         )
 
-    def pull(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
-        on_phases = super().pull(x, state, state_gradient).reshape(self.reference.shape)
+    def adjoint(self, x: Reals, state: Complexes, state_gradient: Complexes) -> Reals:
+        on_phases = super().adjoint(x, state, state_gradient).reshape(self.reference.shape)
         return np.asarray((on_phases @ self._basis.T).ravel())
 
-    def pull_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
-        on_phases = super().pull_each(x, state, row, gradients).reshape(-1, *self.reference.shape)
+    def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
+        on_phases = (
+            super().adjoint_each(x, state, row, gradients).reshape(-1, *self.reference.shape)
+        )
         return np.asarray((on_phases @ self._basis.T).reshape(len(gradients), -1))
 
     def report(self, x: Reals) -> dict[str, object]:

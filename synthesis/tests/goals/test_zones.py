@@ -3,6 +3,7 @@ import pytest
 
 from reflectra_synthesis.description.schema import Fault, parse
 from reflectra_synthesis.exports.plots import plot_state
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.reports.summary import summarise
@@ -171,7 +172,7 @@ def test_a_cross_polar_goal_lowers_the_cross_polar_level(key):
     antenna, zone = two_handed(lattice=square(10)), disc("a", 0.1, 0, 0.08, min_dbi=10)
 
     def levels(beam):
-        return db(antenna.radiate(beam.state, over(zone))[0])
+        return db(antenna.radiate(beam.state, Points(over(zone)))[0])
 
     def ratio(co_polar, cross):
         return float(np.min(co_polar - (cross.max() if key == "min_xpi_db" else cross)))

@@ -7,6 +7,7 @@ import pytest
 
 from reflectra_synthesis import InputError
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import describe, synthesize
 from synthesis.tests.antennas import antenna_of, db, horn_weights, solve
@@ -91,7 +92,7 @@ def test_a_table_made_exact_gives_the_solvers_field():
     antenna = small("servo")
     built = antenna.as_set(np.random.default_rng(0).uniform(0, 180, antenna.count))
     fields = [
-        each.radiate(built.state, np.array([0.2 + 0.1j]))
+        each.radiate(built.state, Points(np.array([0.2 + 0.1j])))
         for each in (built, antenna.made_exact(built), antenna)
     ]
     assert fields[1] == pytest.approx(fields[0], rel=1e-9)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -24,7 +25,7 @@ def test_hops_find_a_better_basin():
     antenna = antenna_of(lattice=square(2, LIGHT_MM_GHZ / 20, rows=1))
     mask = [{"u": each, "v": 0, "min_dbi": 1} for each in u.tolist()]
     goal = build_goal(parse(BeamSpec, {"mask": mask}), antenna)
-    model = antenna.model(goal.directions.real, goal.directions.imag)
+    model = antenna.plan(Points(goal.directions))
     problem = Problem(model, goal, FreePhases(np.zeros((1, 2))))
 
     def least_gain(solution):

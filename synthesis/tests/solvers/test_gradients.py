@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -48,7 +49,7 @@ BEAMS |= COVERAGES | {f"mean {name}": table | {"cost": "mean"} for name, table i
 def problem_of(table, variables):
     antenna = two_handed(frequency_ghz=[9, 10], lattice=square(5, rows=4), feed=HORN)
     goal = build_goal(parse(BeamSpec, table), antenna)
-    return Problem(antenna.model(goal.directions.real, goal.directions.imag), goal, variables)
+    return Problem(antenna.plan(Points(goal.directions)), goal, variables)
 
 
 @pytest.mark.parametrize("name", BEAMS)

@@ -8,6 +8,7 @@ import pytest
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import WeedsSpec
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -98,7 +99,7 @@ def test_a_seed_repeats_on_any_number_of_cores(solver, monkeypatch):
 
 def problem_of(antenna, table):
     goal = build_goal(parse(BeamSpec, table), antenna)
-    model = antenna.model(goal.directions.real, goal.directions.imag)
+    model = antenna.plan(Points(goal.directions))
     return Problem(model, goal, FreePhases(np.zeros((1, antenna.count))))
 
 

@@ -4,6 +4,7 @@ from scipy.optimize import minimize_scalar
 
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.description.solver import ZernikeSpec
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -34,7 +35,7 @@ def problem_of(name, sets, zernike, amplitudes):
     if amplitudes:
         variables = SharedAmplitudes(variables, 3, ANTENNA.layout.amplitude, ANTENNA.drive)
     goal = build_goal(parse(BeamSpec, BEAMS[name]), ANTENNA)
-    return Problem(ANTENNA.model(goal.directions.real, goal.directions.imag), goal, variables)
+    return Problem(ANTENNA.plan(Points(goal.directions)), goal, variables)
 
 
 @pytest.mark.parametrize("name", BEAMS)

@@ -18,6 +18,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.coverage.coverage import cover
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -128,7 +129,7 @@ def _cuts(
 def _dbi(antenna: Antenna, state: Complexes, directions: Complexes) -> Reals:
     """(F, ...) co-polar, with NaN beyond the horizon and wherever the pattern is not known."""
     flat = directions.ravel()
-    levels = decibels(power_of(antenna.radiate(state, flat)))[:, 0]
+    levels = decibels(power_of(antenna.radiate(state, Points(flat))))[:, 0]
     seen = (np.abs(flat) <= 1 + 1e-9) & antenna.known(flat)
     return np.where(seen, levels, np.nan).reshape(-1, *directions.shape)
 

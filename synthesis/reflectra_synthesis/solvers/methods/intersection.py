@@ -129,8 +129,8 @@ def _level_slopes(problem: Problem, x: Reals, field: Complexes, entries: Integer
         chosen = np.flatnonzero(rows == row)
         blocks = min(1 + len(chosen) * problem.model.count // _BLOCK_ENTRIES, len(chosen))
         for k in np.array_split(chosen, blocks):
-            on_state = problem.model.pull_each(state, row, channels[k], places[k], weights[k])
-            slopes[k] = problem.variables.pull_each(
+            on_state = problem.model.adjoint_each(state, row, channels[k], places[k], weights[k])
+            slopes[k] = problem.variables.adjoint_each(
                 x, state, row * len(state) // len(field), on_state
             )
     return slopes

@@ -1,0 +1,95 @@
+"""The points at which a field is wanted: directions, each far away or at a stated distance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.directions import unit_vectors
+from reflectra_synthesis.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """M points, as seen from the origin of the antenna's frame.
+
+    `Points(uv)` is a set of far-field directions. The arrays may have any shape and are stored
+    flat, so `len` and indexing go over the M points in row order.
+
+    Attributes:
+        uv: (M,) direction cosines, written u + jv.
+        distance_m: (M,) metres from the origin, with infinity for the far field. It is None when
+            every point is in the far field. It may be given in any shape that broadcasts to `uv`.
+        feed_fixed_in_room: Whether each direction is reached by turning the surface while the
+            feed stays still. Otherwise the feed turns with the surface.
+        shape: The shape in which `uv` was given.
+
+    Raises:
+        InputError: A distance is not above zero, or the distances do not match the directions.
+    """
+
+    uv: Complexes
+    distance_m: Reals | None = None
+    feed_fixed_in_room: bool = False
+    shape: tuple[int, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        uv, distance_m = np.asarray(self.uv, dtype=complex), self.distance_m
+        if distance_m is not None:
+            try:
+                distance_m = np.broadcast_to(np.asarray(distance_m, dtype=float), uv.shape).ravel()
+            except ValueError:
+                raise InputError(
+                    f"distances of shape {np.shape(distance_m)} for directions of shape {uv.shape}"
+                ) from None
+            if not (distance_m > 0).all():
+                raise InputError("every distance must be above zero, or infinite for the far field")
+            if np.isinf(distance_m).all():
+                distance_m = None
+        vars(self).update(uv=uv.ravel(), distance_m=distance_m, shape=uv.shape)
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Points"]) -> "Points":
+        """Join sets of points in order. Far and near points may be mixed.
+
+        Args:
+            parts: Any number of sets. Empty sets are ignored.
+
+        Raises:
+            InputError: The feed is fixed in the room for some of the sets, and not for others.
+        """
+        sets = [part for part in parts if len(part)]
+        if not sets:
+            return cls(np.zeros(0, dtype=complex))
+        if len({part.feed_fixed_in_room for part in sets}) > 1:
+            raise InputError("points with a feed fixed in the room cannot be joined with others")
+        distances = [
+            np.full(len(part), np.inf) if part.distance_m is None else part.distance_m
+            for part in sets
+        ]
+        uv = np.concatenate([part.uv for part in sets])
+        return cls(uv, np.concatenate(distances), sets[0].feed_fixed_in_room)
+
+    def __len__(self) -> int:
+        return len(self.uv)
+
+    def __getitem__(self, index: int | slice | Integers | Flags) -> "Points":
+        """The points that `index` selects from the M, as numpy would. A number gives one point."""
+        distance_m = None if self.distance_m is None else np.atleast_1d(self.distance_m[index])
+        return Points(np.atleast_1d(self.uv[index]), distance_m, self.feed_fixed_in_room)
+
+    @property
+    def is_far(self) -> bool:
+        """Whether every point is in the far field."""
+        return self.distance_m is None
+
+    @property
+    def unit_vectors(self) -> Reals:
+        """(M, 3): u, v and w of each direction. Beyond the horizon, w is zero."""
+        return unit_vectors(self.uv.real, self.uv.imag)
+
+    @property
+    def nearness_per_m(self) -> Reals:
+        """(M,): one over each distance, which is zero in the far field."""
+        return np.zeros(len(self)) if self.distance_m is None else 1 / self.distance_m
