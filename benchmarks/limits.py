@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.board_end import running
 from reflectra_controller.futures import aside
-from reflectra_controller.service.bodies import MAX_BYTES
+from reflectra_controller.service.messages import MAX_BYTES
 
 _BENCH = """
 [antenna]

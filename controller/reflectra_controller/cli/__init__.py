@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext
 
-from reflectra_controller.cli.stopping import quitting_on_signals
+from reflectra_controller.cli.signals import quitting_on_signals
 
 __all__ = ["main"]
 

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import pkgutil
 import sys
 import warnings
@@ -15,7 +14,7 @@ from reflectra_controller.cli.output import printable
 from reflectra_controller.errors import BenchError, ServiceError
 from reflectra_synthesis.errors import FileWarning, InputError
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT = 1, 2
 
 # Each command's module and function or group, and its line in the list. Only one is ever loaded.
 COMMANDS = {
@@ -97,7 +96,6 @@ def main() -> None:
     atexit.register(gc.freeze)  # A last search for garbage would only delay the exit.
     _print_file_warnings()
     try:
-        _plain_status(sys.argv[1:])
         build(sys.argv[1:])(prog_name="reflectra")
     except InputError as error:
         _fail(str(error), BAD_INPUT)
@@ -123,25 +121,6 @@ def _print_file_warnings() -> None:
 
     warnings.showwarning = show
     warnings.simplefilter("always", FileWarning)
-
-
-def _plain_status(arguments: list[str]) -> None:
-    """Run `status` in its usual forms, and exit. typer would load pydantic to read the options."""
-    as_json = arguments[-1:] == ["--json"]
-    match arguments[: len(arguments) - as_json]:
-        case ["status"]:
-            url = os.environ.get("REFLECTRA_URL", "")
-        case ["status", "--url", url]:
-            pass
-        case _:
-            return
-    from reflectra_controller.cli.remote import status
-
-    try:
-        status(url, as_json)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    sys.exit(0)
 
 
 def _fail(message: str, status: int) -> NoReturn:

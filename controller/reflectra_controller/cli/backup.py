@@ -41,7 +41,7 @@ def restore(
     as_json: JsonFlag = False,
 ) -> None:
     """Replace the store with a backup. The old store is kept as a file, and nothing moves."""
-    from reflectra_controller.bench.store.checksum import has_checksum
+    from reflectra_controller.backup_file import has_checksum
 
     unverifiable = file.is_file() and not has_checksum(file)
     if data:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.exporting import export_beam
+from reflectra_controller.cli.export import export_beam
 from reflectra_controller.cli.output import JsonFlag, columns, emit, progress_bar
 from reflectra_controller.cli.remote import Url
 from reflectra_controller.cli.searching import (
@@ -122,7 +122,7 @@ def _given(path: Path, unit: str | None, url: str) -> Json:
 def _table(name: str, source: str, solver: str | None, time_budget_s: float | None) -> Json:
     """Files that the table names are read here, since the service takes only their data."""
     from reflectra_controller.bench.hardware.bench_file import load_bench
-    from reflectra_controller.service.bodies import MAX_BYTES, decode
+    from reflectra_controller.service.messages import MAX_BYTES, decode
     from reflectra_synthesis.description.schema import parse
     from reflectra_synthesis.formats.text import read_text
     from reflectra_synthesis.pipeline.beam_spec import BeamSpec

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.exporting import export_calibration
-from reflectra_controller.cli.following import carry_out, show_estimate
+from reflectra_controller.cli.export import export_calibration
 from reflectra_controller.cli.offline_calibration import MISSED, _set_aside, fit, plan, warn_of
 from reflectra_controller.cli.output import JsonFlag, columns, emit
 from reflectra_controller.cli.remote import Url
+from reflectra_controller.cli.run_progress import carry_out, show_estimate
 from reflectra_controller.cli.runs import AXIS, EstimateFlag, Note, Repeats, axis
 from reflectra_controller.cli.simulate import simulate
 from reflectra_controller.client import DEFAULT_URL, Client, Json

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from reflectra_controller.cli.offline import BenchArgument
+from reflectra_controller.cli.options import SchedulerOption, axis_values
 from reflectra_controller.cli.output import JsonFlag, emit, printable, progress_bar
 from reflectra_controller.cli.runs import AXIS
 from reflectra_controller.cli.searching import MISSED_GOAL
 from reflectra_controller.cli.serve import data_folder
-from reflectra_controller.cli.sharing import SchedulerOption, axis_values
 from reflectra_controller.errors import BenchError, Refused
 from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from reflectra_controller.cli.options import SchedulerOption
 from reflectra_controller.cli.output import JsonFlag, emit, progress_bar
 from reflectra_controller.cli.result_files import LayoutOption, check_outputs, write_layouts
 from reflectra_controller.cli.searching import (
@@ -16,7 +17,6 @@ from reflectra_controller.cli.searching import (
     exit_if_missed,
     interruptible,
 )
-from reflectra_controller.cli.sharing import SchedulerOption
 from reflectra_controller.examples import FOLDER, bench_path, example_names, example_path
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA

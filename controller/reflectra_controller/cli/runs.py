@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.following import done, follow, run_line, show_estimate
 from reflectra_controller.cli.output import JsonFlag, columns, emit
 from reflectra_controller.cli.remote import Url
+from reflectra_controller.cli.run_progress import done, follow, run_line, show_estimate
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import check_writable, write_whole

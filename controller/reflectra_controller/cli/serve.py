@@ -13,7 +13,7 @@ import typer
 
 from reflectra_controller.cli.logs import Level, start_logging
 from reflectra_controller.cli.output import columns
-from reflectra_controller.cli.stopping import end_on_signals
+from reflectra_controller.cli.signals import end_on_signals
 from reflectra_controller.cli.tokens import TokenFile
 from reflectra_controller.client import DEFAULT_URL
 from reflectra_controller.errors import BenchError

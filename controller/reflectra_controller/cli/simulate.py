@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from reflectra_controller.cli.offline import BenchArgument, open_antenna
+from reflectra_controller.cli.options import SchedulerOption, axis_values
 from reflectra_controller.cli.output import JsonFlag, emit, progress_bar
 from reflectra_controller.cli.runs import AXIS
-from reflectra_controller.cli.sharing import SchedulerOption, axis_values
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
 

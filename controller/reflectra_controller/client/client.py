@@ -15,9 +15,9 @@ from reflectra_controller.client.arguments import (
     segment,
 )
 from reflectra_controller.client.connection import Connection, Json
-from reflectra_controller.client.leasing import leased
+from reflectra_controller.client.lease import leased
 from reflectra_controller.client.operating import MaintenanceCalls
-from reflectra_controller.client.streaming import stream
+from reflectra_controller.client.tracking import stream
 
 _POLL_S = 0.05
 
@@ -298,7 +298,7 @@ class Client(MaintenanceCalls):
         beam: str | None = None,
     ) -> Path:
         """Write one of the three to a file, in the format that ends its name."""
-        from reflectra_controller.client.exporting import download
+        from reflectra_controller.client.downloads import download
 
         return download(self._line, Path(path), run, calibration, beam)
 
@@ -311,11 +311,11 @@ class Client(MaintenanceCalls):
         return list(self._line.ask("GET", f"{route}?{page}" if page else route).json())
 
     def _pieces(self, run: int | Json, table: str) -> Iterator[bytes]:
-        from reflectra_controller.client.exporting import table_pieces
+        from reflectra_controller.client.downloads import table_pieces
 
         return table_pieces(self._line, run, table)
 
     def _rows(self, run: int | Json, table: str) -> Iterator[Json]:
-        from reflectra_controller.client.exporting import table_rows
+        from reflectra_controller.client.downloads import table_rows
 
         return table_rows(self._line, run, table)

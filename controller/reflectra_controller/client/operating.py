@@ -22,9 +22,8 @@ class MaintenanceCalls:
 
     def backup(self, path: str | Path) -> Path:
         """Write the whole store to a file, which is replaced only once all of it has come."""
-        from reflectra_controller.bench.store.backups import check_destination
-        from reflectra_controller.bench.store.checksum import fails_checksum, is_sqlite
-        from reflectra_controller.bench.store.files import draft_in, move_into_place
+        from reflectra_controller.backup_file import check_destination, fails_checksum, is_sqlite
+        from reflectra_controller.drafts import draft_in, move_into_place
         from reflectra_synthesis.errors import InputError
 
         try:

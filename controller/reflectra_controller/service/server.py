@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.service.access.openapi import with_access
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.mqtt.broker import EmbeddedBroker
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
@@ -13,9 +12,6 @@ from reflectra_controller.service.mqtt.link import Link, topic_prefix
 from reflectra_controller.service.mqtt.service import MqttService
 from reflectra_controller.service.ports import authority, host_of, port_of
 from reflectra_controller.service.rest.app import build_app
-from reflectra_controller.service.rest.envelope import Envelope
-from reflectra_controller.service.rest.express import express
-from reflectra_controller.service.rest.pages import guarded
 from reflectra_controller.service.rest.web_server import WebServer
 
 _FIRST_CONNECTION_S = 5.0
@@ -48,13 +44,14 @@ class Service:
         self._bench_open = ExitStack()
         self._bench_open.callback(bench.close)
         self._bench_open.callback(self._mqtt.refuse_commands)
-        routes = with_access(build_app(bench, self.link.online.is_set))
-        app = guarded(Envelope(express(routes, bench), bench))
+        self._rest_threads = ExitStack()
+        app = build_app(bench, self.link.online.is_set, self._rest_threads)
         self._http = WebServer(app, http, access, self._bench_open.close)
 
     def run(self, on_ready: Callable[[], None]) -> None:
         """Serve until `end` is called."""
         with ExitStack() as stack:
+            stack.callback(self._rest_threads.close)
             stack.callback(self._bench_open.close)
             stack.enter_context(self._tokens.watching())
             if self._embedded:

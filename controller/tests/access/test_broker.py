@@ -12,7 +12,7 @@ from controller.tests.access.wire import connect, dial, logged_in, packet, text,
 from controller.tests.service.peers import Peer, eventually
 from reflectra_controller.service.access import token_file
 from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.mqtt.broker import line as lines
+from reflectra_controller.service.mqtt.broker import connection
 from reflectra_controller.service.mqtt.broker.topics import is_filter, matches
 
 COMMAND = "reflectra/lab/command"
@@ -130,7 +130,7 @@ def test_a_packet_past_the_limit_ends_the_connection_before_it_is_sent(guarded):
 
 def test_the_unfinished_and_the_silent_are_dropped(guarded, monkeypatch):
     silent = logged_in(guarded, guarded.reader, keepalive_s=1)
-    monkeypatch.setattr(lines, "CONNECT_S", 0.1)
+    monkeypatch.setattr(connection, "CONNECT_S", 0.1)
     waiting = [dial(guarded.mqtt_port, first) for first in (b"", connect(guarded.reader)[:-3])]
     assert not any(map(until_closed, [*waiting, silent]))
 

@@ -16,21 +16,21 @@ from reflectra_controller.bench.compute import routing as outlines
 from reflectra_controller.bench.messages import json_text
 from reflectra_controller.bench.runs.kinds import calibration as calibrating
 from reflectra_controller.bench.runs.kinds import refine as refining
-from reflectra_controller.service import bodies
+from reflectra_controller.service import messages
 from reflectra_controller.service.mqtt import service as mqtt
-from reflectra_controller.service.rest.routes import asking
+from reflectra_controller.service.rest import intake
 from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.errors import InputError
 
 B, S, D = "reflectra_controller.bench", "reflectra_controller.service", "reflectra_synthesis"
 STATED = {
     "A body or an MQTT command": [
-        f"{S}.bodies:MAX_BYTES",
+        f"{S}.messages:MAX_BYTES",
         f"{B}.messages.request_text:MAX_VALUES",
         f"{B}.messages.request_text:MAX_DEPTH",
     ],
     "A backup sent to be restored": [f"{S}.rest.routes.operations:MAX_BACKUP_BYTES"],
-    "Large bodies in hand at once": [f"{S}.rest.routes.asking:MAX_BYTES_IN_HAND"],
+    "Large bodies in hand at once": [f"{S}.rest.intake:MAX_UNFINISHED_BYTES"],
     "A bench file": [
         f"{D}.description.document:MAX_BENCH_BYTES",
         f"{D}.description.quantities:MAX_FILE_BEAMS",
@@ -130,9 +130,9 @@ def test_too_many_cells_are_refused_before_they_are_laid_out(tmp_path, lattice):
 def test_a_large_request_is_read_elsewhere_and_means_the_same(served, peer, monkeypatch):
     table = STEER | {"mask": [{"u": -n / 100, "v": 0.5, "max_db": -9} for n in range(50)]}
     small = served.http.put("/beams/small", json=table).json()
-    monkeypatch.setattr(bodies, "_LIGHT_BYTES", 100)
-    monkeypatch.setattr(bodies, "_FLAT_BYTES", 0)
-    monkeypatch.setattr(asking, "decode", None)
+    monkeypatch.setattr(messages, "_LIGHT_BYTES", 100)
+    monkeypatch.setattr(messages, "_FLAT_BYTES", 0)
+    monkeypatch.setattr(intake, "decode", None)
     monkeypatch.setattr(mqtt, "decode", None)
     assert served.http.put("/beams/large", json=table).json() == small | {"name": "large"}
     assert peer.ask("define", beam="sent", **table)["result"] == small | {"name": "sent"}
@@ -162,7 +162,7 @@ def test_there_is_room_for_only_so_much(served, monkeypatch):
     monkeypatch.setattr(beam_version, "MAX_DEFINED_BYTES", 10)
     assert served.http.put("/beams/kept", json=STEER).status_code == 409
 
-    monkeypatch.setattr(asking, "MAX_BYTES_IN_HAND", 50_000)
+    monkeypatch.setattr(intake, "MAX_UNFINISHED_BYTES", 50_000)
     codes = [
         served.http.post("/runs/estimate", content='{"theta_deg": 0}'.ljust(size)).status_code
         for size in (60_000, 40_000, 40_000)

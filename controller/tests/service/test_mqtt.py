@@ -9,7 +9,7 @@ import pytest
 from paho.mqtt import publish
 
 from controller.tests.service.peers import ELEMENTS, LONG_SCAN, Peer, Served, eventually
-from reflectra_controller.service.bodies import MAX_BYTES
+from reflectra_controller.service.messages import MAX_BYTES
 from reflectra_controller.service.mqtt import service as mqtt
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from reflectra_controller.bench.compute.large_requests import check_request, names_of
 from reflectra_controller.service.mqtt import actions
-from reflectra_controller.service.rest.routes.asking import EXAMPLES
+from reflectra_controller.service.rest.openapi import EXAMPLES
 
 MARK = f"mark{uuid.uuid4().hex[:8]}"
 _WATCHED = ("open", "os.", "glob.", "pathlib.", "shutil.", "subprocess.", "socket.", "import")

@@ -9,7 +9,7 @@ import pytest
 
 from controller.tests.service.peers import eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.cli.playing import directions
+from reflectra_controller.cli.playback import directions
 from reflectra_synthesis.errors import InputError
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from controller.tests.service.peers import ELEMENTS, LONG_SCAN, Served, eventually
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.service.bodies import MAX_BYTES
+from reflectra_controller.service.messages import MAX_BYTES
 
 
 def test_a_beam_is_defined_applied_scanned_and_deleted(served):

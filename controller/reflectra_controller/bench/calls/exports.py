@@ -7,7 +7,8 @@ from pathlib import Path
 from reflectra_controller.bench.calls.runs import RunCalls
 from reflectra_controller.bench.messages.readings import state_chunks
 from reflectra_controller.bench.store.backups import store_errors
-from reflectra_controller.bench.store.files import check_room, draft_in, reader
+from reflectra_controller.bench.store.files import check_room, reader
+from reflectra_controller.drafts import draft_in
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.exports.kinds import DATA, SETTINGS, check_kind
 from reflectra_synthesis.exports.sources import co_polarization

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from pydantic import Field
 
+from reflectra_controller.backup_file import has_checksum
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.hardware.worker import Job
 from reflectra_controller.bench.messages.records import BenchStatus, Record
 from reflectra_controller.bench.metrics import Counters
 from reflectra_controller.bench.store.backups import as_backup, carry_over, snapshot, store_errors
-from reflectra_controller.bench.store.checksum import has_checksum
-from reflectra_controller.bench.store.files import check_room, draft_in
+from reflectra_controller.bench.store.files import check_room
+from reflectra_controller.drafts import draft_in
 from reflectra_controller.errors import Refused
 
 logger = logging.getLogger(__name__)

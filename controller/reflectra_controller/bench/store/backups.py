@@ -8,15 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from reflectra_controller.bench.store.checksum import add_checksum, is_sqlite
+from reflectra_controller.backup_file import STORE, add_checksum, check_destination, is_sqlite
 from reflectra_controller.bench.store.files import (
-    STORE,
     StoreError,
     check_room,
     copy_store,
-    draft_in,
-    flush,
-    move_into_place,
     reader,
     reading_uri,
     recover_restore,
@@ -24,10 +20,9 @@ from reflectra_controller.bench.store.files import (
 )
 from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import leave_wal, version_of
+from reflectra_controller.drafts import draft_in, flush, move_into_place
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.writing import check_writable
 
-_OWN_FILES = ("lock", STORE, f"{STORE}-wal", f"{STORE}-shm", f"{STORE}-journal")
 _STEPS = 100_000  # of SQLite's, between looks at whether a copy is still wanted
 _UNANSWERED = 1000  # the latest commands, whose replies may come while a backup is made ready
 
@@ -54,19 +49,6 @@ def snapshot(
             connection.set_progress_handler(given_up, _STEPS)
             copy_store(connection, draft)
         yield draft
-
-
-def check_destination(path: Path, source: Path | None = None) -> None:
-    """A backup may replace an earlier one, but neither a store nor a file of another kind."""
-    check_writable(path)
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a device or a pipe: name a file")
-    real = path.resolve()
-    in_data = (real.parent / "lock").is_file() or (source and real.parent == source.resolve())
-    if in_data and real.name in _OWN_FILES:
-        raise InputError(f"{path} belongs to a data folder's store: choose another name")
-    if path.exists() and path.stat().st_size and not is_sqlite(path):
-        raise InputError(f"{path} exists, and is not a backup: name the file to write")
 
 
 def back_up_folder(folder: Path, path: Path) -> None:

@@ -10,11 +10,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 from typing import Self
 
-from reflectra_controller.bench.store.checksum import has_checksum, remove_checksum
+from reflectra_controller.backup_file import STORE, has_checksum, remove_checksum
 from reflectra_controller.bench.store.files import (
     SPARE_BYTES,
-    STORE,
-    clear_drafts,
     reader,
     reading_uri,
     recover_restore,
@@ -23,6 +21,7 @@ from reflectra_controller.bench.store.files import (
 from reflectra_controller.bench.store.files import StoreError as StoreError
 from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import MIGRATIONS, leave_wal, migrate, version_of
+from reflectra_controller.drafts import clear_drafts
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.errors import InputError
 

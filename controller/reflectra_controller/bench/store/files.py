@@ -5,19 +5,16 @@ import logging
 import os
 import shutil
 import sqlite3
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 
-from reflectra_controller.bench.store.checksum import add_checksum
+from reflectra_controller.backup_file import add_checksum
+from reflectra_controller.drafts import draft_in, flush_folder, move_into_place
 from reflectra_controller.errors import BenchError
 
-STORE = "reflectra.sqlite"
 SPARE_BYTES = 16 * 2**20  # of the disk, which a copy must leave for a run's readings
-_DRAFT = ".reflectra-draft-"
 _OUTGOING = ".reflectra-outgoing"  # the old store, during a restore
 _JOURNALS = ("-wal", "-shm", "-journal")  # Of closed stores, only one that would not open has any.
 
@@ -26,24 +23,6 @@ logger = logging.getLogger(__name__)
 
 class StoreError(BenchError):
     """The store could not be read or written."""
-
-
-def draft_in(folder: Path) -> AbstractContextManager[Path]:
-    """A name for a new file, which goes with the block unless it was moved."""
-    own = tempfile.TemporaryDirectory(prefix=_DRAFT, dir=folder, ignore_cleanup_errors=True)
-
-    @contextmanager
-    def drafting() -> Iterator[Path]:
-        with own:
-            yield Path(own.name, "draft")
-
-    return drafting()
-
-
-def clear_drafts(folder: Path) -> None:
-    """Remove what a kill left behind. Only the holder of the folder's lock may."""
-    for left in folder.glob(f"{_DRAFT}*"):
-        shutil.rmtree(left, ignore_errors=True)
 
 
 def check_room(folder: Path, size: int) -> None:
@@ -75,28 +54,6 @@ def copy_store(connection: sqlite3.Connection, draft: Path) -> None:
     add_checksum(draft)
 
 
-def flush(path: Path) -> None:
-    """Never for a store that is open: closing a file ends this process's locks on it."""
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
-
-
-def move_into_place(draft: Path, path: Path) -> None:
-    """In one step, which outlasts a power cut."""
-    flush(draft)
-    draft.replace(path)
-    _flush_folder(path.parent)
-
-
-def _flush_folder(folder: Path) -> None:
-    with suppress(OSError):  # Not every system can flush a folder.
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
-
-
 def kept_name(folder: Path, stem: str, time_s: float | None = None) -> Path:
     """A name in `folder` that no file has: `stem`, and the Unix time `time_s` or the present."""
     stem += time.strftime("-%Y%m%dT%H%M%SZ", time.gmtime(time_s))
@@ -121,7 +78,7 @@ def replace_store(draft: Path, path: Path) -> Path:
             move_into_place(copy, outgoing)
     try:
         _move_journals(path, outgoing)
-        _flush_folder(path.parent)
+        flush_folder(path.parent)
         move_into_place(draft, path)
     except OSError:
         recover_restore(path)
@@ -154,7 +111,7 @@ def _keep(outgoing: Path) -> Path:
     kept = kept_name(outgoing.parent, "replaced", outgoing.stat().st_ctime)
     _move_journals(outgoing, kept)
     outgoing.rename(kept)
-    _flush_folder(kept.parent)
+    flush_folder(kept.parent)
     return kept
 
 

@@ -4,7 +4,8 @@ import logging
 import sqlite3
 from pathlib import Path
 
-from reflectra_controller.bench.store.files import copy_store, draft_in, kept_name, move_into_place
+from reflectra_controller.bench.store.files import copy_store, kept_name
+from reflectra_controller.drafts import draft_in, move_into_place
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.errors import InputError
 

@@ -36,7 +36,7 @@ class _Barred(Exception):
 
 
 class Gate:
-    """It must be outermost, since `express` moves the cells ahead of the framework."""
+    """It must be the outermost middleware, since `with_early_switch` acts before FastAPI does."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._sites, self._tokens = app, access.sites, access.tokens

@@ -20,8 +20,7 @@ from reflectra_controller.bench.messages.requests import (
 )
 from reflectra_controller.bench.playback.sequences import SequenceRequest
 from reflectra_controller.futures import then
-from reflectra_controller.service.bodies import Confirmation
-from reflectra_controller.service.failures import TooLarge
+from reflectra_controller.service.messages import Confirmation, TooLarge
 from reflectra_synthesis.description.schema import Schema, parse, suggest
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec

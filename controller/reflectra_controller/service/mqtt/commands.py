@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 from reflectra_controller.bench.messages.records import Record
 from reflectra_controller.errors import Halted
 from reflectra_controller.service.access.tokens import signed
-from reflectra_controller.service.bodies import decode
-from reflectra_controller.service.failures import failure
+from reflectra_controller.service.messages import CUT_OFF, checked_id, decode, failure
 from reflectra_synthesis.errors import InputError
 
-MAX_ID = 128
-CUT_OFF = "the service went down during this command: check the state, and use a new id"
 _HEAD_BYTES = 1024  # How much of a command the network thread may look at.
 _LEADING_ID = re.compile(rb'\s*\{[^{\[]*?"id"\s*:\s*"([^"\\]+)"')
 
@@ -35,13 +32,6 @@ def reply_to(id: str | None, outcome: Record | BaseException) -> dict[str, Any]:
 
 def cut_off(id: str) -> dict[str, Any]:
     return reply_to(id, Halted(CUT_OFF))
-
-
-def checked_id(id: object, field: str = "id") -> str:
-    text = str(id) if type(id) in (str, int) else ""
-    if not (0 < len(text) <= MAX_ID and text.isprintable()) or set(text) & set("/+#"):
-        raise InputError(f"{field}: give 1 to {MAX_ID} printable characters, without / + or #")
-    return text
 
 
 def readable_id(payload: bytes) -> str | None:

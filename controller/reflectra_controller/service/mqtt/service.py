@@ -18,12 +18,10 @@ from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import aside
 from reflectra_controller.service.access.tokens import signed
-from reflectra_controller.service.bodies import check_size, decode, is_light
-from reflectra_controller.service.failures import TooLarge
+from reflectra_controller.service.messages import TooLarge, check_size, checked_id, decode, is_light
 from reflectra_controller.service.mqtt.actions import Outcome, act, read_large, steer
 from reflectra_controller.service.mqtt.commands import (
     Arrival,
-    checked_id,
     cut_off,
     glance,
     readable_id,

@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any
 
@@ -11,31 +13,48 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
 
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.errors import BenchError
-from reflectra_controller.service.failures import Failure, failure
+from reflectra_controller.service.access.openapi import with_access
+from reflectra_controller.service.messages import Failure, failure
 from reflectra_controller.service.rest import pages
-from reflectra_controller.service.rest.envelope import describe_envelope
+from reflectra_controller.service.rest.early_switch import with_early_switch
+from reflectra_controller.service.rest.envelope import Envelope, describe_envelope
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import EXAMPLES, SCHEMAS, failures
 from reflectra_controller.service.rest.routes import (
     beams,
     calibrations,
     exports,
     lease,
     operations,
-    playing,
+    playback,
     runs,
     views,
 )
 from reflectra_controller.service.rest.routes import bench as bench_routes
-from reflectra_controller.service.rest.routes.asking import EXAMPLES, SCHEMAS, failures
 from reflectra_synthesis.errors import InputError
 
 _PREFIX = "/api/v1"
 
 
-def build_app(bench: Bench, broker_is_up: Callable[[], bool] = lambda: True) -> FastAPI:
-    """The web application of one bench."""
+def build_app(bench: Bench, broker_is_up: Callable[[], bool], cleanup: ExitStack) -> ASGIApp:
+    """The web application of one bench.
+
+    Args:
+        bench: Carries out the requests.
+        broker_is_up: Whether MQTT is connected, for the health route and the metrics.
+        cleanup: Closing it ends the application's threads.
+    """
+
+    def thread(name: str) -> Executor:
+        executor = ThreadPoolExecutor(1, f"rest-{name}")
+        cleanup.callback(executor.shutdown, wait=False)
+        return executor
+
+    intake = Intake(bench, thread("intake"))
     app = FastAPI(
         title="Reflectra",
         version=version("reflectra"),
@@ -44,16 +63,25 @@ def build_app(bench: Bench, broker_is_up: Callable[[], bool] = lambda: True) -> 
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.bench = bench
-    for group in (bench_routes, beams, playing, runs, calibrations, exports, lease, views):
-        app.include_router(group.routes(bench), prefix=_PREFIX, responses=failures(422, 503))
-    app.include_router(operations.routes(bench, _PREFIX, broker_is_up))
+    for router in (
+        bench_routes.routes(bench, intake),
+        beams.routes(bench, intake),
+        playback.routes(bench, intake),
+        runs.routes(bench, intake),
+        calibrations.routes(bench),
+        exports.routes(bench, thread("export")),
+        lease.routes(bench, intake),
+        views.routes(bench, intake),
+    ):
+        app.include_router(router, prefix=_PREFIX, responses=failures(422, 503))
+    app.include_router(operations.routes(bench, _PREFIX, broker_is_up, thread("backup")))
     app.include_router(pages.routes())
 
     for kind in (InputError, BenchError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, _answer_failure)
     app.openapi = _with_request_schemas(app.openapi)  # type: ignore[method-assign]
-    return app
+    switching = with_early_switch(with_access(app), bench, intake)
+    return pages.guarded(Envelope(switching, bench, intake))
 
 
 async def _answer_failure(request: Request, error: Exception) -> JSONResponse:

@@ -18,9 +18,8 @@ from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.errors import BenchError, Halted
 from reflectra_controller.service.access.gate import CALLER
 from reflectra_controller.service.access.tokens import ANYONE
-from reflectra_controller.service.failures import failure
-from reflectra_controller.service.mqtt.commands import CUT_OFF, MAX_ID, checked_id
-from reflectra_controller.service.rest.routes.asking import in_turn
+from reflectra_controller.service.messages import CUT_OFF, MAX_ID, checked_id, failure
+from reflectra_controller.service.rest.intake import Intake
 from reflectra_synthesis.errors import InputError
 
 ID, DEADLINE, SENT = "Reflectra-Id", "Reflectra-Deadline", "Reflectra-Sent"
@@ -45,10 +44,11 @@ class Envelope:
     Args:
         app: What carries the commands out.
         bench: Remembers the ids and the latest stop.
+        intake: Keeps commands in order while their ids are stored.
     """
 
-    def __init__(self, app: ASGIApp, bench: Bench) -> None:
-        self._app, self._bench = app, bench
+    def __init__(self, app: ASGIApp, bench: Bench, intake: Intake) -> None:
+        self._app, self._bench, self._intake = app, bench, intake
         self._answers: dict[str, asyncio.Future[Answer]] = {}  # those that the store lacks
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -111,7 +111,7 @@ class Envelope:
             await send(message)
 
         try:
-            if stored and not await in_turn(self._claim, key):
+            if stored and not await self._intake.in_order(self._claim, key):
                 first.set_result(await asyncio.to_thread(self._recall, key))
                 del self._answers[key]
                 await _send(first.result(), send)

@@ -4,6 +4,6 @@ amqtt reads and writes the packets. The sessions are ours, because its broker le
 another before the password is checked, never times one out, and bounds neither packets nor queues.
 """
 
-from reflectra_controller.service.mqtt.broker.serving import EmbeddedBroker
+from reflectra_controller.service.mqtt.broker.server import EmbeddedBroker
 
 __all__ = ["EmbeddedBroker"]

@@ -14,9 +14,9 @@ from amqtt.mqtt.unsuback import UnsubackPacket
 
 from reflectra_controller.service.access.policy import Access, FailedLogins
 from reflectra_controller.service.access.tokens import Caller
-from reflectra_controller.service.bodies import MAX_BYTES
-from reflectra_controller.service.mqtt.broker.exchange import Router
-from reflectra_controller.service.mqtt.broker.line import ClientConnection, Violation, parsed
+from reflectra_controller.service.messages import MAX_BYTES
+from reflectra_controller.service.mqtt.broker.connection import ClientConnection, Violation, parsed
+from reflectra_controller.service.mqtt.broker.router import Router
 from reflectra_controller.service.mqtt.broker.topics import Message, is_filter, is_topic
 
 MAX_CLIENTS = {"operator": 128, "read-only": 96}

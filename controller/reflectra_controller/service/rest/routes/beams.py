@@ -11,21 +11,15 @@ from reflectra_controller.bench.messages.records import (
     BeamSummary,
     StateRecord,
 )
-from reflectra_controller.service.rest.express import outcome
-from reflectra_controller.service.rest.routes.asking import (
-    Lease,
-    Who,
-    beam_answer,
-    command,
-    failures,
-    read,
-    takes,
-)
-from reflectra_controller.service.rest.routes.paging import After, Limit
+from reflectra_controller.service.rest.early_switch import early_result, switch
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body
+from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
+from reflectra_controller.service.rest.routes.responses import beam_response
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(prefix="/beams", tags=["beams"])
 
     @router.get("")
@@ -34,17 +28,17 @@ def routes(bench: Bench) -> APIRouter:
 
     @router.get("/{name}", response_model=BeamRecord, responses=failures(404))
     def get_beam(name: str) -> Response:
-        return beam_answer(bench.beam(name))
+        return beam_response(bench.beam(name))
 
     @router.put(
         "/{name}",
         response_model=BeamRecord,
         responses=failures(404, 409, 413),
-        openapi_extra=takes(BeamSpec),
+        openapi_extra=request_body(BeamSpec),
     )
     async def define_beam(name: str, request: Request, who: Who) -> Response:
         """Answers once the beam is synthesised. Nothing moves."""
-        spec = await read(request, BeamSpec, slow=True)
+        spec = await intake.read(request, BeamSpec, slow=True)
         return await _answer(await asyncio.to_thread(bench.define, name, spec, who))
 
     @router.delete("/{name}", status_code=204, responses=failures(404, 409))
@@ -59,10 +53,10 @@ def routes(bench: Bench) -> APIRouter:
     @router.post("/{name}/apply", responses=failures(404, 409, 503))
     async def apply_beam(name: str, request: Request, who: Who, lease: Lease) -> StateRecord:
         """Answers once the beam is current. Waits for start-up and for the beam's synthesis."""
-        return outcome(request.scope) or await command(bench.apply, name, who, lease)
+        return early_result(request.scope) or await switch(bench, intake, name, who, lease)
 
     return router
 
 
 async def _answer(beam: Future[BeamRecord]) -> Response:
-    return await asyncio.to_thread(beam_answer, await asyncio.wrap_future(beam))
+    return await asyncio.to_thread(beam_response, await asyncio.wrap_future(beam))

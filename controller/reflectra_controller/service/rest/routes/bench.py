@@ -13,20 +13,15 @@ from reflectra_controller.bench.messages.records import (
 )
 from reflectra_controller.bench.messages.requests import MeasureRequest, SettingsRequest
 from reflectra_controller.bench.messages.views import WiggleRecord
-from reflectra_controller.service.bodies import Confirmation
-from reflectra_controller.service.rest.routes.asking import (
-    Lease,
-    Who,
-    command,
-    failures,
-    read,
-    takes,
-)
+from reflectra_controller.service.messages import Confirmation
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body
+from reflectra_controller.service.rest.routes.parameters import Lease, Who
 
 _MAX_LOG = 100_000
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(tags=["bench"])
 
     @router.get("/state")
@@ -35,21 +30,27 @@ def routes(bench: Bench) -> APIRouter:
         return bench.state()
 
     @router.put(
-        "/settings", responses=failures(409, 413, 503), openapi_extra=takes(SettingsRequest)
+        "/settings", responses=failures(409, 413, 503), openapi_extra=request_body(SettingsRequest)
     )
     async def set_cells(request: Request, who: Who, lease: Lease) -> StateRecord:
         """Set each cell to its nearest setting, with no common phase added and no name."""
-        return await command(bench.set, await read(request, SettingsRequest), who, lease)
+        return await intake.command(
+            bench.set, await intake.read(request, SettingsRequest), who, lease
+        )
 
     @router.post("/cells/{element}/wiggle", responses=failures(404, 409, 503))
     async def wiggle_cell(element: int, who: Who, lease: Lease) -> WiggleRecord:
         """Move one cell to and fro within its limits, then put it back."""
-        return await command(bench.wiggle, element, who, lease)
+        return await intake.command(bench.wiggle, element, who, lease)
 
-    @router.post("/measure", responses=failures(409, 413, 503), openapi_extra=takes(MeasureRequest))
+    @router.post(
+        "/measure", responses=failures(409, 413, 503), openapi_extra=request_body(MeasureRequest)
+    )
     async def measure(request: Request, who: Who, lease: Lease) -> ReadingRecord:
         """Take one fresh reading."""
-        return await command(bench.measure, await read(request, MeasureRequest), who, lease)
+        return await intake.command(
+            bench.measure, await intake.read(request, MeasureRequest), who, lease
+        )
 
     @router.post("/stop", responses=failures(409, 503))
     async def stop(who: Who, lease: Lease) -> StateRecord:
@@ -57,11 +58,13 @@ def routes(bench: Bench) -> APIRouter:
         return await asyncio.wrap_future(bench.stop(who, lease))
 
     @router.post(
-        "/confirm", responses=failures(409, 413), openapi_extra=takes(Confirmation, required=False)
+        "/confirm",
+        responses=failures(409, 413),
+        openapi_extra=request_body(Confirmation, required=False),
     )
     async def confirm(request: Request, who: Who) -> StateRecord:
         """Say that what the state's `prompt` asks for is done."""
-        asked = await read(request, Confirmation, required=False)
+        asked = await intake.read(request, Confirmation, required=False)
         return await asyncio.to_thread(bench.confirm, asked.prompt, who)
 
     @router.get("/log")

@@ -10,9 +10,9 @@ from reflectra_controller.bench.messages.records import (
     StateRecord,
 )
 from reflectra_controller.bench.messages.views import CellErrorsRecord
-from reflectra_controller.service.rest.routes.asking import Lease, Who, failures
-from reflectra_controller.service.rest.routes.downloads import Download
-from reflectra_controller.service.rest.routes.paging import After, Limit
+from reflectra_controller.service.rest.openapi import failures
+from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
+from reflectra_controller.service.rest.routes.responses import Download
 
 
 def routes(bench: Bench) -> APIRouter:

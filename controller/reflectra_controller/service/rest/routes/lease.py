@@ -6,16 +6,20 @@ from fastapi import APIRouter, Request
 
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.leases import LeaseGrant, LeaseRequest
-from reflectra_controller.service.rest.routes.asking import Lease, Who, failures, read, takes
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body
+from reflectra_controller.service.rest.routes.parameters import Lease, Who
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(prefix="/lease", tags=["lease"], responses=failures(409))
 
-    @router.post("", responses=failures(413), openapi_extra=takes(LeaseRequest, required=False))
+    @router.post(
+        "", responses=failures(413), openapi_extra=request_body(LeaseRequest, required=False)
+    )
     async def take_lease(request: Request, who: Who) -> LeaseGrant:
         """Keep others from moving the bench. Send `token` in the header `Reflectra-Lease`."""
-        asked = await read(request, LeaseRequest, required=False)
+        asked = await intake.read(request, LeaseRequest, required=False)
         return await asyncio.to_thread(bench.take_lease, asked, who)
 
     @router.post("/renew")

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +16,16 @@ from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.calls.operations import RestoreRecord
 from reflectra_controller.bench.messages.records import Record
 from reflectra_controller.bench.store.backups import store_errors
-from reflectra_controller.service.failures import Failure, TooLarge
+from reflectra_controller.service.messages import Failure, TooLarge
 from reflectra_controller.service.rest.metrics import MEDIA_TYPE, Metrics
-from reflectra_controller.service.rest.routes.asking import Lease, Who, failures, textual
-from reflectra_controller.service.rest.routes.downloads import Download, attachment
+from reflectra_controller.service.rest.openapi import failures, text_response
+from reflectra_controller.service.rest.routes.parameters import Lease, Who
+from reflectra_controller.service.rest.routes.responses import Download, attachment
 from reflectra_synthesis.errors import InputError
 
 MAX_BACKUP_BYTES = 4 * 2**30
 _SQLITE = "application/vnd.sqlite3"
 _FILE: dict[str, Any] = {"content": {_SQLITE: {"schema": {"type": "string", "format": "binary"}}}}
-# Copies and checks go one at a time, and leave the other routes their threads.
-_THREAD = ThreadPoolExecutor(1, "rest-backup")
 
 
 class Health(Record):
@@ -37,7 +36,10 @@ class Unfit(Failure):
     failing: list[str]
 
 
-def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRouter:
+def routes(
+    bench: Bench, prefix: str, broker_is_up: Callable[[], bool], thread: Executor
+) -> APIRouter:
+    """Backups and restores run one at a time on `thread`, and use no other route's thread."""
     router = APIRouter(tags=["operations"])
 
     def health() -> dict[str, bool]:
@@ -57,7 +59,7 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
             return JSONResponse(unfit.model_dump(), 503)
         return Health(failing=[])
 
-    @router.get("/metrics", response_class=Response, responses=textual(MEDIA_TYPE))
+    @router.get("/metrics", response_class=Response, responses=text_response(MEDIA_TYPE))
     def get_metrics() -> Response:
         """In Prometheus's text format."""
         return Response(metrics.text(), media_type=MEDIA_TYPE)
@@ -67,7 +69,7 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
         """The whole store as it is at one moment, in one file. A run goes on meanwhile."""
         name = time.strftime("reflectra-%Y%m%dT%H%M%SZ.sqlite", time.gmtime())
         headers = attachment(name) | {"Cache-Control": "no-store"}
-        return await asyncio.wrap_future(_THREAD.submit(Download, bench.backup(), _SQLITE, headers))
+        return await asyncio.wrap_future(thread.submit(Download, bench.backup(), _SQLITE, headers))
 
     @router.post(
         f"{prefix}/restore",
@@ -79,7 +81,7 @@ def routes(bench: Bench, prefix: str, broker_is_up: Callable[[], bool]) -> APIRo
         size = _within_limit(int(request.headers.get("content-length", 0)))
         with await asyncio.to_thread(bench.draft, size, lease) as draft:
             await _receive(request, draft)
-            queued = await asyncio.wrap_future(_THREAD.submit(bench.restore, draft, who, lease))
+            queued = await asyncio.wrap_future(thread.submit(bench.restore, draft, who, lease))
             restored = await asyncio.wrap_future(queued)
         await asyncio.to_thread(bench.keep_replaced, restored)
         return restored

@@ -14,30 +14,26 @@ from reflectra_controller.bench.messages.records import (
 )
 from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.bench.messages.views import MAX_ROWS, PointsRecord, PredictionRecord
-from reflectra_controller.service.rest.routes.asking import (
-    Lease,
-    Who,
-    failures,
-    read,
-    relayed,
-    takes,
-    textual,
-)
-from reflectra_controller.service.rest.routes.paging import After, Limit
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body, text_response
+from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
+from reflectra_controller.service.rest.routes.responses import worker_response
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(prefix="/runs", tags=["runs"], responses=failures(404))
 
-    @router.post("", responses=failures(409, 413, 503), openapi_extra=takes(RunRequest))
+    @router.post("", responses=failures(409, 413, 503), openapi_extra=request_body(RunRequest))
     async def start_run(request: Request, who: Who, lease: Lease) -> RunRecord:
         """Answers at once, with the run's `id`."""
-        return await asyncio.to_thread(bench.start_run, await read(request, RunRequest), who, lease)
+        return await asyncio.to_thread(
+            bench.start_run, await intake.read(request, RunRequest), who, lease
+        )
 
-    @router.post("/estimate", responses=failures(409, 413), openapi_extra=takes(RunRequest))
+    @router.post("/estimate", responses=failures(409, 413), openapi_extra=request_body(RunRequest))
     async def estimate_run(request: Request) -> EstimateRecord:
         """Check a run and say how long it would take. Nothing starts."""
-        return await asyncio.to_thread(bench.estimate, await read(request, RunRequest))
+        return await asyncio.to_thread(bench.estimate, await intake.read(request, RunRequest))
 
     @router.get("")
     def list_runs(after: After = 0, limit: Limit = None) -> list[RunRecord]:
@@ -76,15 +72,17 @@ def routes(bench: Bench) -> APIRouter:
     @router.get("/{id}/prediction", response_model=PredictionRecord, responses=failures(409))
     async def get_prediction(id: int) -> Response:
         """What the model predicts for a scan's settings, in its directions."""
-        return await relayed(bench.prediction, id)
+        return await worker_response(bench.prediction, id)
 
-    @router.get("/{id}/points.csv", response_class=Response, responses=textual("text/csv"))
+    @router.get("/{id}/points.csv", response_class=Response, responses=text_response("text/csv"))
     def get_points(id: int) -> Response:
         """The points so far, in order."""
         return StreamingResponse(bench.points_csv(id), media_type="text/csv")
 
     @router.get(
-        "/{id}/states.csv", response_class=Response, responses=textual("text/csv") | failures(409)
+        "/{id}/states.csv",
+        response_class=Response,
+        responses=text_response("text/csv") | failures(409),
     )
     def get_states(id: int) -> Response:
         """The settings behind each `state` of the points."""

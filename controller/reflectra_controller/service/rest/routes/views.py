@@ -15,24 +15,21 @@ from reflectra_controller.bench.messages.views import (
     Window,
 )
 from reflectra_controller.service.rest.events import EventStream
-from reflectra_controller.service.rest.routes.asking import (
-    body_of,
-    failures,
-    read,
-    relayed,
-    takes,
-    textual,
-)
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body, text_response
+from reflectra_controller.service.rest.routes.responses import worker_response
 from reflectra_synthesis.description.schema import parse
 
 _FILE = {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(tags=["views"])
 
     @router.get(
-        "/events", response_class=Response, responses=textual("text/event-stream") | failures(409)
+        "/events",
+        response_class=Response,
+        responses=text_response("text/event-stream") | failures(409),
     )
     async def get_events() -> Response:
         """Server-sent events: `state`, `run`, `beams`, `calibrations`, `log` and `ping`."""
@@ -59,17 +56,19 @@ def routes(bench: Bench) -> APIRouter:
             "centre_v": centre_v,
         }
         window = parse(Window, square | {"frequency_ghz": frequency_ghz})
-        return await relayed(bench.pattern, beam, window)
+        return await worker_response(bench.pattern, beam, window)
 
     @router.post(
         "/preview",
         response_model=PreviewRecord,
         responses=failures(404, 409, 413),
-        openapi_extra=takes(PreviewRequest),
+        openapi_extra=request_body(PreviewRequest),
     )
     async def preview(request: Request) -> Response:
         """Synthesise a beam, and neither keep nor apply it. A newer preview ends this one."""
-        return await relayed(bench.preview, await read(request, PreviewRequest, slow=True))
+        return await worker_response(
+            bench.preview, await intake.read(request, PreviewRequest, slow=True)
+        )
 
     @router.post(
         "/preview/mask",
@@ -79,7 +78,7 @@ def routes(bench: Bench) -> APIRouter:
     )
     async def read_mask(request: Request) -> Response:
         """Turn a mask's CSV file into the rows that a beam's table takes."""
-        async with body_of(request) as content:
-            return await relayed(bench.read_mask, content)
+        async with intake.body(request) as content:
+            return await worker_response(bench.read_mask, content)
 
     return router

@@ -14,8 +14,8 @@ from amqtt.errors import MQTTError
 from reflectra_controller.service.access.connections import ConnectionLimiter, OpenConnection
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.mqtt.broker.exchange import Router
-from reflectra_controller.service.mqtt.broker.line import ClientConnection, Violation
+from reflectra_controller.service.mqtt.broker.connection import ClientConnection, Violation
+from reflectra_controller.service.mqtt.broker.router import Router
 from reflectra_controller.service.mqtt.broker.session import Sessions
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of

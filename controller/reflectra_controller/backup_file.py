@@ -1,4 +1,4 @@
-"""The checksum that a backup carries in its own header.
+"""A backup file, as the store and the client write it: its checksum, and where it may go.
 
 Bytes 72 to 91 of an SQLite file are reserved: SQLite writes zeros there, and never reads them. A
 backup holds in them the first 20 bytes of its SHA-256, taken with zeros in that place. So it needs
@@ -9,6 +9,11 @@ import hashlib
 import os
 from pathlib import Path
 
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.formats.writing import check_writable
+
+STORE = "reflectra.sqlite"
+_OWN_FILES = ("lock", STORE, f"{STORE}-wal", f"{STORE}-shm", f"{STORE}-journal")
 _MAGIC = b"SQLite format 3\0"
 _START, _END = 72, 92
 _NONE = bytes(_END - _START)
@@ -60,3 +65,16 @@ def _write(path: Path, checksum: bytes) -> None:
         file.seek(_START)
         file.write(checksum)
         os.fsync(file.fileno())
+
+
+def check_destination(path: Path, source: Path | None = None) -> None:
+    """A backup may replace an earlier one, but neither a store nor a file of another kind."""
+    check_writable(path)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe: name a file")
+    real = path.resolve()
+    in_data = (real.parent / "lock").is_file() or (source and real.parent == source.resolve())
+    if in_data and real.name in _OWN_FILES:
+        raise InputError(f"{path} belongs to a data folder's store: choose another name")
+    if path.exists() and path.stat().st_size and not is_sqlite(path):
+        raise InputError(f"{path} exists, and is not a backup: name the file to write")

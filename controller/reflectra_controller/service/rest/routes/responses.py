@@ -1,22 +1,28 @@
-"""Answers that stream a file from disk, and the name under which a client saves it."""
+"""Responses that are too large to build on the event loop: files, beams and workers' JSON."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import quote
 
+from fastapi import Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from reflectra_controller.bench.messages.json_text import dumps
+from reflectra_controller.bench.messages.records import BeamRecord
 from reflectra_controller.bench.store.backups import store_errors
 
 _PIECE_BYTES = 2**18
 
 
 class Download(StreamingResponse):
-    """Making one waits until its file is written. The file goes once it is sent, or the client has.
+    """A temporary file, which is removed when it has been sent or the client has disconnected.
+
+    The constructor blocks until the file is written.
 
     Args:
         source: Gives the file, and removes it at its end.
@@ -59,3 +65,14 @@ def attachment(name: str, ascii_name: str | None = None) -> dict[str, str]:
 async def _pieces(file: BinaryIO) -> AsyncIterator[bytes]:
     while piece := await asyncio.to_thread(file.read, _PIECE_BYTES):
         yield piece
+
+
+async def worker_response(submit: Callable[..., Future[str]], *arguments: object) -> Response:
+    """JSON that a worker process computes. The job is submitted outside the intake thread."""
+    text = await asyncio.wrap_future(await asyncio.to_thread(submit, *arguments))
+    return Response(text, media_type="application/json")
+
+
+def beam_response(beam: BeamRecord) -> Response:
+    """A beam's table may be megabytes, which FastAPI would serialise on the event loop."""
+    return Response(dumps(beam.plain()), media_type="application/json")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from reflectra_controller.service.access.policy import READ_ONLY, Access
 from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.mqtt.broker.line import ClientConnection
+from reflectra_controller.service.mqtt.broker.connection import ClientConnection
 from reflectra_controller.service.mqtt.broker.topics import Message, is_news, is_order, matches
 from reflectra_controller.service.mqtt.commands import glance, readable_id
 
