@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.real_cells import RealAntenna
+from reflectra_synthesis.antenna.real_cells import FullWaveAntenna
 from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.pipeline.overrides import overridden
 from reflectra_synthesis.pipeline.synthesize import synthesize
@@ -60,7 +60,7 @@ def figures(report: Report) -> list[str]:
 
 def make_table(case: Case) -> None:
     antenna = build_antenna(load_design(example_path(case.example)))
-    assert isinstance(antenna, RealAntenna)
+    assert isinstance(antenna, FullWaveAntenna)
     antenna.approximation()
 
 

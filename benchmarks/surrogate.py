@@ -43,8 +43,8 @@ def run() -> str:
 
 def _row(name: str, spec: PatchSpec | DipolesSpec) -> str:
     cell = SurrogateCell(spec, [_WAVENUMBER], np.full(2, _PITCH_M), stretch=0.08)
-    *shares, radial, around = np.random.default_rng(1).random((len(cell.freedoms) + 2, _CELLS))
-    pairs = zip(cell.freedoms, shares, strict=True)
+    *shares, radial, around = np.random.default_rng(1).random((len(cell.parameters) + 2, _CELLS))
+    pairs = zip(cell.parameters, shares, strict=True)
     geometry = np.array([each.low + (each.high - each.low) * share for each, share in pairs])
     theta, phi = np.arcsin(np.sin(_MOST_THETA) * np.sqrt(radial)), 2 * np.pi * around
     cell.matrices(geometry[:, :4], theta[:4], phi[:4])  # compiles the solver

@@ -7,7 +7,7 @@ from scipy.ndimage import label
 from reflectra_synthesis import InputError
 from reflectra_synthesis.antenna.lobes import region
 from reflectra_synthesis.models import products
-from reflectra_synthesis.models.nufft import Nufft, Ruled, Ruling
+from reflectra_synthesis.models.nufft import Nufft, UniformGrid, UniformNufft
 from reflectra_synthesis.models.separable import GridAxes, HalfSeparable, Separable
 from reflectra_synthesis.pipeline.steering import PencilBeams
 from synthesis.tests.antennas import (
@@ -67,17 +67,17 @@ def assert_sums(product, positions, waves, tolerance=1e-6):
 def test_every_product_gives_the_sum_and_its_adjoint(lattice, waves):
     cells = LATTICES[lattice]
     axes = GridAxes.of(cells)
-    ruling = Ruling.of(cells, axes, 1e-11)
+    ruling = UniformGrid.of(cells, axes, 1e-11)
     for product in (
         products.Dense(cells, waves),
-        products.Piecewise(cells, waves),
+        products.DenseBlocks(cells, waves),
         Nufft(cells, waves, 1e-7),
         Separable(axes, GridAxes.of(waves)),
         HalfSeparable(axes, waves),
-        Ruled(ruling, waves, 1e-7),
+        UniformNufft(ruling, waves, 1e-7),
     ):
         assert_sums(product, cells, waves)
-    assert_sums(products.Exchanged(lambda: Ruled(ruling, waves, 1e-7)), waves, cells)
+    assert_sums(products.Transposed(lambda: UniformNufft(ruling, waves, 1e-7)), waves, cells)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +87,9 @@ def test_every_product_gives_the_sum_and_its_adjoint(lattice, waves):
         (grid(40, 33, 0.015), grid(30, 50, 5.0), 100, Separable),
         (disc(40, 0.015), grid(50, 30, 5.0, "ij"), 100, Separable),
         (disc(60, 0.015), cloud(49, 5), 1, HalfSeparable),
-        (disc(60, 0.015), cloud(900, 25), 100, Ruled),
+        (disc(60, 0.015), cloud(900, 25), 100, UniformNufft),
         (disc(60, 0.015) + cloud(2828, 1e-6), cloud(900, 25), 100, Nufft),
-        (cloud(1500, 0.3), grid(40, 40, 8.0), 100, products.Exchanged),
+        (cloud(1500, 0.3), grid(40, 40, 8.0), 100, products.Transposed),
         (cloud(1500, 0.3), cloud(1501, 150), 100, Nufft),
         (cloud(400, 0.1), cloud(1501, 150), 100, products.DenseBatches),
         (cloud(1500, 0.03, 3), cloud(1501, 150, 3), 1, Nufft),

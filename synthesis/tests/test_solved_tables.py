@@ -52,8 +52,8 @@ def test_cubics_and_harmonics_are_exact_with_their_derivatives():
 )
 def test_a_table_follows_the_solver(keys):
     cell, random = printed(layers=LAYERS, pitch=12.0, **keys), np.random.default_rng(1)
-    spans = np.array([[each.high - each.low] for each in cell.freedoms])
-    lows = np.array([[each.low] for each in cell.freedoms])
+    spans = np.array([[each.high - each.low] for each in cell.parameters])
+    lows = np.array([[each.low] for each in cell.parameters])
     geometry = lows + spans * random.uniform(0.02, 0.98, (len(spans), 20))
     angles = random.uniform(0, 0.5, 20), random.uniform(-np.pi, np.pi, 20)
     values, slopes = tabulated(cell, 0.5).at(*angles)(geometry)

@@ -28,8 +28,8 @@ def antenna(cell, **keys):
 
 
 def unseen(real, count, most_theta):
-    unit = np.random.default_rng(5).uniform(0.001, 0.999, (len(real.freedoms) + 2, count))
-    geometry = [f.low + (f.high - f.low) * u for f, u in zip(real.freedoms, unit, strict=False)]
+    unit = np.random.default_rng(5).uniform(0.001, 0.999, (len(real.parameters) + 2, count))
+    geometry = [f.low + (f.high - f.low) * u for f, u in zip(real.parameters, unit, strict=False)]
     return np.array(geometry), most_theta * np.sqrt(unit[-2]), 2 * np.pi * unit[-1]
 
 

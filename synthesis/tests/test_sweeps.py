@@ -92,7 +92,7 @@ def load(tmp_path):
 def at(antenna, geometry, theta=0.0, phi=0.0):
     geometry = np.atleast_2d(geometry)
     ones = np.ones(geometry.shape[1])
-    return antenna.real.matrices(geometry, theta * ones, phi * ones)[0]
+    return antenna.printed_cell.matrices(geometry, theta * ones, phi * ones)[0]
 
 
 @pytest.mark.parametrize("form", FILES)
@@ -107,7 +107,7 @@ def test_a_beam_warns_of_normal_incidence_and_has_outlines(load):
     beam = solve(load(PLAIN, shape="square"), steer=STEER)
     assert any("normal incidence only" in warning for warning in beam.report["warnings"])
     assert beam.report["pointing_error_deg"] < 1
-    corners = beam.antenna.real.outlines(beam.antenna.geometry)[1]
+    corners = beam.antenna.printed_cell.outlines(beam.antenna.geometry)[1]
     np.testing.assert_allclose(np.ptp(corners[:, 0, :, 0], axis=1), beam.antenna.geometry[0])
 
 

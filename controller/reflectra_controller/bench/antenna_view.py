@@ -16,7 +16,7 @@ from reflectra_controller.bench.messages.views import (
     TurntableRecord,
     WiringRecord,
 )
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.errors import InputError
 
 

@@ -100,15 +100,15 @@ def _usual_polarization(design: "DesignSpec") -> str:
 def _real(
     design: "DesignSpec", theta: float, phi: float, polarization: str, sweep: str | None
 ) -> "tuple[Curve, str]":
-    from reflectra_synthesis.cells.printed.build import build_real_cell
+    from reflectra_synthesis.cells.printed.build import build_printed_cell
     from reflectra_synthesis.cells.printed.curve import trace
     from reflectra_synthesis.geometry.layout import lay_out
 
-    real = build_real_cell(design, lay_out(design.antenna))
+    real = build_printed_cell(design, lay_out(design.antenna))
     assert real is not None
     heading = math.radians((phi + 180 * (theta < 0)) % 360)
     curve = trace(real, math.radians(abs(theta)), heading, polarization, sweep)
-    if not real.freedoms:  # one shape, and so one row
+    if not real.parameters:  # one shape, and so one row
         curve = replace(curve, values=curve.values + getattr(design.real_cell, "size_mm", 0))
     return curve, real.source
 

@@ -11,7 +11,7 @@ from controller.tests.real_benches import PRINTED, SERVOS
 from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
 from reflectra_controller.errors import Refused
 from reflectra_synthesis import load_antenna
-from reflectra_synthesis.antenna.real_cells import RealAntenna
+from reflectra_synthesis.antenna.real_cells import FullWaveAntenna
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
@@ -86,13 +86,13 @@ def test_no_shortcut_breaks_a_cross_polar_limit(tmp_path):
 
 
 def test_starting_defining_and_switching_do_not_wait_for_the_table(lab, monkeypatch):
-    released, load = threading.Event(), RealAntenna.approximation
+    released, load = threading.Event(), FullWaveAntenna.approximation
 
     def held(antenna):
         assert released.wait(60)
         return load(antenna)
 
-    monkeypatch.setattr(RealAntenna, "approximation", held)
+    monkeypatch.setattr(FullWaveAntenna, "approximation", held)
     try:
         lab.open(SERVOS + QUICK)
         outcome(lab.bench.define("new", parse(BeamSpec, RIGHT | {"max_loss_db": 2}), "test"))

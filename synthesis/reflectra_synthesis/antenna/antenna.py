@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.cells.cell import Cell
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.description.coverage import SatelliteSpec
 from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.directions import angles_deg
@@ -16,8 +17,6 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import Layout
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
-
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 class Antenna(ABC):

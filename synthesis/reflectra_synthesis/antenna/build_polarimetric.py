@@ -9,8 +9,8 @@ from reflectra_synthesis.antenna.aperture import Aperture
 from reflectra_synthesis.antenna.feeds import sends_alone
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.antenna.real_cells import PrintedAntenna, TurnedAntenna
-from reflectra_synthesis.cells.printed.build import build_real_cell, cell_pitch_m
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, RealCell
+from reflectra_synthesis.cells.printed.build import build_printed_cell, cell_pitch_m
+from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, PrintedCell
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import Fault
@@ -22,7 +22,7 @@ def build_polarimetric(design: DesignSpec, scalar: Antenna) -> PolarimetricAnten
     spec, layout = design.antenna, scalar.layout
     if spec.feed is None:
         raise Fault(("cell", "kind"), "a real cell needs an antenna.feed to light the array")
-    real, turned = build_real_cell(design, layout), design.cell.kind == "rotation"
+    printed_cell, turned = build_printed_cell(design, layout), design.cell.kind == "rotation"
     aperture = Aperture(
         spec.feed,
         layout.positions_m,
@@ -30,8 +30,8 @@ def build_polarimetric(design: DesignSpec, scalar: Antenna) -> PolarimetricAnten
         layout.area_m2 or float(np.pi / scalar.wavenumbers.max()) ** 2,
         scalar.wavenumbers,
         tuple(spec.polarizations),
-        real.offsets_m if real else np.zeros((2, 2)),
-        keep_hand=turned or (real is not None and _only_turns(real, spec)),
+        printed_cell.offsets_m if printed_cell else np.zeros((2, 2)),
+        keep_hand=turned or (printed_cell is not None and _only_turns(printed_cell, spec)),
     )
     if (horn := spec.feed.pattern) and not sends_alone(horn, aperture.sent):
         own = horn.polarization
@@ -42,20 +42,20 @@ def build_polarimetric(design: DesignSpec, scalar: Antenna) -> PolarimetricAnten
             FileWarning,
             stacklevel=2,
         )
-    if real is None:
+    if printed_cell is None:
         return PolarimetricAntenna(scalar, aperture)
     if turned:
-        return TurnedAntenna(scalar, aperture, real)
+        return TurnedAntenna(scalar, aperture, printed_cell)
     distortion = None
     if wanted := spec.distortion:
         pitch_m = cell_pitch_m(spec, layout)
         distortion = Distortion(layout.positions_m, pitch_m, wanted.order, wanted.max_stretch)
-    return PrintedAntenna(scalar, aperture, real, distortion)
+    return PrintedAntenna(scalar, aperture, printed_cell, distortion)
 
 
-def _only_turns(real: RealCell, spec: AntennaSpec) -> bool:
+def _only_turns(printed_cell: PrintedCell, spec: AntennaSpec) -> bool:
     """Whether a printed cell's phase comes from its rotation, since no size is free."""
-    free = set(real.names) - {SCALE}
+    free = set(printed_cell.names) - {SCALE}
     if not free:
         raise Fault("cell", "nothing can set the phase: give a size or the rotation as a range")
     if free == {ROTATION} and spec.polarizations not in (["rhcp"], ["lhcp"]):

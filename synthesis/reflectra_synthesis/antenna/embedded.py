@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.quantities import middle_of

@@ -12,7 +12,7 @@ from reflectra_synthesis.antenna.aperture import Aperture
 from reflectra_synthesis.antenna.polarimetric import Harmonics, PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import in_units
-from reflectra_synthesis.cells.printed.real import SCALE, Approximation, Progress, RealCell
+from reflectra_synthesis.cells.printed.cell import SCALE, Approximation, PrintedCell, Progress
 from reflectra_synthesis.geometry.distortion import Distortion
 
 _HARMONICS = 6
@@ -21,16 +21,16 @@ _BATCH = 128  # of cells, solved between one look for a cancellation and the nex
 APPROXIMATE = "approximation"
 
 
-class RealAntenna(PolarimetricAntenna):
-    def __init__(self, scalar: Antenna, aperture: Aperture, real: RealCell) -> None:
+class FullWaveAntenna(PolarimetricAntenna):
+    def __init__(self, scalar: Antenna, aperture: Aperture, printed_cell: PrintedCell) -> None:
         super().__init__(scalar, aperture)
-        self.real = real
+        self.printed_cell = printed_cell
         self._approximation: Approximation | None = None
 
     def approximation(self, progress: Progress = lambda fraction: None) -> Approximation:
         """The cell's table or surrogate, which can take minutes the first time."""
         if self._approximation is None:
-            self._approximation = self.real.approximation(self._most_theta(), progress)
+            self._approximation = self.printed_cell.approximation(self._most_theta(), progress)
         return self._approximation
 
     def _most_theta(self) -> float:
@@ -50,7 +50,9 @@ class RealAntenna(PolarimetricAntenna):
         """
         aperture = self.aperture
         if positions_m is not None:
-            aperture = aperture.moved_to(positions_m, geometry[self.real.names.index(SCALE)])
+            aperture = aperture.moved_to(
+                positions_m, geometry[self.printed_cell.names.index(SCALE)]
+            )
         theta, phi = aperture.incidence
         matrices = np.zeros((len(aperture.wavenumbers), self.count, 2, 2), dtype=complex)
         pending = np.arange(self.count)
@@ -66,11 +68,11 @@ class RealAntenna(PolarimetricAntenna):
                 matrices[:, rest] = response(geometry)[0][:, rest]
                 return BuiltAntenna(self, aperture, geometry, matrices, APPROXIMATE)
             n = pending[first : first + _BATCH]
-            matrices[:, n] = self.real.matrices(geometry[:, n], theta[n], phi[n])
-        return BuiltAntenna(self, aperture, geometry, matrices, self.real.source)
+            matrices[:, n] = self.printed_cell.matrices(geometry[:, n], theta[n], phi[n])
+        return BuiltAntenna(self, aperture, geometry, matrices, self.printed_cell.source)
 
 
-class TurnedAntenna(RealAntenna):
+class TurnedAntenna(FullWaveAntenna):
     """Like elements, each turned by ψ. Their matrices are a series in the state exp(±2jψ)."""
 
     def _series(self) -> dict[int, Complexes]:
@@ -111,15 +113,19 @@ class TurnedAntenna(RealAntenna):
         return exact
 
 
-class PrintedAntenna(RealAntenna):
+class PrintedAntenna(FullWaveAntenna):
     """Its own models have ideal cells. A beam chooses the geometry, and gives a built antenna."""
 
     switchable = False
 
     def __init__(
-        self, scalar: Antenna, aperture: Aperture, real: RealCell, distortion: Distortion | None
+        self,
+        scalar: Antenna,
+        aperture: Aperture,
+        printed_cell: PrintedCell,
+        distortion: Distortion | None,
     ) -> None:
-        super().__init__(scalar, aperture, real)
+        super().__init__(scalar, aperture, printed_cell)
         self.distortion = distortion
 
 
@@ -131,14 +137,14 @@ class BuiltAntenna(PolarimetricAntenna):
 
     def __init__(
         self,
-        design: RealAntenna,
+        design: FullWaveAntenna,
         aperture: Aperture,
         geometry: Reals,
         matrices: Complexes,
         source: str,
     ) -> None:
         super().__init__(design.scalar, aperture)
-        self.real, self.geometry, self.exact = design.real, geometry, matrices
+        self.printed_cell, self.geometry, self.exact = design.printed_cell, geometry, matrices
         self.switchable, self.source = design.switchable, source
         if aperture is not design.aperture:
             self.layout = replace(self.layout, positions_m=aperture.positions_m)
@@ -161,5 +167,5 @@ class BuiltAntenna(PolarimetricAntenna):
 
     @property
     def dimensions(self) -> dict[str, Reals]:
-        pairs = zip(self.real.names, self.geometry, strict=True)
+        pairs = zip(self.printed_cell.names, self.geometry, strict=True)
         return {name: np.round(in_units(name, values), 9) for name, values in pairs}

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S, Antenna
+from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model

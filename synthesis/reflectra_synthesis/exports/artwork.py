@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, RealAntenna
+from reflectra_synthesis.antenna.real_cells import BuiltAntenna, FullWaveAntenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.cells.printed.real import RealCell
+from reflectra_synthesis.cells.printed.cell import PrintedCell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.artwork import Artwork
 
@@ -14,27 +14,29 @@ _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 
 
 def check_drawable(antenna: Antenna) -> None:
-    if not isinstance(antenna, RealAntenna | BuiltAntenna):
+    if not isinstance(antenna, FullWaveAntenna | BuiltAntenna):
         raise InputError(
             "a layout needs a cell of the kind patch or dipoles, or such an element, "
             "and takes no calibration"
         )
-    least = np.array([[freedom.low] for freedom in antenna.real.freedoms]).reshape(-1, 1)
-    if not antenna.real.outlines(least):
+    least = np.array([[parameter.low] for parameter in antenna.printed_cell.parameters]).reshape(
+        -1, 1
+    )
+    if not antenna.printed_cell.outlines(least):
         raise InputError("this cell's metal is not known, so it has no layout: --csv has its sizes")
     if np.ptp(antenna.positions_m[:, 2]) > 1e-9:
         raise InputError("the elements differ in z_mm, and a layout is of one flat board")
 
 
-def metal_mm(real: RealCell, geometry: Reals, positions_m: Reals) -> dict[int, Reals]:
+def metal_mm(printed_cell: PrintedCell, geometry: Reals, positions_m: Reals) -> dict[int, Reals]:
     """By layer, corners (N, R, 4, 2)."""
     centres = positions_m[:, None, None, :2]
-    return {layer: 1e3 * (own + centres) for layer, own in real.outlines(geometry).items()}
+    return {layer: 1e3 * (own + centres) for layer, own in printed_cell.outlines(geometry).items()}
 
 
 def artwork_of(antenna: BuiltAntenna, pitch_m: Reals) -> Artwork:
     """The board is the convex hull of the undistorted grid's cells, and of the metal."""
-    metal = metal_mm(antenna.real, antenna.geometry, antenna.positions_m)
+    metal = metal_mm(antenna.printed_cell, antenna.geometry, antenna.positions_m)
     cells = 1e3 * (antenna.scalar.positions_m[:, None, :2] + _CORNERS * pitch_m)
     points = np.vstack([corners.reshape(-1, 2) for corners in (cells, *metal.values())])
     hull = shapely.MultiPoint(points.round(6)).convex_hull.simplify(1e-5)

@@ -44,7 +44,7 @@ def plot_state(
     covering = goal is not None and bool(goal.zones)
     metal = {}
     if isinstance(antenna, BuiltAntenna):
-        metal = metal_mm(antenna.real, antenna.geometry, antenna.positions_m)
+        metal = metal_mm(antenna.printed_cell, antenna.geometry, antenna.positions_m)
     maps = 1 + bool(metal) + antenna.channels
     width = 11 + 4 * (maps - 2)
     figure = Figure(figsize=(width + 8 * covering, 8.5), layout="constrained")

@@ -32,7 +32,7 @@ def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> Saved:
         return _turned(antenna, path, unit)
     if not isinstance(antenna, PrintedAntenna):
         return Saved(antenna, read_state(antenna, path, unit))
-    names = antenna.real.names
+    names = antenna.printed_cell.names
     table = table_with(path, names, ["element", "amplitude", "phase_deg", *_PLACES])
     if table and table.columns.keys() & names:
         built = _printed(antenna, table)
@@ -59,17 +59,17 @@ def _printed(antenna: PrintedAntenna, table: Table) -> BuiltAntenna:
     if len(rows) != antenna.count:
         raise InputError(f"{table.path}: {len(rows)} rows for {antenna.count} elements")
     geometry = []
-    for freedom in antenna.real.freedoms:
-        name, values = freedom.name, table.filled(freedom.name)
-        low, high = in_units(name, np.array([freedom.low, freedom.high]))
+    for parameter in antenna.printed_cell.parameters:
+        name, values = parameter.name, table.filled(parameter.name)
+        low, high = in_units(name, np.array([parameter.low, parameter.high]))
         for row in np.flatnonzero((values < low - 1e-6) | (values > high + 1e-6))[:1]:
             raise table.fault(
                 row, f"{name} is {values[row]:g}, outside the cell's range of {low:g} to {high:g}"
             )
-        geometry.append(np.clip(from_units(name, values[rows]), freedom.low, freedom.high))
+        geometry.append(np.clip(from_units(name, values[rows]), parameter.low, parameter.high))
     positions_m = _positions(antenna, table, rows)
     places = antenna.positions_m if positions_m is None else positions_m
-    if pair := first_overlap(metal_mm(antenna.real, np.array(geometry), places)):
+    if pair := first_overlap(metal_mm(antenna.printed_cell, np.array(geometry), places)):
         raise table.fault(rows[pair[0]], f"elements {pair[0] + 1} and {pair[1] + 1} overlap")
     return antenna.built(np.array(geometry), positions_m)
 

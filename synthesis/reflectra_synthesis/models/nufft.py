@@ -108,7 +108,7 @@ class Nufft:
 
 
 @dataclass(frozen=True)
-class Ruling:
+class UniformGrid:
     """Points in a plane at whole steps (2,) from an origin (2,), which is the FFT's zero mode."""
 
     points: Reals
@@ -117,7 +117,7 @@ class Ruling:
     shape: tuple[int, int]  # along y, then along x
 
     @staticmethod
-    def of(points: Reals, axes: GridAxes, slack: float) -> "Ruling | None":
+    def of(points: Reals, axes: GridAxes, slack: float) -> "UniformGrid | None":
         """None unless every coordinate is within `slack` of a whole step."""
         if axes.size > 16 * len(points):
             return None
@@ -131,7 +131,7 @@ class Ruling:
                 return None
             origin[axis] = values[0] + (steps + 1) // 2 * step[axis]
             counts.append(steps + 1)
-        return Ruling(points, origin, step, (counts[1], counts[0]))
+        return UniformGrid(points, origin, step, (counts[1], counts[0]))
 
     @property
     def size(self) -> int:
@@ -144,11 +144,11 @@ class Ruling:
         return GridAxes(x, y, row * len(x) + column)
 
 
-class Ruled:
+class UniformNufft:
     """An evenly spaced flat lattice in any directions. The cells need no spreading."""
 
     def __init__(
-        self, cells: Ruling, waves: Reals, tolerance: float, kind: DTypeLike = complex
+        self, cells: UniformGrid, waves: Reals, tolerance: float, kind: DTypeLike = complex
     ) -> None:
         self._cells = cells.table()
         turns = (waves * cells.step + np.pi) % (2 * np.pi) - np.pi
@@ -160,7 +160,7 @@ class Ruled:
         )
 
     @staticmethod
-    def cost_ns(cells: Ruling, directions: int) -> tuple[float, float]:
+    def cost_ns(cells: UniformGrid, directions: int) -> tuple[float, float]:
         if cells.size > _MAX_GRID_POINTS:
             return np.inf, np.inf
         each = 1.6 * _GRID_NS * cells.size + directions * _POINT_NS[2] + 2e4

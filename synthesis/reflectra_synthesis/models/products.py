@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.models.nufft import Nufft, Ruled, Ruling
+from reflectra_synthesis.models.nufft import Nufft, UniformGrid, UniformNufft
 from reflectra_synthesis.models.separable import GridAxes, HalfSeparable, Separable, row_length
 
 _TOLERANCE = 1e-7  # 140 dB below the peak, for deep nulls
@@ -48,7 +48,7 @@ class Dense:
         return np.asarray(sums.conj() @ self._matrix.T).conj()
 
 
-class Piecewise:
+class DenseBlocks:
     """The matrix, made afresh a block at a time: slow, but small for any geometry."""
 
     def __init__(self, positions_m: Reals, waves: Reals) -> None:
@@ -66,7 +66,7 @@ class Piecewise:
         return Dense(self._positions, self._waves[block])
 
 
-class Exchanged:
+class Transposed:
     """A product planned with the directions as its elements, for the sum is symmetric in them."""
 
     def __init__(self, plan: Callable[[], Product]) -> None:
@@ -140,14 +140,14 @@ def _candidates(
             (35 * entries, entries * (0.35 if in_cache else 0.9)),
             partial(Dense, positions_m, waves, kind),
         )
-    yield (0, 40 * entries), partial(Piecewise, positions_m, waves)
+    yield (0, 40 * entries), partial(DenseBlocks, positions_m, waves)
     yield Nufft.cost_ns(positions_m, waves), partial(Nufft, positions_m, waves, tolerance, kind)
     if positions_m.shape[1] == 2:
         cells, grid = GridAxes.of(positions_m), GridAxes.of(waves)
         yield Separable.cost_ns(cells, grid), partial(Separable, cells, grid, kind)
         yield from _lattice_candidates(positions_m, cells, waves, tolerance, kind)
         for cost, plan in _lattice_candidates(waves, grid, positions_m, tolerance, kind):
-            yield cost, partial(Exchanged, plan)
+            yield cost, partial(Transposed, plan)
 
 
 def _lattice_candidates(
@@ -156,5 +156,8 @@ def _lattice_candidates(
     if (len(axes.x) + len(axes.y)) * len(others) <= _MAX_DENSE_ENTRIES:
         yield HalfSeparable.cost_ns(axes, len(others)), partial(HalfSeparable, axes, others, kind)
     slack = tolerance / 10 / max(float(np.abs(others).max()), 1e-30)
-    if ruling := Ruling.of(points, axes, slack):
-        yield Ruled.cost_ns(ruling, len(others)), partial(Ruled, ruling, others, tolerance, kind)
+    if uniform := UniformGrid.of(points, axes, slack):
+        yield (
+            UniformNufft.cost_ns(uniform, len(others)),
+            partial(UniformNufft, uniform, others, tolerance, kind),
+        )

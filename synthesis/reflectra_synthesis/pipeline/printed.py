@@ -8,7 +8,7 @@ from reflectra_synthesis.antenna.aperture import FarField
 from reflectra_synthesis.antenna.cell_matrices import PortAntenna
 from reflectra_synthesis.antenna.real_cells import APPROXIMATE, BuiltAntenna, PrintedAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, Response
+from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, Response
 from reflectra_synthesis.description.solver import IntersectionSpec
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import CostWeights, Goal
@@ -27,7 +27,7 @@ _USELESS, _DRIFT = 0.03, 0.002  # errors in a cell's matrix
 class PrintedDesign:
     def __init__(self, antenna: PrintedAntenna) -> None:
         self._antenna = antenna
-        freedoms = antenna.real.freedoms
+        freedoms = antenna.printed_cell.parameters
         resting = [
             np.clip(0, f.low, f.high) if f.name == ROTATION else (f.low + f.high) / 2
             for f in freedoms
@@ -47,7 +47,7 @@ class PrintedDesign:
 
         # Sizes set the phase. A rotation stays at rest, unless it is all that there is.
         gauges = self._gauges[
-            : sum(name not in (ROTATION, SCALE) for name in antenna.real.names) or 1
+            : sum(name not in (ROTATION, SCALE) for name in antenna.printed_cell.names) or 1
         ]
         return size_cells(
             self._response, gauges, self._resting, agreement, any_common_phase=any_common_phase

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.cells.printed.real import Response
+from reflectra_synthesis.cells.printed.cell import Response
 from reflectra_synthesis.solvers.geometry import Gauge
 
 _SAMPLES, _COMMON_PHASES = 64, 18

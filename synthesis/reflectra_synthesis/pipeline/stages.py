@@ -9,8 +9,8 @@ from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.antenna.real_cells import (
     APPROXIMATE,
     BuiltAntenna,
+    FullWaveAntenna,
     PrintedAntenna,
-    RealAntenna,
     TurnedAntenna,
 )
 from reflectra_synthesis.arrays import Reals
@@ -27,7 +27,7 @@ _TABLE, _PHASES = 0.2, 0.3  # the shares of the whole by which these stages end
 
 def prepare(antenna: Antenna, pace: Budget) -> None:
     """Make any table that is not yet on disk. Until it is whole, there is no best beam so far."""
-    if not isinstance(antenna, RealAntenna):
+    if not isinstance(antenna, FullWaveAntenna):
         return
     part = pace.part(0, _TABLE)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, RealAntenna
+from reflectra_synthesis.antenna.real_cells import BuiltAntenna, FullWaveAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
@@ -91,7 +91,7 @@ def synthesize(
 def _needs_scipy(antenna: Antenna, spec: BeamSpec) -> bool:
     """Free phases of plain cells do without its linear algebra, which is slow to load."""
     bounded = zernike_of(spec) or spec.amplitude_ratio is not None
-    return bool(bounded or spec.solver_name != "gradient" or isinstance(antenna, RealAntenna))
+    return bool(bounded or spec.solver_name != "gradient" or isinstance(antenna, FullWaveAntenna))
 
 
 def _continued(
@@ -99,7 +99,7 @@ def _continued(
 ) -> Beam | None:
     near = WarmStart(last.phase_deg, last.aim)
     near.check(antenna)
-    if isinstance(antenna, RealAntenna):
+    if isinstance(antenna, FullWaveAntenna):
         return None
     outcome = PhaseSolve(antenna, spec, goal, seed).run_from(near, pace.part(0, _TRYING_NEAR))
     beam = outcome and _searched(antenna, spec, goal, outcome, pace, continued=True)
@@ -129,7 +129,7 @@ def _beam(antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome) -> Bea
         exact = antenna.as_set(outcome.settings[0])
     report = beam_report(exact, spec, goal, state, outcome.unquantised)
     if isinstance(exact, BuiltAntenna):
-        report["warnings"] += exact.real.warnings(exact.geometry, *exact.aperture.incidence)
+        report["warnings"] += exact.printed_cell.warnings(exact.geometry, *exact.aperture.incidence)
     amplitude = antenna.layout.amplitude
     if outcome.amplitude is not None:
         amplitude = outcome.amplitude / outcome.amplitude.max()

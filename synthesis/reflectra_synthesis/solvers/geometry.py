@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.cell_matrices import port_state
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, Response
+from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, GeometryParameter, Response
 from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.solvers.variables import Variables
 

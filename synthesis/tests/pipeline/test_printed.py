@@ -36,7 +36,7 @@ def assert_from_the_solver(beam):
     cells = [0, built.count // 2, -1]
     theta, phi = np.array(built.aperture.incidence)[:, cells]
     assert built.exact[:, cells] == pytest.approx(
-        built.real.matrices(built.geometry[:, cells], theta, phi)
+        built.printed_cell.matrices(built.geometry[:, cells], theta, phi)
     )
 
 
@@ -118,7 +118,7 @@ def test_root_finding_hits_the_wanted_phases():
     antenna = small("patch")
     wanted = np.random.default_rng(0).uniform(-130, 110, antenna.count)
     built = solve(antenna, phase_deg=wanted.tolist()).antenna
-    reached = built.real.matrices(built.geometry, *antenna.aperture.incidence)[0, :, 0, 0]
+    reached = built.printed_cell.matrices(built.geometry, *antenna.aperture.incidence)[0, :, 0, 0]
     assert np.abs(np.angle(reached * np.exp(-1j * np.radians(wanted)), deg=True)).max() < 1
 
 
@@ -209,9 +209,11 @@ def test_making_a_table_can_be_ended(kind, more, stop, message, tmp_path, monkey
 def test_only_the_cells_that_moved_are_solved_again(monkeypatch):
     antenna = antenna_of(**keys_of("patch", cell=PATCH))
     geometry = np.full((1, antenna.count), 0.007)
-    before, solver, counts = antenna.built(geometry), antenna.real.matrices, []
+    before, solver, counts = antenna.built(geometry), antenna.printed_cell.matrices, []
     geometry = geometry + 0.001 * (np.arange(antenna.count) % 10 == 0)
     fresh = antenna.built(geometry)
-    monkeypatch.setattr(antenna.real, "matrices", lambda *a: counts.append(len(a[1])) or solver(*a))
+    monkeypatch.setattr(
+        antenna.printed_cell, "matrices", lambda *a: counts.append(len(a[1])) or solver(*a)
+    )
     assert antenna.built(geometry, before=before).exact == pytest.approx(fresh.exact)
     assert counts == [10]

@@ -37,9 +37,9 @@ def posed(antenna, variables, table, modelled=None):
 def on_geometry(kind, rng):
     antenna = small(kind)
     response = antenna.approximation().at(*antenna.aperture.incidence)
-    middle = [(each.low + each.high) / 2 for each in antenna.real.freedoms]
+    middle = [(each.low + each.high) / 2 for each in antenna.printed_cell.parameters]
     resting = np.outer(middle, np.ones(antenna.count))
-    gauges = gauges_of(antenna.real.freedoms, response, resting)
+    gauges = gauges_of(antenna.printed_cell.parameters, response, resting)
     correction = 0.02 * rng.normal(size=(antenna.count, 2, 2))
     variables = Geometry(response, gauges, resting, antenna.distortion, correction)
     ports = PortAntenna(antenna, antenna.aperture, moving=bool(antenna.distortion))
@@ -134,7 +134,9 @@ def test_the_largest_patches_never_overlap_however_the_grid_moves():
     count = antenna.distortion.count
     for coefficients in [*np.eye(count), *-np.eye(count), *rng.normal(size=(20, count))]:
         positions_m, scale = antenna.distortion(coefficients)
-        corners = antenna.real.outlines(np.array([np.full(antenna.count, 0.01), scale]))[1][:, 0]
+        corners = antenna.printed_cell.outlines(np.array([np.full(antenna.count, 0.01), scale]))[1][
+            :, 0
+        ]
         metal = shapely.polygons(corners + positions_m[:, None, :2])
         assert shapely.get_num_geometries(shapely.union_all(metal)) == antenna.count
         assert shapely.contains(shapely.box(-0.066, -0.066, 0.066, 0.066), metal).all()

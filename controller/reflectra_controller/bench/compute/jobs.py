@@ -210,7 +210,9 @@ class Jobs:
             return antenna, state_of(antenna, np.array([solution["settings"]], float), None)
         if isinstance(antenna, PrintedAntenna):
             own = {name: np.array(values) for name, values in solution["geometry"].items()}
-            geometry = np.array([from_units(name, own[name]) for name in antenna.real.names])
+            geometry = np.array(
+                [from_units(name, own[name]) for name in antenna.printed_cell.names]
+            )
             places_m = np.column_stack(
                 [own["x_mm"] / 1e3, own["y_mm"] / 1e3, antenna.positions_m[:, 2]]
             )

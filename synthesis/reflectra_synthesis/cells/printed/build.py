@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.cells.printed.real import ROTATION, RealCell
+from reflectra_synthesis.cells.printed.cell import ROTATION, PrintedCell
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.description.antenna import AntennaSpec, RectangularSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
@@ -24,7 +24,7 @@ def cell_pitch_m(spec: AntennaSpec, layout: Layout) -> Reals:
     return np.full(2, np.sqrt(layout.area_m2))
 
 
-def build_real_cell(design: DesignSpec, layout: Layout) -> RealCell | None:
+def build_printed_cell(design: DesignSpec, layout: Layout) -> PrintedCell | None:
     if (spec := design.real_cell) is None:
         return None
     turned = design.cell.kind == "rotation"
@@ -38,14 +38,16 @@ def build_real_cell(design: DesignSpec, layout: Layout) -> RealCell | None:
         raise fault.under(*(("cell", "element") if turned else ("cell",))) from None
 
 
-def _swept(spec: SweepSpec, antenna: AntennaSpec, layout: Layout, turned: bool) -> RealCell:
+def _swept(spec: SweepSpec, antenna: AntennaSpec, layout: Layout, turned: bool) -> PrintedCell:
     from reflectra_synthesis.cells.printed.swept import SweptCell
 
     hand = -1 if antenna.polarizations == ["lhcp"] else 1
     cell = SweptCell(spec, antenna.frequencies_ghz, hand if turned else 0)
     if spec.shape:
         turns = np.linspace(0, 1, 91)
-        geometry = [f.high + (f.low - f.high) * turns * (f.name == ROTATION) for f in cell.freedoms]
+        geometry = [
+            f.high + (f.low - f.high) * turns * (f.name == ROTATION) for f in cell.parameters
+        ]
         corners = cell.outlines(np.reshape(geometry, (-1, len(turns))))[1]
         if (np.ptp(corners, axis=(0, 1, 2)) >= cell_pitch_m(antenna, layout)).any():
             raise Fault("response", "at the largest size, neighbouring cells can touch")
@@ -54,7 +56,7 @@ def _swept(spec: SweepSpec, antenna: AntennaSpec, layout: Layout, turned: bool) 
 
 def _solved(
     spec: PatchSpec | DipolesSpec, antenna: AntennaSpec, layout: Layout, turned: bool
-) -> RealCell:
+) -> PrintedCell:
     from reflectra_synthesis.cells.printed.clearance import check_clearance
     from reflectra_synthesis.cells.printed.solved import SolvedCell
     from reflectra_synthesis.cells.printed.training import SurrogateCell

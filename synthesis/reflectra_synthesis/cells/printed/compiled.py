@@ -10,7 +10,7 @@ from numba.core.caching import FunctionCache
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
-class _Forgiving:
+class _OptionalCache:
     """A cache that only ever costs a compilation when it fails."""
 
     def __init__(self, cache: Any) -> None:
@@ -35,5 +35,5 @@ class _Forgiving:
 def compiled(loop: Loop) -> Loop:
     dispatcher: Any = njit(nogil=True, fastmath=True)(loop)
     with contextlib.suppress(RuntimeError):  # there is no folder that can be written
-        dispatcher._cache = _Forgiving(cast(Any, FunctionCache)(loop))
+        dispatcher._cache = _OptionalCache(cast(Any, FunctionCache)(loop))
     return cast(Loop, dispatcher)

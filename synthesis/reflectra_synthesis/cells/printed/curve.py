@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import in_units
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, RealCell
+from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, GeometryParameter, PrintedCell
 from reflectra_synthesis.description.schema import suggest
 from reflectra_synthesis.errors import InputError
 
@@ -31,11 +31,11 @@ class Curve:
 
 
 def trace(
-    cell: RealCell, theta: float, phi: float, polarization: str, along: str | None = None
+    cell: PrintedCell, theta: float, phi: float, polarization: str, along: str | None = None
 ) -> Curve:
-    """Sweep the freedom `along`: by default the size, or else the first that the cell has."""
-    swept = _swept(cell.freedoms, along)
-    held = {each.name: _resting(each) for each in cell.freedoms if each not in swept}
+    """Sweep the parameter `along`: by default the size, or else the first that the cell has."""
+    swept = _swept(cell.parameters, along)
+    held = {each.name: _resting(each) for each in cell.parameters if each not in swept}
 
     def points(values: Reals) -> tuple[Reals, Reals, Reals]:
         ones = np.ones(len(values))
@@ -69,21 +69,21 @@ def trace(
     )
 
 
-def _swept(freedoms: Sequence[GeometryParameter], along: str | None) -> list[GeometryParameter]:
+def _swept(parameters: Sequence[GeometryParameter], along: str | None) -> list[GeometryParameter]:
     """Sizes that have the same range go together, so a rectangular patch keeps its shape."""
     if along is not None:
-        if not (named := [each for each in freedoms if each.name == along]):
-            choices = suggest(along, [each.name for each in freedoms])
+        if not (named := [each for each in parameters if each.name == along]):
+            choices = suggest(along, [each.name for each in parameters])
             raise InputError(f"the cell has no range of {along[:40]!r}; {choices}")
         return named
-    sizes = [each for each in freedoms if each.name.endswith("_mm")]
+    sizes = [each for each in parameters if each.name.endswith("_mm")]
     alike = [each for each in sizes if (each.low, each.high) == (sizes[0].low, sizes[0].high)]
-    return alike or list(freedoms[:1])
+    return alike or list(parameters[:1])
 
 
-def _resting(freedom: GeometryParameter) -> float:
-    usual = {ROTATION: 0.0, SCALE: 1.0}.get(freedom.name, (freedom.low + freedom.high) / 2)
-    return min(max(usual, freedom.low), freedom.high)
+def _resting(parameter: GeometryParameter) -> float:
+    usual = {ROTATION: 0.0, SCALE: 1.0}.get(parameter.name, (parameter.low + parameter.high) / 2)
+    return min(max(usual, parameter.low), parameter.high)
 
 
 def _ports(

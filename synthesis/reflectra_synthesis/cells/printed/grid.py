@@ -4,8 +4,8 @@ from math import prod
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.description.sweep import MAX_RESPONSE_ROWS, SweepSpec
 from reflectra_synthesis.formats.sweeps.sweep import LINEAR, MODAL, SIZES, point, reflections

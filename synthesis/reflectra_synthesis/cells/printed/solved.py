@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import check_within
-from reflectra_synthesis.cells.printed.motif import motif_of
-from reflectra_synthesis.cells.printed.real import (
+from reflectra_synthesis.cells.printed.cell import (
     ROTATION,
     SCALE,
     Approximation,
     GeometryParameter,
+    PrintedCell,
     Progress,
-    RealCell,
 )
+from reflectra_synthesis.cells.printed.motif import motif_of
 from reflectra_synthesis.cells.printed.solver import CellSolver
+from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.threads import on_all_cores
 
 
-class SolvedCell(RealCell):
+class SolvedCell(PrintedCell):
     """With `turned`, a servo sets its rotation. `stretch` is how far its pitch may differ."""
 
     source = "cell solver"
@@ -44,7 +44,7 @@ class SolvedCell(RealCell):
             GeometryParameter(ROTATION, *turns),
             GeometryParameter(SCALE, 1 - stretch, 1 + stretch),
         ]
-        self.freedoms = tuple(each for each in self.ranges if each.low < each.high)
+        self.parameters = tuple(each for each in self.ranges if each.low < each.high)
         self.solvers = [
             CellSolver(self.motif, spec.layers, k, pitch_m, spec.fineness) for k in wavenumbers
         ]
@@ -61,8 +61,8 @@ class SolvedCell(RealCell):
         )
 
     def matrices(self, geometry: Reals, theta: Reals, phi: Reals) -> Complexes:
-        for freedom, values in zip(self.freedoms, geometry, strict=True):
-            check_within(freedom.name, values, freedom.low, freedom.high)
+        for parameter, values in zip(self.parameters, geometry, strict=True):
+            check_within(parameter.name, values, parameter.low, parameter.high)
         whole = self.whole(geometry)
 
         def solve(n: int) -> list[Complexes]:

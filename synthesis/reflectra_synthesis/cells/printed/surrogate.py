@@ -14,7 +14,7 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import check_within
 from reflectra_synthesis.cells.printed.cache import cached
-from reflectra_synthesis.cells.printed.real import Response
+from reflectra_synthesis.cells.printed.cell import Response
 
 if TYPE_CHECKING:
     from reflectra_synthesis.cells.printed.solved import SolvedCell
@@ -26,7 +26,7 @@ _PARTS = np.array([[1, 0, 0, 0], [0, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [0, 
 _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 
 
-class Chart:
+class FeatureMap:
     """The features that kernels measure distance in, and the nominal response."""
 
     def __init__(self, cell: "SolvedCell", most_theta: float) -> None:
@@ -118,7 +118,7 @@ class Chart:
 class Surrogate:
     """`weights` (S + 1, F, 5) go with the support vectors `centres` (S, K), then a constant."""
 
-    chart: Chart
+    feature_map: FeatureMap
     rates: Reals  # (K,): each feature's inverse kernel width
     centres: Reals
     weights: Complexes
@@ -126,7 +126,7 @@ class Surrogate:
     error_db: float = 0.0  # on cells that it was not trained on
 
     def at(self, theta: Reals, phi: Reals) -> Response:
-        check_within("theta_deg", theta, 0, self.chart.most_theta)
+        check_within("theta_deg", theta, 0, self.feature_map.most_theta)
         centres = self.centres * self.rates
         # exp(−|x − c|²) has the slope 2(c − x) times itself, so one product gives every sum.
         moments = np.column_stack([np.ones(len(centres)), centres])
@@ -137,11 +137,11 @@ class Surrogate:
     def _respond(
         self, theta: Reals, phi: Reals, exponents: Reals, columns: Complexes, geometry: Reals
     ) -> tuple[Complexes, Complexes]:
-        cell = self.chart.cell
-        for freedom, values in zip(cell.freedoms, geometry, strict=True):
-            check_within(freedom.name, values, freedom.low, freedom.high)
+        cell = self.feature_map.cell
+        for parameter, values in zip(cell.parameters, geometry, strict=True):
+            check_within(parameter.name, values, parameter.low, parameter.high)
         whole = cell.whole(geometry)
-        x, x_slopes, way = self.chart.features(whole, theta, phi)
+        x, x_slopes, way = self.feature_map.features(whole, theta, phi)
         x, x_slopes = x * self.rates, x_slopes * self.rates
         rows = np.column_stack([x, np.ones(len(x)), (x**2).sum(axis=1)])
         flat = columns.reshape(len(columns), -1).view(float)
@@ -157,7 +157,7 @@ class Surrogate:
         slopes = np.einsum("dnk,nkfp->dnfp", x_slopes, on_x) * factors
         slopes[-2, ..., 3:] += parts[..., 3:] * np.column_stack([way.imag, -way.real])[:, None]
         own = np.concatenate([(parts * factors)[None], slopes]).swapaxes(1, 2) @ _PARTS
-        nominal, rates = self.chart.nominal(whole)
+        nominal, rates = self.feature_map.nominal(whole)
         own = own.reshape(*own.shape[:-1], 2, 2) * nominal
         own[1:-2] += 1j * rates * own[0]
         own[-2] += _QUARTER_TURN @ own[0] - own[0] @ _QUARTER_TURN

@@ -7,15 +7,15 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
-from reflectra_synthesis.cells.printed.grid import MIRROR, grid_of, turned
-from reflectra_synthesis.cells.printed.real import (
+from reflectra_synthesis.cells.printed.cell import (
     ROTATION,
     Approximation,
     GeometryParameter,
+    PrintedCell,
     Progress,
-    RealCell,
     Response,
 )
+from reflectra_synthesis.cells.printed.grid import MIRROR, grid_of, turned
 from reflectra_synthesis.cells.printed.resonance import between, finer
 from reflectra_synthesis.cells.printed.table import CellTable
 from reflectra_synthesis.description.schema import Fault
@@ -40,7 +40,7 @@ class SweptTable:
         return self.table.at(0 * theta if self.any_theta else theta, self.first_phi + phi)
 
 
-class SweptCell(RealCell):
+class SweptCell(PrintedCell):
     """With a `hand`, +1 for RHCP and −1 for LHCP, a servo sets its rotation."""
 
     source = "sweep"
@@ -64,14 +64,14 @@ class SweptCell(RealCell):
                 table = turned(table, own)
                 axes.append(Cubic(name, nodes))
         phi, table = self._all_round(thetas, phis, table)
-        self.freedoms = tuple(GeometryParameter(a.name, a.nodes[0], a.nodes[-1]) for a in axes)
+        self.parameters = tuple(GeometryParameter(a.name, a.nodes[0], a.nodes[-1]) for a in axes)
         if hand or len(turns) > 1:
             rotation, table = self._rotations(turns, phi, table, hand)
             ends = (0, np.pi) if hand else (-np.pi / 2, np.pi / 2)
             ends = ends if isinstance(rotation, Fourier) else (turns[0], turns[-1])
-            axes, self.freedoms = (
+            axes, self.parameters = (
                 [*axes, rotation],
-                (*self.freedoms, GeometryParameter(ROTATION, *ends)),
+                (*self.parameters, GeometryParameter(ROTATION, *ends)),
             )
         shape = (*table.shape[:3], *(len(axis.nodes) for axis in axes), 2, 2)
         table = np.moveaxis(table.reshape(shape), 0, -3)

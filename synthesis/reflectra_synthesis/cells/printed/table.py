@@ -10,7 +10,7 @@ from reflectra_synthesis.cells.printed.axes import Axis, Stencil
 from reflectra_synthesis.cells.printed.compiled import compiled
 from reflectra_synthesis.errors import InputError
 
-MAX_FREEDOMS = 3
+MAX_PARAMETERS = 3
 MAX_LOCAL_BYTES = 2**30
 TOO_LARGE = 'the cell has too many dimensions to tabulate: set cell.approximation = "surrogate"'
 
@@ -29,14 +29,14 @@ class CellTable:
     def at(self, theta: Reals, phi: Reals) -> "LocalTable":
         """Interpolate in angle once, which leaves each cell a small table of its own."""
         if (
-            len(self.geometry) > MAX_FREEDOMS
+            len(self.geometry) > MAX_PARAMETERS
             or len(theta) * self._coefficients[0, 0].nbytes > MAX_LOCAL_BYTES
         ):
             raise InputError(TOO_LARGE)
         weights = _dense(self.theta, theta)[:, :, None] * _dense(self.phi, phi)[:, None]
         rows = self._coefficients.reshape(weights[0].size, -1).view(np.float32)
         local = (weights.reshape(len(theta), -1).astype(np.float32) @ rows).view(np.complex64)
-        sizes = [*self._coefficients.shape[2:-3], 1, 1, 1][:MAX_FREEDOMS]
+        sizes = [*self._coefficients.shape[2:-3], 1, 1, 1][:MAX_PARAMETERS]
         return LocalTable(
             self.geometry, local.reshape(len(theta), *sizes, local.shape[1] // prod(sizes))
         )
@@ -50,7 +50,7 @@ class LocalTable:
         count = len(self._coefficients)
         idle: Stencil = np.zeros(count, dtype=int), np.ones((count, 1)), np.zeros((count, 1))
         stencils = [axis.stencil(values) for axis, values in zip(self._axes, geometry, strict=True)]
-        firsts, weights, slopes = zip(*[*stencils, idle, idle, idle][:MAX_FREEDOMS], strict=True)
+        firsts, weights, slopes = zip(*[*stencils, idle, idle, idle][:MAX_PARAMETERS], strict=True)
         pairs = [np.array([weight, slope]) for weight, slope in zip(weights, slopes, strict=True)]
         found = _gather(self._coefficients, np.array(firsts), *pairs)[: 1 + len(stencils)]
         found = found.reshape(len(found), count, -1, 2, 2).swapaxes(1, 2)

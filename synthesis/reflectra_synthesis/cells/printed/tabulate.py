@@ -13,10 +13,10 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
 from reflectra_synthesis.cells.printed.cache import cached
+from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, GeometryParameter, Progress
 from reflectra_synthesis.cells.printed.motif import motif_of
-from reflectra_synthesis.cells.printed.real import ROTATION, SCALE, GeometryParameter, Progress
 from reflectra_synthesis.cells.printed.solver import CellSolver
-from reflectra_synthesis.cells.printed.table import MAX_FREEDOMS, TOO_LARGE, CellTable
+from reflectra_synthesis.cells.printed.table import MAX_PARAMETERS, TOO_LARGE, CellTable
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -44,7 +44,7 @@ def tabulate(cell: "SolvedCell", most_theta: float, progress: Progress) -> CellT
     axes = [_axis(cell, each) for each in cell.ranges]
     free = [axis for axis in axes if axis.name in cell.names]
     grid = [theta.nodes, phi.nodes[:_HALF_TURN_PHIS], *(axis.nodes for axis in axes)]
-    if len(free) > MAX_FREEDOMS or prod(map(len, grid)) > MAX_SOLUTIONS:
+    if len(free) > MAX_PARAMETERS or prod(map(len, grid)) > MAX_SOLUTIONS:
         raise InputError(TOO_LARGE)
     parts = []
     for f, wavenumber in enumerate(cell.wavenumbers):
@@ -93,8 +93,8 @@ def _solver(
     return solve
 
 
-def _axis(cell: "SolvedCell", freedom: GeometryParameter) -> Axis:
-    name, low, high = freedom.name, freedom.low, freedom.high
+def _axis(cell: "SolvedCell", parameter: GeometryParameter) -> Axis:
+    name, low, high = parameter.name, parameter.low, parameter.high
     if low == high:
         return Cubic(name, np.array([low]))
     if name == ROTATION:
@@ -102,15 +102,15 @@ def _axis(cell: "SolvedCell", freedom: GeometryParameter) -> Axis:
         return Fourier(name, half_turns * _HALF_TURN_ROTATIONS, half_turns * np.pi)
     if name == SCALE:
         return Cubic(name, np.linspace(low, high, 5))
-    return Cubic(name, _sizes(cell, freedom))
+    return Cubic(name, _sizes(cell, parameter))
 
 
-def _sizes(cell: "SolvedCell", freedom: GeometryParameter) -> Reals:
+def _sizes(cell: "SolvedCell", parameter: GeometryParameter) -> Reals:
     from scipy.ndimage import gaussian_filter1d
 
-    count, fine = len(cell.motif.names), np.linspace(freedom.low, freedom.high, 121)
+    count, fine = len(cell.motif.names), np.linspace(parameter.low, parameter.high, 121)
     sizes_m = np.full((count, len(fine)), fine.mean())
-    sizes_m[cell.motif.names.index(freedom.name)] = fine
+    sizes_m[cell.motif.names.index(parameter.name)] = fine
     key = [cell.spec.table(), np.array(cell.wavenumbers), cell.pitch_m, sizes_m]
     curves = cached(
         key, lambda: np.array([s.solve(cell.pitch_m, 0, 0, 0, sizes_m) for s in cell.solvers])

@@ -8,9 +8,9 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.cache import cached
-from reflectra_synthesis.cells.printed.real import Progress
+from reflectra_synthesis.cells.printed.cell import Progress
 from reflectra_synthesis.cells.printed.solved import SolvedCell
-from reflectra_synthesis.cells.printed.surrogate import Chart, Surrogate
+from reflectra_synthesis.cells.printed.surrogate import FeatureMap, Surrogate
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.threads import on_all_cores, one_thread
 
@@ -33,11 +33,13 @@ class SurrogateCell(SolvedCell):
     def approximation(self, most_theta: float, progress: Progress) -> Surrogate:
         steps = max(np.ceil(most_theta / _THETA_STEP), 1)
         with one_thread():
-            chart = Chart(self, float(min(steps * _THETA_STEP, max(most_theta, 1.5))))
+            feature_map = FeatureMap(self, float(min(steps * _THETA_STEP, max(most_theta, 1.5))))
             ranges = np.array([(each.low, each.high) for each in self.ranges])
             key = ["surrogate", FORMAT, SAMPLES, self.spec.table(), np.array(self.wavenumbers)]
-            key += [self.pitch_m, ranges, chart.most_theta]
-            self._trained = _unpack(chart, cached(key, lambda: _pack(_grow(chart, progress))))
+            key += [self.pitch_m, ranges, feature_map.most_theta]
+            self._trained = _unpack(
+                feature_map, cached(key, lambda: _pack(_grow(feature_map, progress)))
+            )
         return self._trained
 
     def warnings(self, geometry: Reals, theta: Reals, phi: Reals) -> list[str]:
@@ -57,17 +59,17 @@ def error_db(found: Complexes, exact: Complexes) -> float:
     return float(10 * np.log10((error / signal).max()))
 
 
-def _grow(chart: Chart, progress: Progress) -> Surrogate:
+def _grow(feature_map: FeatureMap, progress: Progress) -> Surrogate:
     if find_spec("sklearn") is None:
         raise InputError("the surrogate needs scikit-learn: pip install 'reflectra[surrogate]'")
     from scipy.stats.qmc import Sobol
 
-    cell, dimensions = chart.cell, len(chart.cell.ranges) + 2
-    held = chart.spread(np.random.default_rng(0).random((dimensions, _HELD_OUT)))
+    cell, dimensions = feature_map.cell, len(feature_map.cell.ranges) + 2
+    held = feature_map.spread(np.random.default_rng(0).random((dimensions, _HELD_OUT)))
     exact = cell.matrices(*held)
-    geometry, theta, phi = chart.spread(Sobol(dimensions, seed=0).random(SAMPLES[-1]).T)
+    geometry, theta, phi = feature_map.spread(Sobol(dimensions, seed=0).random(SAMPLES[-1]).T)
     whole = cell.whole(geometry)
-    x, _, way = chart.features(whole, theta, phi)
+    x, _, way = feature_map.features(whole, theta, phi)
     matrices, rates = exact[:, :0], np.array([2.0, 0.7, 0.35, 0.35])
     for done, count in enumerate(SAMPLES):
         for first in range(matrices.shape[1], count, _BATCH):
@@ -75,12 +77,12 @@ def _grow(chart: Chart, progress: Progress) -> Surrogate:
             new = slice(first, min(first + _BATCH, count))
             solved = cell.matrices(geometry[:, new], theta[new], phi[new])
             matrices = np.concatenate([matrices, solved], axis=1)
-        targets = chart.targets(whole[:, :count], matrices)
+        targets = feature_map.targets(whole[:, :count], matrices)
         if count <= _TUNED_ON:
-            rates = _tune(chart, rates, x[:count], targets[..., :3].reshape(count, -1))
+            rates = _tune(feature_map, rates, x[:count], targets[..., :3].reshape(count, -1))
         else:
             rates = rates * 2 ** (1 / dimensions)  # closer samples resolve narrower kernels
-        surrogate = _fit(chart, rates[chart.groups], x[:count], way[:count], targets)
+        surrogate = _fit(feature_map, rates[feature_map.groups], x[:count], way[:count], targets)
         error = error_db(surrogate.at(*held[1:])(held[0])[0], exact)
         progress((done + 1) / len(SAMPLES))
         if error <= MOST_ERROR_DB - _MARGIN_DB:
@@ -95,26 +97,30 @@ def _gram(x: Reals) -> Reals:
     return np.exp(np.negative(gram, out=gram), out=gram)
 
 
-def _tune(chart: Chart, rates: Reals, x: Reals, targets: Complexes) -> Reals:
+def _tune(feature_map: FeatureMap, rates: Reals, x: Reals, targets: Complexes) -> Reals:
     """Each group's kernel width, by the leave-one-out error of a least-squares machine."""
     from scipy.linalg import cholesky, lapack
 
     def miss(trial: Reals) -> float:
-        gram = _gram(x * trial[chart.groups]) + _RIDGE * np.eye(len(x))
+        gram = _gram(x * trial[feature_map.groups]) + _RIDGE * np.eye(len(x))
         root = lapack.dtrtri(cholesky(gram, lower=True, check_finite=False), lower=True)[0]
         weights = root.T @ (root @ centred)
         return float(((weights / (root**2).sum(axis=0)[:, None]) ** 2).sum())
 
     centred = np.ascontiguousarray(targets - targets.mean(axis=0)).view(float)
     best = miss(rates)
-    for group, factor in product(np.unique(chart.groups[np.ptp(x, axis=0) > 0]), (1.4, 1 / 1.4)):
+    for group, factor in product(
+        np.unique(feature_map.groups[np.ptp(x, axis=0) > 0]), (1.4, 1 / 1.4)
+    ):
         step = np.where(np.arange(len(rates)) == group, factor, 1)
         while (missed := miss(rates * step)) < 0.98 * best:
             best, rates = missed, rates * step
     return rates
 
 
-def _fit(chart: Chart, rates: Reals, x: Reals, way: Complexes, targets: Complexes) -> Surrogate:
+def _fit(
+    feature_map: FeatureMap, rates: Reals, x: Reals, way: Complexes, targets: Complexes
+) -> Surrogate:
     """One machine for each real part of targets (N, F, 4), all on one Gram matrix."""
     from sklearn.svm import SVR
 
@@ -142,7 +148,7 @@ def _fit(chart: Chart, rates: Reals, x: Reals, way: Complexes, targets: Complexe
     odd = machines(targets[..., 3:]) * np.pad(directions, ((0, 1), (0, 0)))[:, None]
     weights = np.concatenate([even, odd], axis=2)
     support = weights[:-1].any(axis=(1, 2)) | (np.arange(len(x)) == 0)
-    return Surrogate(chart, rates, x[support], weights[np.append(support, True)])
+    return Surrogate(feature_map, rates, x[support], weights[np.append(support, True)])
 
 
 def _pack(surrogate: Surrogate) -> Complexes:
@@ -154,8 +160,10 @@ def _pack(surrogate: Surrogate) -> Complexes:
     )
 
 
-def _unpack(chart: Chart, packed: Complexes) -> Surrogate:
-    places, weights = np.split(packed[:-1], [len(chart.groups)], axis=1)
+def _unpack(feature_map: FeatureMap, packed: Complexes) -> Surrogate:
+    places, weights = np.split(packed[:-1], [len(feature_map.groups)], axis=1)
     samples, error = packed[-1, :2].real
     weights = weights.reshape(len(weights), -1, 5)
-    return Surrogate(chart, places[-1].real, places[:-1].real, weights, int(samples), float(error))
+    return Surrogate(
+        feature_map, places[-1].real, places[:-1].real, weights, int(samples), float(error)
+    )

@@ -38,13 +38,13 @@ class Approximation(Protocol):
     def at(self, theta: Reals, phi: Reals) -> Response: ...
 
 
-class RealCell(ABC):
-    freedoms: tuple[GeometryParameter, ...]
+class PrintedCell(ABC):
+    parameters: tuple[GeometryParameter, ...]
     source: str  # of `matrices`, for reports
 
     @property
     def names(self) -> list[str]:
-        return [freedom.name for freedom in self.freedoms]
+        return [parameter.name for parameter in self.parameters]
 
     @property
     def offsets_m(self) -> Reals:

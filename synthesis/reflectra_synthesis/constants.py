@@ -1,0 +1,3 @@
+"""Physical constants, in SI units."""
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
