@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -23,7 +24,9 @@ from reflectra_synthesis.errors import InputError
 
 SHIFTER_SETTLE_S = 0.001
 _KEPT_MOVES = 64
-_CHORE_S = 0.01  # No chore starts with less than this left to wait.
+_IDLE_STEP_S = 0.01  # No step of idle work starts with less than this left to wait.
+
+IdleWork = Callable[[Reals], Iterator[None]]  # takes the shafts' goal; yields after each short step
 
 
 @dataclass(frozen=True)
@@ -78,11 +81,17 @@ class _Member:
 
 
 class Panel:
-    """Settings are (N,) in element order: rotations in degrees, words, or volts.
+    """The boards of one antenna. Settings are (N,) in element order: degrees, words, or volts.
 
-    `check`, `prepare`, `settings`, `shaft_deg` and `boards` never wait. The other calls take
-    turns. Work that must not delay a move's bytes can be left in two places: `once_sent` is called
-    after the next write, and `chores`, given the shafts' goal, is advanced while servos travel.
+    `check`, `prepare`, `settings`, `shaft_deg` and `boards` never wait. The other calls share a
+    lock, so they run one at a time.
+
+    Args:
+        wirings: The elements and channels of each board.
+        links: The link to each board, in the same order, not yet open.
+        motion: How the cells move, and what a stop does to them.
+        clock: Times travel and settling.
+        on_moved: Called after each completed move with its planned duration, in bench seconds.
     """
 
     def __init__(
@@ -91,6 +100,7 @@ class Panel:
         links: Sequence[Transport],
         motion: MotionSpec,
         clock: Clock,
+        on_moved: Callable[[float], None] | None = None,
     ) -> None:
         self._members = [
             _Member(wiring, link, self._sent) for wiring, link in zip(wirings, links, strict=True)
@@ -112,8 +122,8 @@ class Panel:
         self._unsettled = False
         self._planned = lru_cache(_KEPT_MOVES)(self._plan)
         self.cost = Cost()  # of the latest move
-        self.once_sent: Callable[[], object] | None = None
-        self.chores: Callable[[Reals], Iterator[None]] | None = None
+        self._on_moved = on_moved
+        self._on_sent: Callable[[], object] | None = None  # of the call that holds the lock
 
     @property
     def settings(self) -> Reals | None:
@@ -166,9 +176,28 @@ class Panel:
         place = None if start is None else start.tobytes()
         return self._planned(np.asarray(settings, float).tobytes(), place)
 
-    def move(self, settings: Reals, halt: threading.Event) -> None:
-        """Return once every board has acknowledged the settings and the cells have settled."""
-        with self._turn:
+    def move(
+        self,
+        settings: Reals,
+        halt: threading.Event,
+        *,
+        on_sent: Callable[[], object] | None = None,
+        idle_work: IdleWork | None = None,
+    ) -> None:
+        """Return once every board has acknowledged the settings and the cells have settled.
+
+        Args:
+            settings: (N,) rotations in degrees, words, or volts.
+            halt: Ends the move when it is set.
+            on_sent: Called after the first write to a board, so that it cannot delay that write.
+            idle_work: Given the shafts' goal in degrees, and advanced while the servos travel.
+
+        Raises:
+            InputError: A cell cannot take its setting. Nothing moved.
+            DeviceError: A board failed, or is not connected.
+            Halted: `halt` was set.
+        """
+        with self._turn, self._after_first_write(on_sent):
             start = self.shaft_deg
             move = self.prepare(settings, start)
             self._require_connected()
@@ -176,7 +205,7 @@ class Panel:
             if move.first is not None:
                 self._begin(move.first, halt)
                 if self.planner:
-                    self._turn_servos(self.planner, move, start, halt)
+                    self._turn_servos(self.planner, move, start, halt, idle_work)
                 else:
                     self.clock.wait(move.duration_s, halt)
             # Motors that start together can pull the supply down and reset a chip.
@@ -187,10 +216,21 @@ class Panel:
                 for member, (count, busy_s) in zip(self._members, before, strict=True)
             )
             self.cost = Cost(count, link_s, move.duration_s)
+        if self._on_moved:
+            self._on_moved(move.duration_s)
 
-    def stop(self) -> None:
-        """Only cutting its pulses halts a turning servo. A board that is away lets go on return."""
-        with self._turn:
+    def stop(self, *, on_sent: Callable[[], object] | None = None) -> None:
+        """Stop every board. Turning servos are released, since nothing else halts them.
+
+        A disconnected board that must release its outputs does so when it connects again.
+
+        Args:
+            on_sent: Called after the first write to a board, if there is one.
+
+        Raises:
+            DeviceError: A connected board did not confirm the stop.
+        """
+        with self._turn, self._after_first_write(on_sent):
             if self.motion.release_on_stop or (self.planner and self._unsettled):
                 self._release()
             else:
@@ -225,9 +265,14 @@ class Panel:
         return move
 
     def _turn_servos(
-        self, planner: Planner, move: Move, start: Reals | None, halt: threading.Event
+        self,
+        planner: Planner,
+        move: Move,
+        start: Reals | None,
+        halt: threading.Event,
+        idle_work: IdleWork | None,
     ) -> None:
-        """Play on from the first latch. A servo's time runs from its acknowledgement."""
+        """Send the steps after the first. A servo's time runs from its acknowledgement."""
         free_s, arrived_s = np.zeros(self._count), 0.0
         for step, outputs in zip(move.steps, pulses(planner, start, move.steps), strict=True):
             if step is not move.steps[0]:
@@ -238,19 +283,27 @@ class Panel:
             free_s[step.cells] = now_s + drawing_s(step.travel_s)
             arrived_s = max(arrived_s, now_s + float(step.travel_s.max()))
         settled_s = arrived_s + planner.settle_s
-        if self.chores and move.shaft_deg is not None:
-            chores, last_s = self.chores(move.shaft_deg), settled_s - _CHORE_S * self.clock.speed
-            while self.clock.now_s() < last_s and not halt.is_set() and next(chores, 0) is None:
+        if idle_work and move.shaft_deg is not None:
+            work, last_s = idle_work(move.shaft_deg), settled_s - _IDLE_STEP_S * self.clock.speed
+            while self.clock.now_s() < last_s and not halt.is_set() and next(work, 0) is None:
                 pass
         self._wait_until(settled_s, halt)
         if self.motion.release_when_settled:
             self._stage(self._need_staging, np.zeros(self._count), halt)
             self._latch(np.zeros(self._count), halt)
 
+    @contextmanager
+    def _after_first_write(self, on_sent: Callable[[], object] | None) -> Iterator[None]:
+        self._on_sent = on_sent
+        try:
+            yield
+        finally:
+            self._on_sent = None
+
     def _sent(self) -> None:
-        told, self.once_sent = self.once_sent, None
-        if told:
-            told()
+        on_sent, self._on_sent = self._on_sent, None
+        if on_sent:
+            on_sent()
 
     def _begin(self, outputs: Reals, halt: threading.Event) -> None:
         """The first latch of a move, from which on the settings are unknown."""

@@ -54,14 +54,14 @@ class Gate:
         self._call = getattr(owner, method)
         setattr(owner, method, self)
 
-    def __call__(self, *arguments):
+    def __call__(self, *arguments, **named):
         self._calls += 1
         if self._calls == self._after + 1:
             self.reached.set()
             until(lambda: self.opened.is_set() or arguments[-1].is_set())
             if arguments[-1].is_set():
                 raise Halted("stopped at the gate")
-        return self._call(*arguments)
+        return self._call(*arguments, **named)
 
     def wait(self):
         assert self.reached.wait(PATIENCE_S)

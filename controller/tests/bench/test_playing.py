@@ -41,7 +41,7 @@ def on_a_slow_clock(lab, settle_s):
         now_s[0] += duration_s + 0.001 if duration_s > 0 else 0
 
     clock.now_s, clock.wait = lambda: now_s[0], wait
-    panel.move = lambda *arguments: (began_s.append(now_s[0]), move(*arguments))
+    panel.move = lambda *given, **named: (began_s.append(now_s[0]), move(*given, **named))
     return began_s
 
 

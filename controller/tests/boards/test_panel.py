@@ -180,3 +180,14 @@ def test_replies_later_than_the_retry_are_not_mistaken():
     rig.device.bus.chips[0x42].reset()
     with pytest.raises(DeviceError, match="0x42 has reset"):
         rig.panel.poll()
+
+
+def test_on_sent_is_called_once_after_the_first_write_of_its_own_call():
+    rig, writes, seen = Rig(2), [], []
+    rig.panel.stop(on_sent=lambda: seen.append("stop"))  # no board is connected, so no write
+    rig.panel.connect(GO)
+    receive = rig.device.receive
+    rig.device.receive = lambda data: (writes.append(data), receive(data))
+    rig.panel.move(angles(2), GO, on_sent=lambda: seen.append(len(writes)))
+    assert seen == [1]
+    assert len(writes) > 1

@@ -44,7 +44,9 @@ def moves(served, monkeypatch):
     made, hardware = [], served.bench._parts.hardware
     for device, name in ((hardware.panel, "move"), (hardware.turntable, "point")):
         call = getattr(device, name)
-        monkeypatch.setattr(device, name, lambda *a, call=call: (made.append(a), call(*a))[1])
+        monkeypatch.setattr(
+            device, name, lambda *a, call=call, **k: (made.append(a), call(*a, **k))[1]
+        )
     yield made
     served.client.end_track()
 

@@ -1,6 +1,5 @@
 """Builds a bench's hardware from its description: all real, or all emulated."""
 
-import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -87,16 +86,6 @@ class Hardware:
                 part.close()
 
 
-class _EmulatedPanel(Panel):
-    """Tells the emulated range how long each move takes by its plan, which drift follows."""
-
-    range: EmulatedRange
-
-    def move(self, settings: Reals, halt: threading.Event) -> None:
-        super().move(settings, halt)
-        self.range.spend(self.cost.settling_s)
-
-
 def assemble(spec: BenchSpec, *, emulate: bool = False) -> Hardware:
     """No port is opened and no address is contacted. With no boards, all of it is emulated."""
     design = spec.design()
@@ -127,8 +116,7 @@ def _emulated(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware
             terminals.append(PseudoTerminal(device))
             undo.callback(terminals[-1].close)
         links = _serial_links(wirings, terminals) if terminals else array.links
-        panel = _EmulatedPanel(wirings, links, spec.motion, clock)
-        panel.range = range_
+        panel = Panel(wirings, links, spec.motion, clock, on_moved=range_.spend)
         undo.pop_all()
     emulation = Emulation(array, range_, terminals)
     return Hardware(design, antenna, clock, panel, receiver, turntable, emulation, prompts)

@@ -17,7 +17,7 @@ from reflectra_controller.bench.hardware.lookahead import Lookahead
 from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.store.journal import Journal, JournalEntry
-from reflectra_controller.boards.panel import Panel
+from reflectra_controller.boards.panel import IdleWork, Panel
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
 
 HEARTBEAT_S = 0.25
@@ -102,21 +102,24 @@ class Switcher:
             chosen = replace(target, settings=settled.settings, shortcuts=None)
         else:
             chosen = self.lookahead.quickest(target, self._panel.shaft_deg, halt)
-        self._panel.chores = partial(self.lookahead.after, target, halt=halt)
-        try:
-            self.move(chosen, halt)
-        finally:
-            self._panel.chores = None
+        self.move(chosen, halt, idle_work=partial(self.lookahead.after, target, halt=halt))
         if target.beam:
             self.lookahead.expect(target)
 
-    def move(self, target: CellState, halt: threading.Event, *, streamed: bool = False) -> None:
+    def move(
+        self,
+        target: CellState,
+        halt: threading.Event,
+        *,
+        streamed: bool = False,
+        idle_work: IdleWork | None = None,
+    ) -> None:
         """Listeners hear of `streamed` moves at a pace that they can keep up with."""
         self._panel.prepare(target.settings, self._panel.shaft_deg)
         self.connect(halt)
         start_moving()
         self._restores = 0
-        self._move(target, halt, streamed=streamed)
+        self._move(target, halt, streamed=streamed, idle_work=idle_work)
 
     def adopt(self, target: CellState, *, streamed: bool = False) -> None:
         """Make current a target whose settings the cells already hold."""
@@ -134,9 +137,8 @@ class Switcher:
 
     def stop(self) -> None:
         self._restorable = None
-        self._panel.once_sent = self._state.update  # The boards may obey long before they answer.
-        with self._watched():
-            self._panel.stop()
+        with self._watched():  # The boards may obey long before they answer.
+            self._panel.stop(on_sent=self._state.update)
         self._forget_if_released()
 
     def confirm_stop(self) -> list[str]:
@@ -174,17 +176,24 @@ class Switcher:
             else:
                 self._journal.log(entry)
 
-    def _move(self, target: CellState, halt: threading.Event, *, streamed: bool = False) -> None:
+    def _move(
+        self,
+        target: CellState,
+        halt: threading.Event,
+        *,
+        streamed: bool = False,
+        idle_work: IdleWork | None = None,
+    ) -> None:
         if halt.is_set():
             raise Halted("the bench was stopped before this began")
         self._settings_lost, began_s = False, time.monotonic()
         travel_s = self._panel.prepare(target.settings, self._panel.shaft_deg).duration_s
         going = {"goal": target, "settles_s": time.monotonic() + travel_s / self._panel.clock.speed}
         self._state.note(moving=True, stopped=False, fault=None, settled=None, **going)
-        self._panel.once_sent = self._state.update_soon if streamed else self._state.update
+        publish = self._state.update_soon if streamed else self._state.update
         try:
             with self._watched():
-                self._panel.move(target.settings, halt)
+                self._panel.move(target.settings, halt, on_sent=publish, idle_work=idle_work)
         except Halted:
             with suppress(DeviceError):
                 self.stop()
