@@ -13,7 +13,8 @@ from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.messages.records import RunRecord
-from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
+from reflectra_controller.bench.messages.requests import MeasureRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.description.schema import parse

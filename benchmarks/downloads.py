@@ -13,7 +13,7 @@ import psutil  # type: ignore[import-untyped, unused-ignore]
 
 from benchmarks.board_end import running
 from reflectra_controller import Client
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 
 _BENCH = """
 [antenna]
@@ -68,7 +68,7 @@ def _watched(client: Client, service: psutil.Process, child: "subprocess.Popen[b
             time.sleep(0.02)
         return list(most)
 
-    before, memory, taken = _mib(service), aside(peaks), []
+    before, memory, taken = _mib(service), in_thread(peaks), []
     while not memory.done():
         began = time.perf_counter()
         client.stop()

@@ -21,7 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from benchmarks.bare_service import send_at_once
 from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, attend, running, served
 from reflectra_controller import Client
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of
 
 _REST_S = 0.004  # of quiet before each request
@@ -124,7 +124,7 @@ def _bench_rows(
         }
         for busy in (False, True):
             if busy:
-                search = aside(lambda: client.define("slow", _LONG_SEARCH))
+                search = in_thread(lambda: client.define("slow", _LONG_SEARCH))
                 while not (search.done() or any(beam["progress"] for beam in client.beams())):
                     _meanwhile([ours], time.sleep, 0.1)
             for way, connect in list(ways.items())[bool(broker) :]:
@@ -154,7 +154,7 @@ def _race(callers: tuple[Any, ...], boards: list[BoardEnd], count: int) -> list[
 
 
 def _meanwhile(boards: list[BoardEnd], call: Callable[..., Any], *arguments: object) -> Any:
-    outcome = aside(lambda: call(*arguments))
+    outcome = in_thread(lambda: call(*arguments))
     attend(boards, outcome.done)
     return outcome.result()
 

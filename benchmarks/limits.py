@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from benchmarks.board_end import running
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_controller.service.messages import MAX_BYTES
 
 _BENCH = """
@@ -60,7 +60,7 @@ def _row(http: httpx.Client, name: str, path: str, body: bytes) -> str:
     began = time.perf_counter()
     json.loads(body)
     parse_ms, began = 1e3 * (time.perf_counter() - began), time.perf_counter()
-    put = aside(lambda: http.put(path, content=body).status_code)
+    put = in_thread(lambda: http.put(path, content=body).status_code)
     stops = _stops_ms(http, put.done)
     answer = f"{put.result()} in {time.perf_counter() - began:.1f} s"
     return f"| {name} | {len(body) / 2**20:.0f} | {answer} | {stops} | {parse_ms:.0f} |"

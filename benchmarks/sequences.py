@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, attend, served
 from reflectra_controller import Client
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 
 _SPAN_S = 3.0
 _DWELL_S = 0.02
@@ -32,7 +32,7 @@ def run() -> str:
         for number, (name, cell, motion, baud) in enumerate(_CASES):
             board = BoardEnd(Path(folder) / str(number), cell, motion, baud, paced=True)
             with closing(board), served(board) as (port, _), Client(f"127.0.0.1:{port}") as client:
-                done = aside(lambda: _rows(name, client, board, notes))  # noqa: B023
+                done = in_thread(lambda: _rows(name, client, board, notes))  # noqa: B023
                 attend([board], done.done)
                 rows += done.result()
     return "\n".join([*rows, "", *notes])

@@ -25,7 +25,7 @@ class Halted(BenchError):
     """A stop ended the work."""
 
 
-def heed(halt: threading.Event | None) -> None:
+def check_halt(halt: threading.Event | None) -> None:
     """Give the work up if a stop has come."""
     if halt is not None and halt.is_set():
         raise Halted(STOPPED)

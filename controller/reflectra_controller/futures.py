@@ -17,11 +17,18 @@ def accepted() -> Future[T]:
     return future
 
 
-def aside(work: Callable[[], T]) -> Future[T]:
+def completed(result: T) -> Future[T]:
+    """A future that already has `result`."""
+    future: Future[T] = accepted()
+    future.set_result(result)
+    return future
+
+
+def in_thread(work: Callable[[], T]) -> Future[T]:
     """What `work` returns or raises, on a thread of its own."""
     begun: Future[None] = accepted()
     outcome = then(begun, lambda _: work())
-    threading.Thread(target=begun.set_result, args=(None,), name="aside", daemon=True).start()
+    threading.Thread(target=begun.set_result, args=(None,), name="background", daemon=True).start()
     return outcome
 
 

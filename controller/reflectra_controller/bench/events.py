@@ -8,7 +8,7 @@ from reflectra_controller.bench.messages.records import RunRecord, StateRecord
 from reflectra_controller.errors import Refused
 
 MAX_FOLLOWERS = 64
-_GLANCE_S = 0.2  # between looks at the beams, whose synthesis goes on in other processes
+_POLL_S = 0.2  # between looks at the beams, whose synthesis goes on in other processes
 
 
 @dataclass(frozen=True)
@@ -20,76 +20,76 @@ class Event:
     subject: int | str | None = None
 
 
-Follower = Callable[[Event | None], None]  # None comes last. It must not block.
+Subscriber = Callable[[Event | None], None]  # None comes last. It must not block.
 
 
 class EventFeed:
-    """`marks` gives each beam's name with something that differs whenever the beam does."""
+    """`revisions` gives each beam's name with something that differs whenever the beam does."""
 
-    def __init__(self, state: StateRecord, marks: Callable[[], Mapping[str, object]]) -> None:
+    def __init__(self, state: StateRecord, revisions: Callable[[], Mapping[str, object]]) -> None:
         self._state = Event("state", state)
-        self._marks = marks
+        self._revisions = revisions
         self._lock = threading.Lock()
-        self._followers: list[Follower] = []
+        self._subscribers: list[Subscriber] = []
         self._closed = threading.Event()
-        self._glancing = False
+        self._polling = False
 
-    def follow(self, follower: Follower) -> tuple[Event, Callable[[], None]]:
+    def follow(self, subscriber: Subscriber) -> tuple[Event, Callable[[], None]]:
         """The state from which its events go on, and how to leave."""
 
         def leave() -> None:
             with self._lock:
-                if follower in self._followers:
-                    self._followers.remove(follower)
+                if subscriber in self._subscribers:
+                    self._subscribers.remove(subscriber)
 
         with self._lock:
             if self._closed.is_set():
                 raise Refused("the service is shutting down")
-            if len(self._followers) >= MAX_FOLLOWERS:
+            if len(self._subscribers) >= MAX_FOLLOWERS:
                 raise Refused(f"{MAX_FOLLOWERS} event streams are open already: close one")
-            self._followers.append(follower)
-            if not self._glancing:
-                self._glancing, seen = True, self._marks()
-                threading.Thread(target=self._glance, args=[seen], name="news", daemon=True).start()
+            self._subscribers.append(subscriber)
+            if not self._polling:
+                self._polling, seen = True, self._revisions()
+                threading.Thread(
+                    target=self._poll_beams, args=[seen], name="beam events", daemon=True
+                ).start()
             return self._state, leave
 
-    def hear(self, record: StateRecord | RunRecord) -> None:
+    def on_record(self, record: StateRecord | RunRecord) -> None:
         if isinstance(record, StateRecord):
-            self._tell(Event("state", record))
-            return
-        self._tell(Event("run", record, record.id))
-        if record.status == "done" and record.kind in ("calibration", "verify"):
-            self.calibrations_changed()
+            self._publish(Event("state", record))
+        else:
+            self._publish(Event("run", record, record.id))
 
     def beam_changed(self, name: str) -> None:
-        self._tell(Event("beams", {"name": name}, name))
+        self._publish(Event("beams", {"name": name}, name))
 
     def calibrations_changed(self) -> None:
-        self._tell(Event("calibrations"))
+        self._publish(Event("calibrations"))
 
     def log_changed(self) -> None:
-        self._tell(Event("log"))
+        self._publish(Event("log"))
 
     def close(self) -> None:
         with self._lock:
             self._closed.set()
-            while self._followers:
-                self._followers.pop()(None)
+            while self._subscribers:
+                self._subscribers.pop()(None)
 
-    def _tell(self, event: Event) -> None:
+    def _publish(self, event: Event) -> None:
         with self._lock:
             if event.kind == "state":
                 self._state = event
-            for follower in self._followers:
-                follower(event)
+            for subscriber in self._subscribers:
+                subscriber(event)
 
-    def _glance(self, seen: Mapping[str, object]) -> None:
-        while not self._closed.wait(_GLANCE_S):
+    def _poll_beams(self, seen: Mapping[str, object]) -> None:
+        while not self._closed.wait(_POLL_S):
             with self._lock:
-                if not self._followers:
-                    self._glancing = False
+                if not self._subscribers:
+                    self._polling = False
                     return
-            before, seen = seen, self._marks()
+            before, seen = seen, self._revisions()
             for name in {**before, **seen}:
                 if before.get(name) != seen.get(name):
                     self.beam_changed(name)

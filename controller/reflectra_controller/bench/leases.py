@@ -18,7 +18,7 @@ from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.description.schema import Schema
 from reflectra_synthesis.errors import InputError
 
-_REMEMBERED = 100  # ended leases whose holders can still be told why
+_KEPT_CAUSES = 100  # ended leases whose holders can still be told why
 
 
 class LeaseRequest(Schema):
@@ -104,13 +104,13 @@ class Leases:
         if (held := self._held) and token != held.token:
             self._revoked = held.token, who
 
-    def expire(self, rung: threading.Timer | None = None) -> None:
+    def expire(self, fired: threading.Timer | None = None) -> None:
         """End a lease that was revoked, or has run out."""
         with self._state.lock:
             held, revoked = self._held, self._revoked
             if held and revoked and revoked[0] == held.token:
                 self._end(held, f"{revoked[1]} stopped the bench", revoked[1])
-            elif held and (held.timer is rung or time.monotonic() >= held.deadline_s):
+            elif held and (held.timer is fired or time.monotonic() >= held.deadline_s):
                 self._end(held, "it was not renewed in time", SERVICE)
 
     def close(self) -> None:
@@ -142,7 +142,7 @@ class Leases:
         held.timer.cancel()
         self._held = None
         self._ended[held.token] = cause
-        if len(self._ended) > _REMEMBERED:
+        if len(self._ended) > _KEPT_CAUSES:
             del self._ended[next(iter(self._ended))]
         self._state.update(lease=None)
         self._log.add(who, "release")

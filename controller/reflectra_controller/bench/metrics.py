@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 
 
 class Counters:
-    """Any thread may read it with no lock. `hear` is a listener to the state."""
+    """Any thread may read it with no lock. `on_record` is a listener to the state."""
 
     def __init__(self) -> None:
         self.switches = [0] * (len(SWITCH_BOUNDS_S) + 1)  # by the bound that each was within
@@ -26,7 +26,7 @@ class Counters:
         self.switches[bisect_left(SWITCH_BOUNDS_S, took_s)] += 1
         self.switching_s += took_s
 
-    def hear(self, record: StateRecord | RunRecord) -> None:
+    def on_record(self, record: StateRecord | RunRecord) -> None:
         if isinstance(record, RunRecord):
             self._follow_run(record)
         elif self._at_fault or record.status == "fault":

@@ -25,16 +25,15 @@ from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Switcher
 from reflectra_controller.bench.hardware.wiggle import Wiggle
 from reflectra_controller.bench.hardware.worker import Job, Worker
 from reflectra_controller.bench.leases import Leases
-from reflectra_controller.bench.messages.plan import CellState, RunKind
+from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.views import AntennaRecord
 from reflectra_controller.bench.metrics import Counters
 from reflectra_controller.bench.playback.sequences import SequencePlayer
 from reflectra_controller.bench.playback.tracking import Tracker
 from reflectra_controller.bench.runs.acquisition import Acquisition
 from reflectra_controller.bench.runs.engine import RunEngine
-from reflectra_controller.bench.runs.kinds.calibration import CalibrationRun, VerifyRun
-from reflectra_controller.bench.runs.kinds.refine import RefineRun
-from reflectra_controller.bench.runs.kinds.scan import ScanRun
+from reflectra_controller.bench.runs.kind import RunContext, RunKind
+from reflectra_controller.bench.runs.kinds import KINDS
 from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.beams import BeamStore
 from reflectra_controller.bench.store.calibrations import CalibrationStore
@@ -62,8 +61,8 @@ class Parts:
         design, antenna, bench = identify(hardware.design, hardware.emulated)
         wiring = wiring_digest(spec.wirings())
         self.run_store = RunStore(database, antenna, hardware.emulated, wiring)
-        self.run_store.adopt_untied()
-        self._synthesizer = JobQueue(design)
+        self.run_store.fill_in_wiring()
+        self._jobs = JobQueue(design)
         self.calibrations = Calibrations(
             CalibrationStore(database, antenna, hardware.emulated, wiring),
             self.log,
@@ -75,30 +74,31 @@ class Parts:
             hardware.antenna,
             BeamStore(database, wiring),
             CodebookIndex(CodebookStore(database, bench)),
-            self._synthesizer,
+            self._jobs,
             self.calibrations.active,
         )
         self.library.load({name: beam.table() for name, beam in spec.beams.items()})
 
         self.state = BenchState(spec.name, hardware, self.library.holds)
-        self.news = EventFeed(self.state.record(), self.library.marks)
-        self.state.subscribe(self.news.hear)
-        self.log.watch(self.news.log_changed)
+        self.news = EventFeed(self.state.record(), self.library.revisions)
+        self.state.subscribe(self.news.on_record)
+        self.log.changed.connect(self.news.log_changed)
         self.predicting = Predictor(design, hardware, self.library, self.calibrations)
         self.wiggle = Wiggle(hardware.panel, spec.wirings(), hardware.clock)
         self.leases = Leases(self.state, self.log)
-        self.library.watch(self.state.update)
-        self.calibrations.watch(self._calibration_changed)
+        self.library.changed.connect(self.state.update)
+        self.calibrations.stored.connect(self.news.calibrations_changed)
+        self.calibrations.activated.connect(self._calibration_changed)
         self._show_calibration()
         self.journal = Journal(database.path.parent, self.log)
-        self.state.subscribe(self.journal.hear)
+        self.state.subscribe(self.journal.on_record)
         self.cells = Switcher(hardware.panel, self.state, self.journal)
         self.activity = Counters()
-        self.state.subscribe(self.activity.hear)
+        self.state.subscribe(self.activity.on_record)
         self.cells.switched = self.activity.switched
-        self.shortening = ShortcutCache(self.calibrations.antenna, hardware.panel.planner)
+        self.shortcut_cache = ShortcutCache(self.calibrations.antenna, hardware.panel.planner)
         self.range = Range(hardware, self.cells)
-        self.worker = Worker(self._tend, HEARTBEAT_S / 2)
+        self.worker = Worker(self._maintain, HEARTBEAT_S / 2)
         self.state.awaited = self.worker.awaited
         self.sequences = SequencePlayer(
             self.library,
@@ -113,10 +113,7 @@ class Parts:
             hardware, self.calibrations, self.state, self.worker, self.cells, self.journal
         )
         provenance = Provenance(spec.text(), hardware)
-        measuring = Acquisition(self.run_store, self.state, self.cells, self.range, provenance)
-        self.calibrating = CalibrationRun(
-            hardware, self.calibrations, self._synthesizer, spec.text()
-        )
+        acquisition = Acquisition(self.run_store, self.state, self.cells, self.range, provenance)
         self.runs = RunEngine(
             self.run_store,
             self.log,
@@ -124,8 +121,8 @@ class Parts:
             self.worker,
             hardware,
             self.range,
-            measuring,
-            self._procedures(),
+            acquisition,
+            self._kinds(),
         )
 
     @cached_property
@@ -134,7 +131,7 @@ class Parts:
 
     @property
     def synthesis_jobs(self) -> tuple[int, int]:
-        return self._synthesizer.jobs
+        return self._jobs.jobs
 
     def start(self) -> None:
         """Connect and synthesise in the background. Nothing moves."""
@@ -147,10 +144,10 @@ class Parts:
                 *(count, count * panel.motion.servo_current_a),
             )
         self.worker.start()
-        self._synthesizer.start()
+        self._jobs.start()
         self.predicting.start()
         self.tracking.warm_up()
-        for beam in self.library.first_targets(LIKELY_BEAMS):
+        for beam in self.library.first_cell_states(LIKELY_BEAMS):
             self.expect(beam)
 
     def expect(self, beam: Future[CellState]) -> None:
@@ -162,20 +159,20 @@ class Parts:
             panel.prepare(done.result().settings, panel.shaft_deg)
 
         if not isinstance(self.hardware.antenna, TurnedAntenna):  # Its table may have to be made.
-            then(self.shortening.prepare(beam), plan)
+            then(self.shortcut_cache.prepare(beam), plan)
 
-    def at_hand(self, name: str) -> CellState | None:
+    def cached(self, name: str) -> CellState | None:
         """A beam that can be queued with no work and no wait."""
-        target = self.library.at_hand(name)
-        return target and self.shortening.at_hand(target)
+        cell_state = self.library.cached(name)
+        return cell_state and self.shortcut_cache.cached(cell_state)
 
     def change_store(self, draft: Path, last: Callable[[], object]) -> Path:
         """As `Database.replace`, on the worker's thread with the state locked."""
         with self.library.reloading():
             kept = self.database.replace(draft, last)
-            self.run_store.adopt_untied()
+            self.run_store.fill_in_wiring()
             self.calibrations.reload()
-            for part in (self.shortening, self.tracking):
+            for part in (self.shortcut_cache, self.tracking):
                 part.forget()
             self.cells.forget_beams()
             self.runs.reload()
@@ -186,9 +183,9 @@ class Parts:
         """End all motion, leave unfinished runs `interrupted`, and free the ports and folder."""
         self.closed.set()
         with ExitStack() as closing:
-            for part in (self.database, self.journal, self.hardware, self.range, self._synthesizer):
+            for part in (self.database, self.journal, self.hardware, self.range, self._jobs):
                 closing.callback(part.close)
-            for aide in (self.shortening, self.predicting, self.news):
+            for aide in (self.shortcut_cache, self.predicting, self.news):
                 closing.callback(aide.close)
             self.leases.close()
             self.runs.interrupt()
@@ -196,9 +193,9 @@ class Parts:
                 self.worker.stop(Job(self._last_stop))
             self.worker.close()
 
-    def _tend(self, halt: threading.Event) -> None:
+    def _maintain(self, halt: threading.Event) -> None:
         self.state.update_awaited()
-        self.cells.tend(halt)
+        self.cells.maintain(halt)
 
     def _last_stop(self, _: threading.Event) -> None:
         """Hold or release the cells, and say what may not have obeyed."""
@@ -208,16 +205,18 @@ class Parts:
             logger.error("%s", unconfirmed(missing))
             raise DeviceError(unconfirmed(missing))  # for any stop that shares this work
 
-    def _procedures(self) -> dict[str, RunKind]:
-        shared = self.hardware, self.calibrations, self._synthesizer
-        return {
-            "scan": ScanRun(self.library),
-            "calibration": self.calibrating,
-            "verify": VerifyRun(*shared),
-            "refine": RefineRun(
-                *shared, self.library, self.shortening, lambda: self.state.facts.settled
-            ),
-        }
+    def _kinds(self) -> dict[str, RunKind]:
+        context = RunContext(
+            self.hardware,
+            self._spec.text(),
+            self.library,
+            self.calibrations,
+            self.shortcut_cache,
+            self._jobs,
+            self.run_store,
+            lambda: self.state.facts.settled,
+        )
+        return {name: kind(context) for name, kind in KINDS.items()}
 
     def _calibration_changed(self) -> None:
         self._show_calibration()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from reflectra_controller.boards.frames import DELIMITER, MAX_REPLY, FrameReader, frame
 from reflectra_controller.boards.protocol import NONCE_BYTES, REPLY, Command, Result
-from reflectra_controller.errors import DeviceError, heed
+from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.links.meter import count_try
 from reflectra_controller.links.transport import Transport
 
@@ -83,7 +83,7 @@ class RequestChannel:
         self, request: bytes, expected: bytes, halt: threading.Event | None
     ) -> bytes | None:
         """Send once. Returns what follows `expected` in the first reply that starts with it."""
-        heed(halt)
+        check_halt(halt)
         self._link.write(request)
         deadline = time.monotonic() + self._patience.reply_s
         while True:
@@ -94,7 +94,7 @@ class RequestChannel:
                     return packet[len(expected) :]
             if left_s <= 0:
                 return None
-            heed(halt)
+            check_halt(halt)
 
 
 def _explain(command: Command, reply: bytes) -> str:

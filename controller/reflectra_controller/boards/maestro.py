@@ -9,7 +9,7 @@ import numpy as np
 
 from reflectra_controller.boards.board import SelfStaging
 from reflectra_controller.boards.wiring import Wiring
-from reflectra_controller.errors import DeviceError, heed
+from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.links.meter import count_try
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
@@ -100,7 +100,7 @@ class Maestro(SelfStaging):
         self._check(halt)
 
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
-        heed(halt)
+        check_halt(halt)
         targets = np.rint(outputs * STEPS_PER_US).astype(np.int64)
         before, self._latched = self._latched, None
         for _ in range(2):  # a command that is lost whole raises no error on the board
@@ -190,14 +190,14 @@ class Maestro(SelfStaging):
         """Replies have no framing, so one of the wrong length is dropped and asked for again."""
         for attempt in range(_ATTEMPTS):
             count_try(self._link, attempt)
-            heed(halt)
+            check_halt(halt)
             if not self._in_step:
                 self._discard_input()
             self._in_step = False
             self._link.write(request)
             reply, deadline = b"", time.monotonic() + self._reply_s
             while len(reply) < 2 * words:
-                heed(halt)
+                check_halt(halt)
                 left_s = deadline - time.monotonic()
                 reply += self._link.read(min(max(left_s, 0), _SLICE_S))
                 if left_s <= 0:

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from reflectra_controller.boards.board import SelfStaging
-from reflectra_controller.errors import DeviceError, Halted, heed
+from reflectra_controller.errors import DeviceError, Halted, check_halt
 from reflectra_controller.links.meter import count_try
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Integers, Reals
@@ -117,7 +117,7 @@ class OpenSourceRis(SelfStaging):
         """Send once. Returns the reply's value, or None after silence."""
         if not self._in_step or self._talkative:
             self._wait_for_quiet(halt)
-        heed(halt)
+        check_halt(halt)
         self._link.write(request if self._in_step else _WIPE + request)
         self._in_step = False
         deadline = time.monotonic() + self._reply_s
@@ -130,7 +130,7 @@ class OpenSourceRis(SelfStaging):
                     return found[1]
             if left_s <= 0:
                 return None
-            heed(halt)
+            check_halt(halt)
 
     def _wait_for_quiet(self, halt: threading.Event) -> None:
         """The board loses a request that comes while it is still talking."""

@@ -20,7 +20,7 @@ from reflectra_controller.cli.searching import (
 )
 from reflectra_controller.client import DEFAULT_URL, Client, Json, ServiceError
 from reflectra_controller.examples import bench_path
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_synthesis.errors import InputError
 
 _LOOK_S = 0.2
@@ -63,7 +63,7 @@ def define(
         else _table(name, source or "", solver, time_budget)
     )
     with Client(url) as client, interruptible() as cancelled:
-        defined = aside(lambda: client.define(name, table))
+        defined = in_thread(lambda: client.define(name, table))
         with progress_bar(f"Synthesising {name}") as update:
             while not wait([defined], _LOOK_S).done:
                 with suppress(ServiceError):  # It is not there yet, or has just ended.

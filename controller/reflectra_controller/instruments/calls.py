@@ -19,7 +19,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, Any, Protocol, TypeVar
 
-from reflectra_controller.errors import DeviceError, Halted, heed
+from reflectra_controller.errors import DeviceError, Halted, check_halt
 from reflectra_synthesis.workers.child import ChildProcess
 
 T = TypeVar("T")
@@ -56,7 +56,7 @@ def in_background(work: Callable[[], T]) -> Future[T]:
 def _await(future: Future[Any], name: str, timeout_s: float, halt: threading.Event) -> None:
     deadline = time.monotonic() + timeout_s
     while not wait([future], _HALT_CHECK_S).done:
-        heed(halt)
+        check_halt(halt)
         if time.monotonic() > deadline:
             raise DeviceError(
                 f"{name} did not finish within {timeout_s:g} s: check it, or raise timeout_s"

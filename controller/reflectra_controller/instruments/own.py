@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.errors import DeviceError, heed
+from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.instruments.calls import Call
 from reflectra_controller.instruments.receivers.validity import check_reading
 from reflectra_controller.instruments.spec import TurntableSpec
@@ -44,7 +44,7 @@ class OwnReceiver:
         return np.array([self._read(hertz, halt) for hertz in frequencies_hz.tolist()]).T
 
     def _read(self, frequency_hz: float, halt: threading.Event) -> Complexes:
-        heed(halt)
+        check_halt(halt)
         started_s = time.monotonic()
         given = self._call({"frequency_hz": frequency_hz}, halt)
         self._call_s = time.monotonic() - started_s

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from reflectra_controller.errors import Refused, heed
+from reflectra_controller.errors import Refused, check_halt
 
 _HALT_CHECK_S = 0.01
 
@@ -38,7 +38,7 @@ class Prompts:
         try:
             self._tell(text)
             while not confirmed.wait(_HALT_CHECK_S):
-                heed(halt)
+                check_halt(halt)
         finally:
             self._asked = None
             self._tell(None)

@@ -11,7 +11,7 @@ from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.client import Client
 from reflectra_controller.errors import BenchError
 from reflectra_controller.examples import bench_path
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_controller.service.ports import listen
 from reflectra_controller.service.server import Service
 from reflectra_synthesis.description.schema import parse
@@ -28,7 +28,7 @@ def emulated_service(bench: str, data: Path, speed: float) -> Iterator[Client]:
         http, mqtt = stack.enter_context(listen(0)), stack.enter_context(listen(0))
         opened = open_bench(spec.model_copy(update={"emulator": truth}), data, emulate=True)
         service = Service(opened, http, mqtt)
-        running = aside(lambda: service.run(lambda: None))
+        running = in_thread(lambda: service.run(lambda: None))
         stack.callback(running.result, _PATIENCE_S)
         stack.callback(service.end)
         deadline_s = time.monotonic() + _PATIENCE_S

@@ -7,7 +7,8 @@ import time
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
-from reflectra_controller.bench.messages.requests import RunRequest, SettingsRequest
+from reflectra_controller.bench.messages.requests import SettingsRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Halted
 from reflectra_synthesis.description.schema import parse

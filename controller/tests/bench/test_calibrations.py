@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import Gate, Lab, outcome, until
-from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.errors import NotFound, Refused
 from reflectra_synthesis.calibration.file import calibrated_antenna
 from reflectra_synthesis.description.schema import parse
@@ -214,7 +214,7 @@ def test_refined_settings_are_the_beams_own_from_then_on(lab):
     outcome(lab.set(rotation_deg=[70] * 16))
     applied = lab.apply("notched").settings
     run = done(lab, kind="refine")
-    rows = list(csv.DictReader("".join(lab.bench.states_csv(run.id)).splitlines()))
+    rows = list(csv.DictReader("".join(lab.bench.stream_states(run.id)).splitlines()))
     assert [float(row["rotation_deg"]) for row in rows[:16]] == applied
     refined, state = lab.bench.beam("notched").settings, lab.bench.state()
     assert (state.beam, state.settings) == ("notched", refined)

@@ -8,7 +8,8 @@ import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, Lab, outcome
 from controller.tests.real_benches import PRINTED, SERVOS
-from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
+from reflectra_controller.bench.messages.requests import MeasureRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.errors import Refused
 from reflectra_synthesis import load_antenna
 from reflectra_synthesis.antenna.real_cells import FullWaveAntenna

@@ -2,7 +2,8 @@
 
 import pytest
 
-from reflectra_controller.bench.messages.requests import RunRequest, SettingsRequest, along
+from reflectra_controller.bench.messages.requests import SettingsRequest, along
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

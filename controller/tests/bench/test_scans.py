@@ -10,8 +10,9 @@ from controller.tests.bench.lab import BENCH_FILE, outcome, until
 from reflectra_controller.bench.messages.plan import RunPlan, grid
 from reflectra_controller.bench.messages.readings import csv_chunks
 from reflectra_controller.bench.messages.records import RunRecord
-from reflectra_controller.bench.messages.requests import MeasureRequest, RunRequest
+from reflectra_controller.bench.messages.requests import MeasureRequest
 from reflectra_controller.bench.runs.estimate import remaining_s
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.runs.order import stage_points
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
@@ -131,7 +132,7 @@ def test_a_runs_files_are_what_a_fit_reads(lab, monkeypatch, tmp_path, has_phase
     single = outcome(lab.bench.measure(MeasureRequest(theta_deg=0.0), "test"))
     assert (single.phase_deg, single.cross_db) == (row["phase_deg"], row["cross_db"])
 
-    (tmp_path / "states.csv").write_text(lab.bench.states_csv(run_id))
+    (tmp_path / "states.csv").write_text("".join(lab.bench.stream_states(run_id)))
     (tmp_path / "points.csv").write_text("".join(lab.bench.points_csv(run_id)))
     antenna = lab.hardware.antenna
     numbers, states = read_states(antenna, tmp_path / "states.csv")

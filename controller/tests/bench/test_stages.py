@@ -11,15 +11,16 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import COUNT, Lab, outcome, until
-from reflectra_controller.bench.messages.plan import CellState, FinalMove, RunPlan, RunResult, grid
-from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.messages.plan import CellState, RunPlan, grid
+from reflectra_controller.bench.runs.kind import FinalMove, RunResult
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.description.schema import parse
 
 DOOMED = """
 import pathlib, sys
 from controller.tests.bench.lab import Lab
-from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 lab = Lab(pathlib.Path(sys.argv[1]))
 lab.open()
@@ -44,25 +45,25 @@ class Steps:
     """Turns every cell by 10° a stage, for two of its five stages, and concludes when told to."""
 
     def __init__(self, lab):
-        lab.bench._parts.runs._procedures["refine"] = self
+        lab.bench._parts.runs._kinds["refine"] = self
         self.conclusions, self.kept = [], []
 
-    def outline(self, request):
+    def plan(self, request):
         return RunPlan(grid([0, 5, 10], [0]), states=1, stages=5, context={"step": 10})
 
-    def next_states(self, request, measured):
-        done = len(measured.states)
-        assert len(measured.readings().state) == 3 * done
-        settings = np.full(COUNT, done * measured.outline.context["step"], float)
+    def next_states(self, request, so_far):
+        done = len(so_far.states)
+        assert len(so_far.readings().state) == 3 * done
+        settings = np.full(COUNT, done * so_far.plan.context["step"], float)
         return ready([CellState(settings)] if done < 2 else [])
 
-    def conclude(self, request, measured):
+    def analyse(self, request, so_far):
         self.conclusions.append(Future())
         return self.conclusions[-1]
 
-    def keep(self, request, measured, concluded):
-        self.kept.append(concluded)
-        return RunResult(7, {"said": concluded})
+    def commit(self, request, so_far, analysis):
+        self.kept.append(analysis)
+        return RunResult(7, {"said": analysis})
 
 
 def concluding(lab):

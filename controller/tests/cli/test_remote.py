@@ -11,7 +11,7 @@ import pytest
 
 from controller.tests.service.peers import Served, eventually, free_port
 from reflectra_controller.cli.output import progress_bar
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 
 
 @pytest.fixture(scope="module")
@@ -116,10 +116,10 @@ def test_progress_is_drawn_on_a_terminal_with_its_label_as_text(monkeypatch, cap
 def test_status_says_which_synthesis_the_commands_wait_for(reflectra, served):
     client = served.client
     swarm = {"name": "swarm", "iterations": 1_000_000}
-    defined = aside(lambda: client.define("slow", steer={"theta_deg": 5}, solver=swarm))
+    defined = in_thread(lambda: client.define("slow", steer={"theta_deg": 5}, solver=swarm))
     eventually(lambda: "slow" in [beam["name"] for beam in client.beams()])
     for command in (lambda: client.apply("slow"), lambda: client.play(["left", "slow"], 1)):
-        aside(command)
+        in_thread(command)
         eventually(lambda: client.state()["waiting_for"] == "the synthesis of beam 'slow'")
         assert "waiting for  the synthesis of beam 'slow'" in reflectra("status").out
         assert client.stop()["waiting_for"] is None

@@ -20,7 +20,7 @@ from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_synthesis.workers.child import ChildProcess
 
 # It never answers, ignores SIGTERM, and has a child of its own.
@@ -157,9 +157,9 @@ def test_sigterm_ends_a_move_a_restore_and_transfers_that_have_stalled(rig):
     upload.sendall(b"POST /api/v1/restore HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
     download.sendall(b"GET /api/v1/backup HTTP/1.1\r\nHost: localhost\r\n\r\n")
     assert download.recv(12) == b"HTTP/1.1 200"
-    restoring = aside(lambda: rig.client.restore(kept_store(rig.folder / "backup")))
+    restoring = in_thread(lambda: rig.client.restore(kept_store(rig.folder / "backup")))
     freeze(rig, "backup_check")
-    moving = aside(lambda: rig.client.set(rotation_deg=[90] * 9))
+    moving = in_thread(lambda: rig.client.set(rotation_deg=[90] * 9))
     eventually(rig.pulses_us.any)
     os.kill(rig.process.pid, signal.SIGTERM)  # `timeout` sends one so, and one to the group.
     rig.stop(signal.SIGTERM)
@@ -224,7 +224,7 @@ def test_a_codebooks_worker_stuck_in_native_code_dies_with_a_killed_command(tmp_
 def test_a_switch_that_a_kill_cut_off_is_the_last_in_the_log(rig):
     slow = f"speed_deg_per_s = 2\n{BEAM}"
     rig.start(slow)
-    switch = aside(lambda: rig.client.apply("left"))
+    switch = in_thread(lambda: rig.client.apply("left"))
     eventually(rig.pulses_us.any)
     rig.process.kill()
     rig.process.wait()

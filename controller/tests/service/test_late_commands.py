@@ -13,7 +13,7 @@ from controller.tests.bench.lab import Gate
 from controller.tests.service.peers import ELEMENTS, PATIENCE_S, Served, eventually
 from reflectra_controller import Client, ServiceError
 from reflectra_controller.client import connection
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 
 MOVES = {
     "apply": ("POST", "/beams/left/apply", {"beam": "left"}),
@@ -53,7 +53,7 @@ def moves(served, monkeypatch):
 
 def hold_the_bench(served):
     gate = Gate(served.bench._parts.hardware.panel, "move")
-    switch = aside(lambda: served.client.set(rotation_deg=[50] * ELEMENTS))
+    switch = in_thread(lambda: served.client.set(rotation_deg=[50] * ELEMENTS))
     gate.wait()
     return lambda: (gate.opened.set(), switch.result(PATIENCE_S))
 
@@ -95,7 +95,7 @@ def test_a_slow_connection_to_the_boards_counts(served, moves, monkeypatch):
 
 def test_a_move_that_started_in_time_is_finished(served, moves):
     gate, deadline_s = Gate(served.bench._parts.hardware.panel, "move"), now_s(served) + 1
-    wiggle = aside(lambda: send(served, "wiggle", deadline=deadline_s))
+    wiggle = in_thread(lambda: send(served, "wiggle", deadline=deadline_s))
     gate.wait()
     eventually(lambda: time.time() > deadline_s)
     gate.opened.set()
@@ -134,7 +134,7 @@ def test_a_bad_header_refuses_a_move_but_never_a_stop(served, peer, moves, bad):
 
 def test_a_repeat_gets_the_first_answer_even_in_flight_or_late(served, moves):
     id, gate = uuid.uuid4(), Gate(served.bench._parts.hardware.panel, "move")
-    sent = [aside(lambda: send(served, "apply", id=id)) for _ in range(3)]
+    sent = [in_thread(lambda: send(served, "apply", id=id)) for _ in range(3)]
     gate.wait()
     gate.opened.set()
     answers = [each.result(PATIENCE_S).json() for each in sent]
@@ -162,7 +162,7 @@ def test_a_busy_store_delays_no_switch_with_an_id(served, moves):
     id = uuid.uuid4()
     with closing(sqlite3.connect(served.bench.commands._database.path)) as other:
         other.execute("BEGIN IMMEDIATE")
-        first = aside(lambda: send(served, "apply", id=id))
+        first = in_thread(lambda: send(served, "apply", id=id))
         eventually(lambda: served.bench.state().beam == "left")
     assert first.result(PATIENCE_S).json() == send(served, "apply", id=id).json()
     assert len(moves) == 1

@@ -15,7 +15,7 @@ from reflectra_controller.bench.offline.check import BenchCheck
 from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 
 THREE_BOARDS = f"{BENCH}\n[motion]\nrelease_on_stop = true\n" + "".join(
     f'[[boards]]\nname = "{name}"\nport = "unused-{name}"\nelements = 12\n'
@@ -71,7 +71,7 @@ def test_a_turntable_is_named_beside_a_board_and_stays_in_the_state(served):
         raise DeviceError("no answer")
 
     hardware.turntable.point, hardware.turntable.stop = point, silent
-    aside(lambda: served.client.measure(20))
+    in_thread(lambda: served.client.measure(20))
     assert turning.wait(30)
     with pytest.raises(ServiceError, match="not confirmed by the turntable: no answer"):
         served.client.stop()

@@ -10,7 +10,7 @@ from pathlib import Path
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
-from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.database import Database
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec

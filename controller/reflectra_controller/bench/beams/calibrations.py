@@ -4,11 +4,12 @@ import json
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 from reflectra_controller.bench.messages.records import CalibrationRecord, CalibrationSummary
+from reflectra_controller.bench.messages.signal import Signal
+from reflectra_controller.bench.store.beams import Solution
 from reflectra_controller.bench.store.calibrations import CalibrationStore, StoredCalibration
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Refused
@@ -21,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 class Calibrations:
-    """Any thread may call this. Nothing here moves a cell."""
+    """Any thread may call this. It moves no cell, and emits signals with none of its locks held."""
 
     def __init__(
         self, store: CalibrationStore, log: Log, design: DesignSpec, nominal: Antenna
@@ -31,15 +32,12 @@ class Calibrations:
         self._design = design
         self._nominal = nominal
         self._loaded = lru_cache(2)(self._load)
-        self._changed: Callable[[], object] = lambda: None
+        self.activated = Signal()  # another calibration is active
+        self.stored = Signal()  # a calibration or a verdict was added
         self._lock = threading.Lock()
         self._active: StoredCalibration | None = None
         self.warning: str | None = None  # why the calibration that was chosen is not in use
         self._read_choice()
-
-    def watch(self, changed: Callable[[], object]) -> None:
-        """Call `changed`, under no lock of this object's, once another calibration is active."""
-        self._changed = changed
 
     def reload(self) -> None:
         """The store is now another, in which a number may mean another calibration."""
@@ -78,14 +76,14 @@ class Calibrations:
     def check_own(self, number: int) -> None:
         """Refuse a calibration that was not fitted for this bench."""
         row = self.store.get(number)
-        self.check_world(f"calibration {number}", emulated=bool(row["emulated"]))
+        self.check_same_emulation(f"calibration {number}", emulated=bool(row["emulated"]))
         if row["antenna"] != self.store.antenna:
             raise Refused(
                 f"calibration {number} was fitted for another antenna or cell: "
                 "fit its readings again, or calibrate anew"
             )
 
-    def check_world(self, subject: str, *, emulated: bool) -> None:
+    def check_same_emulation(self, subject: str, *, emulated: bool) -> None:
         """Refuse readings of the emulator on real hardware, and the reverse."""
         if emulated != self.store.emulated:
             then, now = ("emulated", "real") if emulated else ("real", "emulated")
@@ -106,7 +104,7 @@ class Calibrations:
             if number != self.active_id() or self.warning:
                 self.store.choose(number)
                 self._read_choice()
-        self._changed()
+        self.activated.emit()
 
     def activate_for_run(self, number: int, run_id: int) -> None:
         """Activate calibration `number` as the run `run_id` was asked to, and log that."""
@@ -114,15 +112,24 @@ class Calibrations:
             self.activate(number)
             self._log.add(f"run {run_id}", "activate", str(number))
 
+    def add(
+        self, run_id: int, method: str, repeats: int, note: str, fit: Solution, *, refitted: bool
+    ) -> int:
+        """Store a new calibration as `CalibrationStore.add` does, and give its id."""
+        number = self.store.add(run_id, method, repeats, note, fit, refitted=refitted)
+        self.stored.emit()
+        return number
+
     def add_verdict(self, number: int, verdict: dict[str, Any]) -> None:
         """Store a verification of calibration `number`. One that holds ends its setting aside."""
         with self._lock:
             before = self.active_id()
             self.store.add_verdict(number, verdict)
             self._read_choice()
+        self.stored.emit()
         if self.active_id() != before:
             self._log.add(f"run {verdict['run']}", "activate", str(number))
-            self._changed()
+            self.activated.emit()
 
     def roll_back(self) -> None:
         """Undo the latest change of the active calibration. Each call goes one further back."""
@@ -131,13 +138,13 @@ class Calibrations:
                 raise Refused("no calibration has been activated, so there is nothing to roll back")
             self.store.undo_choice()
             self._read_choice()
-        self._changed()
+        self.activated.emit()
 
     def _read_choice(self) -> None:
         self._active = self.store.active()
         told, self.warning = self.warning, None
-        if aside := self.store.set_aside():
-            number, cause = aside
+        if unused := self.store.set_aside():
+            number, cause = unused
             self.warning = f"calibration {number} is set aside, because {cause}"
             if self.warning != told:
                 logger.warning("%s", self.warning)

@@ -11,14 +11,14 @@ from reflectra_controller.bench.beams.version import (
     BeamVersion,
     check_room,
     number_of,
-    obstacle,
     own_key,
-    solved,
+    why_not_applicable,
 )
 from reflectra_controller.bench.beams.versions import VersionSources, file_digest, no_such_beam
 from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamSummary
+from reflectra_controller.bench.messages.signal import Signal
 from reflectra_controller.bench.store.beams import (
     BeamStore,
     Definition,
@@ -28,7 +28,7 @@ from reflectra_controller.bench.store.beams import (
 )
 from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import accepted, then
+from reflectra_controller.futures import accepted, completed, then
 from reflectra_synthesis.antenna.antenna import Antenna
 
 
@@ -44,38 +44,34 @@ class BeamLibrary:
         bench: str,
         antenna: Antenna,
         store: BeamStore,
-        shelf: CodebookIndex,
-        synthesizer: JobQueue,
+        codebook: CodebookIndex,
+        jobs: JobQueue,
         active: Callable[[], StoredCalibration | None],
     ) -> None:
-        self._sources = VersionSources(bench, store, shelf, synthesizer)
+        self._sources = VersionSources(bench, store, codebook, jobs)
         self._antenna = antenna
         self._store = store
-        self._shelf = shelf
-        self._synthesizer = synthesizer
+        self._codebook = codebook
+        self._jobs = jobs
         self._active = active
-        self._changed: Callable[[], object] = lambda: None
+        self.changed = Signal()  # a name has new settings; emitted with the lock released
         self._lock = threading.RLock()
         self._file: dict[str, TomlTable] = {}
         self._beams: dict[str, BeamVersion] = {}
         # Versions under way, oldest first, each with the moment it is kept or given up.
         self._pending: dict[BeamVersion, Future[Solution]] = {}
 
-    def watch(self, changed: Callable[[], object]) -> None:
-        """Call `changed`, under no lock of the library's, when a name gets new settings."""
-        self._changed = changed
-
     def load(self, file_beams: dict[str, TomlTable]) -> None:
         """Take up the file's beams and the stored ones, and queue those without a valid result."""
         self._file = file_beams
-        self._store.adopt_untied()
+        self._store.fill_in_wiring()
         for name, source in self._sources.definitions(file_beams).items():
-            if beam := self._sources.as_left(name, *source):
+            if beam := self._sources.last_stored(name, *source):
                 self._beams[name] = beam
             else:
                 self._install(self._version(name, *source, self._active()))
-        for name in self._shelf.store.in_use():
-            self._take_up(name, left_only=True)
+        for name in self._codebook.store.in_use():
+            self._load_from_codebook(name, stored_only=True)
         used = [(name, beam.held.fingerprint) for name, beam in self._beams.items()]
         self._store.keep_solutions({key for _, key in used} | {own_key(*pair) for pair in used})
 
@@ -85,12 +81,12 @@ class BeamLibrary:
         with self._lock:
             for beam in (*self._beams.values(), *self._pending):
                 if work := beam.work:
-                    self._synthesizer.drop(work, Refused("a backup was being restored"))
+                    self._jobs.drop(work, Refused("a backup was being restored"))
             self._beams, self._pending = {}, {}
             try:
                 yield
             finally:
-                self._shelf.forget()
+                self._codebook.forget()
                 self.load(self._file)
 
     def spelling(self, name: str) -> str:
@@ -103,19 +99,19 @@ class BeamLibrary:
             return name
         with self._lock:
             names = [*self._beams, *(beam.name for beam in self._pending)]
-            names += [beam.name for beam in self.shelved(but=())]
+            names += [beam.name for beam in self.codebook_summaries(but=())]
         if name in names:
             return name
         composed = unicodedata.normalize("NFC", name[:1000])
         return next((n for n in names if unicodedata.normalize("NFC", n) == composed), name)
 
-    def holds(self, target: CellState) -> bool:
+    def holds(self, cell_state: CellState) -> bool:
         """Whether the target's name still means those settings. It takes no lock."""
-        beam = self._beams.get(target.beam or "")
-        return beam is not None and beam.fingerprint == target.fingerprint
+        beam = self._beams.get(cell_state.beam or "")
+        return beam is not None and beam.fingerprint == cell_state.fingerprint
 
-    def at_hand(self, name: str) -> CellState | None:
-        """What `target` would give, if that takes no work and no wait."""
+    def cached(self, name: str) -> CellState | None:
+        """What `cell_state` would give, if that takes no work and no wait."""
         if not self._lock.acquire(blocking=False):
             return None
         try:
@@ -124,26 +120,29 @@ class BeamLibrary:
                 return None
             if not beam.solution.done() or beam.error() or beam.is_stale(self._active()):
                 return None
-            if obstacle(beam.table, self._antenna) or beam.solution.result()["settings"] is None:
+            if (
+                why_not_applicable(beam.table, self._antenna)
+                or beam.solution.result()["settings"] is None
+            ):
                 return None
-            return beam.solved_target
+            return beam.solved_cell_state
         finally:
             self._lock.release()
 
-    def first_targets(self, count: int) -> list[Future[CellState]]:
+    def first_cell_states(self, count: int) -> list[Future[CellState]]:
         """Those of the first few beams, as they stand. Nothing is hurried or renewed."""
         with self._lock:
             beams = list(self._beams.values())[:count]
-        return [then(beam.solution, beam.target_of) for beam in beams]
+        return [then(beam.solution, beam.cell_state_of) for beam in beams]
 
     def records(self) -> list[BeamRecord]:
         with self._lock:
             new = {beam.name: beam for beam in self._pending if beam.name not in self._beams}
             return [self._record(beam) for beam in (self._beams | new).values()]
 
-    def shelved(self, but: Collection[str]) -> list[BeamSummary]:
+    def codebook_summaries(self, but: Collection[str]) -> list[BeamSummary]:
         """The codebook's beams, without reading any. It takes no lock."""
-        return self._shelf.summaries(number_of(self._active()), but)
+        return self._codebook.summaries(number_of(self._active()), but)
 
     def record(self, name: str) -> BeamRecord:
         with self._lock:
@@ -155,21 +154,27 @@ class BeamLibrary:
             name = self.spelling(name)
             return self._beams.get(name) or self._latest(name)
 
-    def marks(self) -> dict[str, object]:
+    def revisions(self) -> dict[str, object]:
         """For each name, something that differs whenever its record does. It takes no lock."""
-        active, marks = number_of(self._active()), dict[str, object]()
+        active, revisions = number_of(self._active()), dict[str, object]()
         for beam in (*list(self._beams.values()), *list(self._pending)):
             progress = beam.task and round(beam.task.progress, 2)
-            marks[beam.name] = marks.get(beam.name), beam, beam.solution.done(), progress, active
-        return marks
+            revisions[beam.name] = (
+                revisions.get(beam.name),
+                beam,
+                beam.solution.done(),
+                progress,
+                active,
+            )
+        return revisions
 
     def check_applicable(self, name: str) -> None:
         """Refuse a beam whose latest definition the cells cannot take, synthesised or not."""
         with self._lock:
-            if reason := obstacle(self._latest(name).table, self._antenna):
+            if reason := why_not_applicable(self._latest(name).table, self._antenna):
                 raise Refused(f"beam {name!r} cannot be applied: {reason}")
 
-    def target(self, name: str) -> Future[CellState]:
+    def cell_state(self, name: str) -> Future[CellState]:
         """The settings of the latest definition, under the active calibration. It goes first."""
         with self._lock:
             name = self.spelling(name)
@@ -180,11 +185,11 @@ class BeamLibrary:
                 beam = self._version(name, beam.source, beam.table, active, awaited=True)
                 trigger = self._propose(beam, anew=False)
             elif beam.task:
-                self._synthesizer.hurry(beam.task)
+                self._jobs.hurry(beam.task)
             solution = self._pending.get(beam, beam.solution)
         if renewed:
             beam.solution.add_done_callback(lambda _: trigger.set_result(None))
-        return then(solution, beam.target_of)
+        return then(solution, beam.cell_state_of)
 
     def define(self, name: str, table: TomlTable) -> Future[BeamRecord]:
         """Whatever refining had made of the name is dropped, and so is work on another table."""
@@ -203,7 +208,7 @@ class BeamLibrary:
             beam = self._latest(name)
             if not (work := beam.work):
                 raise Refused(f"beam {name!r} is not being synthesised")
-            self._synthesizer.cancel(work)
+            self._jobs.cancel(work)
             kept = self._pending.get(beam, beam.solution)
         return self._answer(beam, kept)
 
@@ -216,10 +221,10 @@ class BeamLibrary:
             if old.table != table:
                 raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
             held = HeldSolution(self._sources.fingerprint(table, calibration), calibration, refined)
-            beam = BeamVersion(name, old.source, table, held, solved(refined))
+            beam = BeamVersion(name, old.source, table, held, completed(refined))
             self._install(beam)
-        self._changed()
-        return beam.target(refined)
+        self.changed.emit()
+        return beam.cell_state(refined)
 
     def delete(self, name: str) -> None:
         with self._lock:
@@ -227,22 +232,22 @@ class BeamLibrary:
             if source == "file":
                 raise Refused(f"beam {name!r} comes from the bench file: remove it there")
             if source == "codebook":
-                self._shelf.remove(name)
+                self._codebook.remove(name)
             self._store.delete(name)
-            doomed = [beam for beam in self._pending if beam.name == name]
-            for beam in doomed:
+            removed = [beam for beam in self._pending if beam.name == name]
+            for beam in removed:
                 del self._pending[beam]
             if name in self._beams and self._beams[name].source in ("network", source):
-                doomed.append(self._beams[name])
+                removed.append(self._beams[name])
                 self._store.forget(name)
                 if name in self._file:
                     self._install(self._version(name, "file", self._file[name], self._active()))
                 else:
                     del self._beams[name]
             left = [beam.task for beam in self._versions(name)]  # The file's may share the work.
-            for beam in doomed:
+            for beam in removed:
                 if beam.task and beam.task not in left:
-                    self._synthesizer.drop(beam.task, Refused(f"beam {name!r} was deleted"))
+                    self._jobs.drop(beam.task, Refused(f"beam {name!r} was deleted"))
 
     def _answer(self, beam: BeamVersion, kept: Future[Solution]) -> Future[BeamRecord]:
         def answer(done: Future[Solution]) -> BeamRecord:
@@ -257,12 +262,12 @@ class BeamLibrary:
         kept = [self._beams[name]] if name in self._beams else []
         return kept + [beam for beam in self._pending if beam.name == name]
 
-    def _take_up(self, name: str, *, left_only: bool = False) -> None:
+    def _load_from_codebook(self, name: str, *, stored_only: bool = False) -> None:
         """Read a codebook's beam, unless the name has another. One of another design is queued."""
-        if self._versions(name) or not (entry := self._shelf.store.entry(name)):
+        if self._versions(name) or not (entry := self._codebook.store.entry(name)):
             return
-        left, active = self._sources.as_left(name, "codebook", entry.table), self._active()
-        if left_only and not left:
+        left, active = self._sources.last_stored(name, "codebook", entry.table), self._active()
+        if stored_only and not left:
             return
         if beam := self._sources.fresher(left, entry, active):
             self._beams[name] = beam
@@ -270,7 +275,7 @@ class BeamLibrary:
             self._install(self._version(name, "codebook", entry.table, active))
 
     def _latest(self, name: str) -> BeamVersion:
-        self._take_up(name := self.spelling(name))
+        self._load_from_codebook(name := self.spelling(name))
         if versions := self._versions(name):
             return versions[-1]
         raise no_such_beam(name, list(self._beams))
@@ -294,7 +299,7 @@ class BeamLibrary:
         """The caller sets off the future, outside the lock, once the beam is solved."""
         for old in self._versions(beam.name) if anew else ():
             if (work := old.work) and work is not beam.task:
-                self._synthesizer.drop(work, Refused(f"beam {beam.name!r} was defined again"))
+                self._jobs.drop(work, Refused(f"beam {beam.name!r} was defined again"))
         trigger: Future[None] = accepted()
         self._pending[beam] = then(trigger, lambda _: self._keep(beam, anew))
         return trigger
@@ -317,7 +322,7 @@ class BeamLibrary:
             for overtaken in earlier:
                 if overtaken.name == beam.name:
                     del self._pending[overtaken]
-        self._changed()
+        self.changed.emit()
         return solution
 
     def _install(self, beam: BeamVersion) -> None:
@@ -328,6 +333,6 @@ class BeamLibrary:
         return beam.record(
             self._antenna.cell.setting,
             stale=beam.is_stale(self._active()),
-            applicable=obstacle(beam.table, self._antenna) is None,
+            applicable=why_not_applicable(beam.table, self._antenna) is None,
             work=[beam, *self._versions(beam.name)][-1].work,
         )

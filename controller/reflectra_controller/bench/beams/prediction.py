@@ -4,6 +4,7 @@ Answers are the JSON text of their records, so the service passes them on withou
 """
 
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -38,7 +39,7 @@ class Predictor:
         library: BeamLibrary,
         calibrations: Calibrations,
     ) -> None:
-        self._synthesizer = JobQueue(design)
+        self._jobs = JobQueue(design)
         self._frequencies_hz = hardware.frequencies_hz
         self._library = library
         self._calibrations = calibrations
@@ -47,10 +48,10 @@ class Predictor:
         self._last: tuple[object, Solution] | None = None  # what it began from, and its solution
 
     def start(self) -> None:
-        self._synthesizer.start()
+        self._jobs.start()
 
     def close(self) -> None:
-        self._synthesizer.close()
+        self._jobs.close()
 
     def beam_pattern(self, name: str, window: Window) -> Future[str]:
         beam = self._library.version(name)
@@ -93,9 +94,9 @@ class Predictor:
             if self._preview:
                 (task, older), self._preview = self._preview, None
                 reason = Refused("a newer preview took this one's place")
-                self._synthesizer.abandon(task, reason)
+                self._jobs.abandon(task, reason)
                 older.set_exception(reason)
-            task = self._synthesizer.submit(job | {"near": near}, awaited=True)
+            task = self._jobs.submit(job | {"near": near}, awaited=True)
             self._preview = task, answer
         task.solution.add_done_callback(settle)
         return answer
@@ -105,14 +106,14 @@ class Predictor:
 
     def check(self, content: bytes, models: Models) -> Future[Checked]:
         job = {"job": "request", "content": content, "models": names_of(models)}
-        task = self._synthesizer.submit(job, awaited=True)
+        task = self._jobs.submit(job, awaited=True)
         return then(task.solution, lambda done: Checked(**done.result()))
 
     def file(self, job: str, **arguments: object) -> bytes:
         """Waits for what an export job writes."""
-        return bytes(self._synthesizer.ask(job, **arguments)["file"])
+        return bytes(self._jobs.ask(job, **arguments)["file"])
 
-    def scan(self, outline: RunPlan, states: list[CellState | None]) -> Future[str]:
+    def scan(self, plan: RunPlan, states: Sequence[CellState | None]) -> Future[str]:
         """At those of its frequencies that the model has, and thinned to the limits above."""
         known = [
             {"state": number, "beam": state.beam, "settings": state.settings}
@@ -120,12 +121,12 @@ class Predictor:
             if state
         ]
         hz = self._frequencies_hz
-        if outline.frequencies_hz is not None:
-            hz = hz[np.abs(hz[:, None] - outline.frequencies_hz).min(axis=1) < 1e3]
+        if plan.frequencies_hz is not None:
+            hz = hz[np.abs(hz[:, None] - plan.frequencies_hz).min(axis=1) < 1e3]
         cuts = max(len(known) * len(hz), 1)
-        phi_deg = _thinned(outline.directions[:, 1], MAX_SERIES // cuts)
+        phi_deg = _thinned(plan.directions[:, 1], MAX_SERIES // cuts)
         room = min(MAX_SERIES_POINTS, MAX_PREDICTED // (cuts * len(phi_deg)))
-        theta_deg = _thinned(outline.directions[:, 0], room)
+        theta_deg = _thinned(plan.directions[:, 0], room)
         axes = [np.round(hz / 1e9, 12).tolist(), theta_deg, phi_deg]
         return self._ask(_job("prediction", self._calibrations.active(), states=known, axes=axes))
 
@@ -136,7 +137,7 @@ class Predictor:
         )
 
     def _ask(self, job: TomlTable) -> Future[str]:
-        task = self._synthesizer.submit(job, awaited=True)
+        task = self._jobs.submit(job, awaited=True)
         return then(task.solution, lambda done: str(done.result()["text"]))
 
 

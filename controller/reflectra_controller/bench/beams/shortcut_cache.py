@@ -10,7 +10,7 @@ from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.boards.motion.planner import Planner
 from reflectra_controller.boards.motion.shortcuts import Shortcuts
 from reflectra_controller.errors import Halted
-from reflectra_controller.futures import accepted, aside
+from reflectra_controller.futures import accepted, in_thread
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 from reflectra_synthesis.description.schema import parse
@@ -19,7 +19,7 @@ from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.equivalents import Equivalents
 
 KEPT_BEAMS = 32  # each holds a planned model
-_TABLE_PATIENCE_S = 1.0  # about what shortcuts can save
+_TABLE_WAIT_S = 1.0  # about what shortcuts can save
 
 
 class ShortcutCache:
@@ -31,22 +31,22 @@ class ShortcutCache:
         self._kept: dict[str | None, Shortcuts | None] = {}  # the latest used comes last
         self._closed = threading.Event()
         self.loaded = threading.Event()
-        self._side = ThreadPoolExecutor(1, "shortcuts")
+        self._executor = ThreadPoolExecutor(1, "shortcuts")
         self._loading: Future[object] | None = None
 
-    def at_hand(self, target: CellState) -> CellState | None:
+    def cached(self, cell_state: CellState) -> CellState | None:
         """What `prepare` would give, if that takes no work."""
         if self._planner is None:
-            return target
+            return cell_state
         try:
-            return replace(target, shortcuts=self._kept[target.fingerprint])
+            return replace(cell_state, shortcuts=self._kept[cell_state.fingerprint])
         except KeyError:
             return None
 
-    def prepare(self, beam: Future[CellState], *, patient: bool = True) -> Future[CellState]:
+    def prepare(self, beam: Future[CellState], *, wait_for_load: bool = True) -> Future[CellState]:
         """The beam's target, with its shortcuts if it may take any.
 
-        The first shortcuts load libraries and compile. Unless `patient`, a beam whose own
+        The first shortcuts load libraries and compile. Unless `wait_for_load`, a beam whose own
         settings are in reach does not wait for that.
         """
         if self._planner is None:
@@ -56,20 +56,20 @@ class ShortcutCache:
 
         def finish() -> None:
             try:
-                target = beam.result()
-                prepared.set_result(replace(target, shortcuts=self._shortcuts(target)))
+                cell_state = beam.result()
+                prepared.set_result(replace(cell_state, shortcuts=self._shortcuts(cell_state)))
             except Exception as error:
                 prepared.set_exception(error)
 
         def begin(_: Future[CellState]) -> None:
-            if not (patient or self.loaded.is_set() or beam.exception()):
-                target = beam.result()
-                if servos.reaches(servos.shaft_for(target.settings)).all():
-                    prepared.set_result(target)
+            if not (wait_for_load or self.loaded.is_set() or beam.exception()):
+                cell_state = beam.result()
+                if servos.reaches(servos.shaft_for(cell_state.settings)).all():
+                    prepared.set_result(cell_state)
                     self.prepare(beam)
                     return
             try:
-                self._side.submit(finish)
+                self._executor.submit(finish)
             except RuntimeError:
                 prepared.set_exception(Halted("the service is shutting down"))
 
@@ -82,15 +82,15 @@ class ShortcutCache:
 
     def close(self) -> None:
         self._closed.set()
-        self._side.shutdown()
+        self._executor.shutdown()
 
-    def _shortcuts(self, target: CellState) -> Shortcuts | None:
+    def _shortcuts(self, cell_state: CellState) -> Shortcuts | None:
         if self._closed.is_set():
             return None
         if not self._table_is_loaded():
             return None
-        key = target.fingerprint
-        self._kept[key] = self._kept.pop(key) if key in self._kept else self._make(target)
+        key = cell_state.fingerprint
+        self._kept[key] = self._kept.pop(key) if key in self._kept else self._make(cell_state)
         if len(self._kept) > KEPT_BEAMS:
             del self._kept[next(iter(self._kept))]
         return self._kept[key]
@@ -99,19 +99,23 @@ class ShortcutCache:
         """Synthesis leaves a real element's table in the cache. If it is gone, no switch waits."""
         antenna = self._antenna(None)
         if self._loading is None and isinstance(antenna, TurnedAntenna):
-            self._loading = aside(lambda: antenna.harmonics)
-            wait([self._loading], _TABLE_PATIENCE_S)
+            self._loading = in_thread(lambda: antenna.harmonics)
+            wait([self._loading], _TABLE_WAIT_S)
         return self._loading is None or self._loading.done()
 
-    def _make(self, target: CellState) -> Shortcuts | None:
+    def _make(self, cell_state: CellState) -> Shortcuts | None:
         assert self._planner
-        if target.table is None or "phase_deg" in target.table:  # given phases have no known goal
+        if (
+            cell_state.table is None or "phase_deg" in cell_state.table
+        ):  # given phases have no known goal
             return None
-        antenna = self._antenna(target.calibration)
-        if is_intricate(target.table, len(antenna.frequencies_hz)):
+        antenna = self._antenna(cell_state.calibration)
+        if is_intricate(cell_state.table, len(antenna.frequencies_hz)):
             return None
-        spec = parse(BeamSpec, target.table)
+        spec = parse(BeamSpec, cell_state.table)
         goal, tolerance_db = build_goal(spec, antenna), self._planner.motion.tolerance_db
-        made = Shortcuts(self._planner, Equivalents(antenna, goal, target.settings, tolerance_db))
+        made = Shortcuts(
+            self._planner, Equivalents(antenna, goal, cell_state.settings, tolerance_db)
+        )
         self.loaded.set()
         return made

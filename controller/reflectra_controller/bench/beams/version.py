@@ -15,7 +15,6 @@ from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, 
 from reflectra_controller.bench.store.beams import HeldSolution, Solution, TomlTable
 from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import accepted
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.calibration.polarimetric import PRINTED
 
@@ -30,7 +29,7 @@ def digest(*parts: object) -> str:
     return found.hexdigest()
 
 
-def obstacle(table: TomlTable, antenna: Antenna) -> str | None:
+def why_not_applicable(table: TomlTable, antenna: Antenna) -> str | None:
     """Why no settings of the cells can give this table's beam, if that is so."""
     if not antenna.switchable:
         return f"{PRINTED}: `reflectra synthesize --layout` writes a board for it"
@@ -91,7 +90,7 @@ class BeamVersion:
     def error(self) -> BaseException | None:
         return self.solution.exception() if self.solution.done() else None
 
-    def target(self, solution: Solution) -> CellState:
+    def cell_state(self, solution: Solution) -> CellState:
         if solution["settings"] is None:
             raise Refused(f"beam {self.name!r} cannot be applied: no settings of the cells give it")
         # Refined settings were measured, and no model can vouch for others in their place.
@@ -101,16 +100,16 @@ class BeamVersion:
             settings, self.name, self.fingerprint, table, calibration=self.held.calibration
         )
 
-    def target_of(self, done: Future[Solution]) -> CellState:
-        return self.target(done.result())
+    def cell_state_of(self, done: Future[Solution]) -> CellState:
+        return self.cell_state(done.result())
 
     def is_stale(self, active: StoredCalibration | None) -> bool:
         return self.held.calibration != number_of(basis_of(self.table, active))
 
     @cached_property
-    def solved_target(self) -> CellState:
+    def solved_cell_state(self) -> CellState:
         """Only for a version that is solved, and has settings."""
-        return self.target(self.solution.result())
+        return self.cell_state(self.solution.result())
 
     def record(
         self, setting: str, *, stale: bool, applicable: bool, work: Task | None
@@ -163,9 +162,3 @@ def own_key(name: str, fingerprint: str) -> str:
 
 def number_of(calibration: StoredCalibration | None) -> int | None:
     return calibration.id if calibration else None
-
-
-def solved(solution: Solution) -> Future[Solution]:
-    future: Future[Solution] = accepted()
-    future.set_result(solution)
-    return future

@@ -13,7 +13,6 @@ from reflectra_controller.bench.beams.version import (
     digest,
     number_of,
     own_key,
-    solved,
 )
 from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.messages.records import BeamSource
@@ -21,7 +20,7 @@ from reflectra_controller.bench.store.beams import BeamStore, HeldSolution, Solu
 from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.bench.store.codebook import CodebookEntry
 from reflectra_controller.errors import NotFound
-from reflectra_controller.futures import then
+from reflectra_controller.futures import completed, then
 
 logger = logging.getLogger(__name__)
 
@@ -41,12 +40,12 @@ class VersionSources:
     """`bench` is a digest of all that a solution depends on, apart from table and calibration."""
 
     def __init__(
-        self, bench: str, store: BeamStore, shelf: CodebookIndex, synthesizer: JobQueue
+        self, bench: str, store: BeamStore, codebook: CodebookIndex, jobs: JobQueue
     ) -> None:
         self._bench = bench
         self._store = store
-        self._shelf = shelf
-        self._synthesizer = synthesizer
+        self._codebook = codebook
+        self._jobs = jobs
 
     def fingerprint(self, table: TomlTable, calibration: int | None) -> str:
         return digest(self._bench, table, calibration)
@@ -71,13 +70,15 @@ class VersionSources:
                 self._store.delete(stored.name)
         return sources
 
-    def as_left(self, name: str, source: BeamSource, table: TomlTable) -> BeamVersion | None:
+    def last_stored(self, name: str, source: BeamSource, table: TomlTable) -> BeamVersion | None:
         """The version that the name last stood for, stale or not."""
         for held in self._store.held(name):
             if held.fingerprint == self.fingerprint(table, held.calibration):
                 solution = self._stored(name, held, own=True)
                 return (
-                    BeamVersion(name, source, table, held, solved(solution)) if solution else None
+                    BeamVersion(name, source, table, held, completed(solution))
+                    if solution
+                    else None
                 )
         return None
 
@@ -87,7 +88,7 @@ class VersionSources:
         """The codebook's own result, if it is of this design and `left` is missing or staler."""
         held = HeldSolution(entry.fingerprint, entry.calibration, None)
         if held.fingerprint == self.fingerprint(entry.table, held.calibration):
-            made = BeamVersion(entry.name, "codebook", entry.table, held, solved(entry.solution))
+            made = BeamVersion(entry.name, "codebook", entry.table, held, completed(entry.solution))
             if not left or (left.is_stale(active) and not made.is_stale(active)):
                 return made
         return left
@@ -120,20 +121,20 @@ class VersionSources:
             HeldSolution(fingerprint, number_of(basis), None),
         )
         if stored := self._stored(name, held, own=held in earlier):
-            return BeamVersion(name, source, table, held, solved(stored))
+            return BeamVersion(name, source, table, held, completed(stored))
         for same in others:
             if (work := same.work) and not work.cancelled and same.held.fingerprint == fingerprint:
-                self._synthesizer.hurry(work)
+                self._jobs.hurry(work)
                 return BeamVersion(name, source, table, held, same.solution, work)
         job: TomlTable = {"job": "beam", "table": table, "calibration": basis and basis.text}
         if anew and last and (near := last.as_start(held.calibration)):
             job["near"] = near
-        task = self._synthesizer.submit(job, awaited=awaited)
+        task = self._jobs.submit(job, awaited=awaited)
         return BeamVersion(name, source, table, held, then(task.solution, save), task)
 
     def _stored(self, name: str, held: HeldSolution, *, own: bool) -> Solution | None:
         """With `own`, the result of this name's cancelled search will do."""
         found = held.refined or self._store.solution(held.fingerprint)
-        if not found and (entry := self._shelf.store.entry(name)):
+        if not found and (entry := self._codebook.store.entry(name)):
             found = entry.solution if entry.fingerprint == held.fingerprint else None
         return found or (self._store.solution(own_key(name, held.fingerprint)) if own else None)

@@ -23,7 +23,7 @@ class BeamCalls(Calls):
     def beams(self, after: int = 0, limit: int | None = None) -> list[BeamSummary]:
         """The beams, a codebook's last: `limit` of them or all, once `after` have been skipped."""
         own = [BeamSummary(**dict(record)) for record in self._parts.library.records()]
-        listed = own + self._parts.library.shelved(but={beam.name for beam in own})
+        listed = own + self._parts.library.codebook_summaries(but={beam.name for beam in own})
         return listed[after:][:limit]
 
     def beam(self, name: str) -> BeamRecord:
@@ -32,8 +32,8 @@ class BeamCalls(Calls):
     def define(self, name: str, spec: BeamSpec, who: str) -> Future[BeamRecord]:
         def announce(done: Future[BeamRecord]) -> BeamRecord:
             self._parts.state.update()  # the current beam's name may now mean other settings
-            if target := self._parts.library.at_hand(name):
-                self._parts.expect(then(done, lambda _: target))
+            if cell_state := self._parts.library.cached(name):
+                self._parts.expect(then(done, lambda _: cell_state))
             return done.result()
 
         name = self._parts.library.spelling(parse(_Named, {"name": name}).name)

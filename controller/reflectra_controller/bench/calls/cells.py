@@ -40,11 +40,11 @@ logger = logging.getLogger(__name__)
 class CellCalls(Calls):
     def apply(self, name: str, who: str, lease: str | None = None) -> Future[StateRecord]:
         with self._vacant(lease):
-            if ready := self._parts.at_hand(name):
+            if ready := self._parts.cached(name):
                 return self._queue(Job(partial(self._switch, ready)), who, "apply", name)
-            beam = self._parts.library.target(name)
-            target = self._parts.shortening.prepare(beam, patient=False)
-            job = Job(lambda halt: self._switch(target.result(), halt), needs=target)
+            beam = self._parts.library.cell_state(name)
+            cell_state = self._parts.shortcut_cache.prepare(beam, wait_for_load=False)
+            job = Job(lambda halt: self._switch(cell_state.result(), halt), needs=cell_state)
             job.awaits = lambda: (
                 f"the {'planning' if beam.done() else 'synthesis'} of beam {name!r}"
             )
@@ -52,7 +52,7 @@ class CellCalls(Calls):
 
     def applies_at_once(self, name: str) -> bool:
         """Whether `apply` would now return with no wait for a lock or the disk."""
-        return self._parts.state.is_free() and self._parts.library.at_hand(name) is not None
+        return self._parts.state.is_free() and self._parts.library.cached(name) is not None
 
     def play(
         self, request: SequenceRequest, who: str, lease: str | None = None
@@ -71,9 +71,9 @@ class CellCalls(Calls):
         self, direction: Direction, who: str, lease: str | None = None, overtaken: int = 0
     ) -> TrackRecord:
         """Steer there next. `overtaken` counts directions that the caller dropped for this one."""
-        target = self._parts.tracking.target(direction)
+        cell_state = self._parts.tracking.cell_state(direction)
         with self._vacant(lease):
-            return self._parts.tracking.follow(target, who, overtaken)
+            return self._parts.tracking.follow(cell_state, who, overtaken)
 
     def tracks_at_once(self) -> bool:
         return self._parts.state.is_free() and self._parts.tracking.is_ready
@@ -89,10 +89,10 @@ class CellCalls(Calls):
         self, request: SettingsRequest, who: str, lease: str | None = None
     ) -> Future[StateRecord]:
         self._parts.hardware.check_switchable("take settings")
-        target = CellState(self._settings(request))
-        self._parts.hardware.panel.check(target.settings)
+        cell_state = CellState(self._settings(request))
+        self._parts.hardware.panel.check(cell_state.settings)
         with self._vacant(lease):
-            return self._queue(Job(lambda halt: self._switch(target, halt)), who, "set")
+            return self._queue(Job(lambda halt: self._switch(cell_state, halt)), who, "set")
 
     def wiggle(self, element: int, who: str, lease: str | None = None) -> Future[WiggleRecord]:
         """Move one cell to and fro, and back. If the cells are unknown, all go to rest first."""
@@ -169,8 +169,8 @@ class CellCalls(Calls):
             return antenna.cell.nearest(np.radians(np.mod(values, 360)))
         return antenna.cell.accept(np.array(values))
 
-    def _switch(self, target: CellState, halt: threading.Event) -> StateRecord:
-        self._parts.cells.switch(target, halt)
+    def _switch(self, cell_state: CellState, halt: threading.Event) -> StateRecord:
+        self._parts.cells.switch(cell_state, halt)
         return self.state()
 
     def _stop(self, entry: JournalEntry) -> None:

@@ -103,5 +103,5 @@ class OperationCalls(Calls):
     def _check_idle(self, lease: str | None) -> None:
         """What is under way was meant for the old store's beams and runs."""
         with self._vacant(lease):
-            if self._parts.worker.waiting or self._parts.calibrating.refits:
+            if self._parts.worker.waiting or self._parts.runs.is_refitting:
                 raise Refused("commands are waiting, or a fit is under way: restore after them")

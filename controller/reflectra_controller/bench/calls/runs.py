@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 
 from reflectra_controller.bench.calls.base import Calls
+from reflectra_controller.bench.messages.readings import csv_chunks
 from reflectra_controller.bench.messages.records import (
     CalibrationRecord,
     CalibrationSummary,
@@ -11,9 +12,7 @@ from reflectra_controller.bench.messages.records import (
     RunRecord,
     StateRecord,
 )
-from reflectra_controller.bench.messages.requests import (
-    RunRequest,
-)
+from reflectra_controller.bench.runs.kinds import RunRequest
 
 
 class RunCalls(Calls):
@@ -47,16 +46,14 @@ class RunCalls(Calls):
 
     def points_csv(self, run_id: int) -> Iterator[str]:
         """The points so far, in pieces of whole lines. An unknown run is raised at once."""
-        return self._parts.runs.points_csv(run_id)
-
-    def states_csv(self, run_id: int) -> str:
-        return self._parts.runs.states_csv(run_id)
+        store = self._parts.run_store
+        return csv_chunks(
+            store.pages(store.get(run_id)), store.beams(run_id), store.channels(run_id)
+        )
 
     def fit(self, run_id: int, who: str) -> Future[CalibrationRecord]:
         """A new calibration from a run's stored readings."""
-        fitted = self._parts.calibrating.refit(self.run(run_id), self._parts.run_store)
-        fitted.add_done_callback(lambda _: self._parts.news.calibrations_changed())
-        return self._logged(fitted, who, "fit", str(run_id))
+        return self._logged(self._parts.runs.refit(run_id), who, "fit", str(run_id))
 
     def calibrations(self, after: int = 0, limit: int | None = None) -> list[CalibrationSummary]:
         """The calibrations, newest first. `after` and `limit` are as for `runs`."""

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 
-import numpy as np
-
 from reflectra_controller.bench.antenna_view import cell_errors
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.compute.large_requests import Checked, Models
-from reflectra_controller.bench.events import Event, Follower
-from reflectra_controller.bench.messages.plan import CellState
+from reflectra_controller.bench.events import Event, Subscriber
 from reflectra_controller.bench.messages.views import (
     AntennaRecord,
     CellErrorsRecord,
@@ -17,15 +14,14 @@ from reflectra_controller.bench.messages.views import (
     Window,
 )
 from reflectra_controller.bench.runs.points import points_json
-from reflectra_controller.errors import Refused
 
 
 class ViewCalls(Calls):
     """The large answers are JSON, of the records in `views`."""
 
-    def follow(self, follower: Follower) -> tuple[Event, Callable[[], None]]:
-        """Send `follower` every event. Gives the state to begin from, and how to leave."""
-        return self._parts.news.follow(follower)
+    def follow(self, subscriber: Subscriber) -> tuple[Event, Callable[[], None]]:
+        """Send `subscriber` every event. Gives the state to begin from, and how to leave."""
+        return self._parts.news.follow(subscriber)
 
     def antenna(self) -> AntennaRecord:
         return self._parts.portrait
@@ -54,23 +50,10 @@ class ViewCalls(Calls):
 
     def prediction(self, run_id: int) -> Future[str]:
         """Of a scan. Until it has fixed its settings, those that it would take now."""
-        run, measured = self._parts.run_store.get(run_id), self._parts.runs.recall(run_id)
-        if run.kind != "scan":
-            raise Refused(f"run {run_id} is a {run.kind} run, and only a scan has a prediction")
-        self._parts.runs.check_same_bench(run_id, "serve the bench file that it records")
-        states = list(measured.states)
-        if not states and run.status in ("queued", "running"):
-            names = run.request["beams"] or filter(None, [run.request["beam"]])
-            states = [self._as_it_stands(name) for name in names]
-            states = states or [self._parts.state.facts.settled]
-        return self._parts.predicting.scan(measured.outline, states)
+        return self._parts.predicting.scan(*self._parts.runs.to_predict(run_id))
 
     def cell_errors(self, number: int) -> CellErrorsRecord:
         calibrations = self._parts.calibrations
         own = calibrations.store.get(number)["antenna"] == calibrations.store.antenna
         wires = self._parts.wiggle.wires() if own else None
         return cell_errors(calibrations.get(number).report, wires)
-
-    def _as_it_stands(self, name: str) -> CellState | None:
-        settings = self._parts.library.record(name).settings
-        return None if settings is None else CellState(np.array(settings, float), name)

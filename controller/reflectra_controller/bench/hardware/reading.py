@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.hardware.switching import GLANCE_S, Switcher
+from reflectra_controller.bench.hardware.switching import POLL_S, Switcher
 from reflectra_controller.bench.messages.readings import Reading
-from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, heed
+from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, check_halt
 from reflectra_controller.instruments.interface import Receiver, Turntable
 from reflectra_controller.instruments.receivers.validity import check_reading
 from reflectra_synthesis.arrays import Reals
@@ -23,16 +23,16 @@ class Range:
     side thread and watches over it, so that the boards still get their heartbeat and their stop.
     """
 
-    def __init__(self, hardware: Hardware, cells: Switcher) -> None:
+    def __init__(self, hardware: Hardware, switcher: Switcher) -> None:
         self._receiver = hardware.receiver
         self._turntable = hardware.turntable
         self._frequencies_hz = hardware.frequencies_hz
         self._hardware = hardware
-        self._cells = cells
+        self._switcher = switcher
         self._connected: list[Receiver | Turntable] = []
         self._turning = False  # told to turn, and not yet known to be at rest
         self.readings = 0
-        self._side = ThreadPoolExecutor(1, "instruments")
+        self._executor = ThreadPoolExecutor(1, "instruments")
 
     @property
     def channels(self) -> int:
@@ -65,12 +65,12 @@ class Range:
         `turn` is false when the turntable is there already.
         """
         frequencies_hz = self._frequencies_hz if frequencies_hz is None else frequencies_hz
-        self._cells.connect(halt)
-        heed(halt)
-        reading = self._side.submit(self._read, theta_deg, phi_deg, frequencies_hz, turn, halt)
+        self._switcher.connect(halt)
+        check_halt(halt)
+        reading = self._executor.submit(self._read, theta_deg, phi_deg, frequencies_hz, turn, halt)
         try:
-            self._cells.wait_for(reading, halt)
-            self._cells.verify()
+            self._switcher.wait_for(reading, halt)
+            self._switcher.verify()
             return reading.result()
         except BaseException:
             halt.set()  # so that the side thread gives the reading up
@@ -80,13 +80,13 @@ class Range:
         """Return once the turntable is at rest. One that hangs costs the boards no heartbeat."""
         if not self._turning:
             return
-        stopped = self._side.submit(self._stop_turntable)
-        while not wait([stopped], GLANCE_S).done:
-            self._cells.watch()
+        stopped = self._executor.submit(self._stop_turntable)
+        while not wait([stopped], POLL_S).done:
+            self._switcher.watch()
         stopped.result()
 
     def close(self) -> None:
-        self._side.shutdown()
+        self._executor.shutdown()
 
     def _read(
         self,

@@ -70,7 +70,7 @@ class BenchState:
         self.awaited: Callable[[], str | None] = lambda: None  # by the worker's next job
         self._announced = self.record()
         self._next_s = 0.0
-        self._owed = False
+        self._scheduled = False
         hardware.prompts.watch(lambda prompt: self.update(prompt=prompt))
 
     def record(self) -> StateRecord:
@@ -108,8 +108,8 @@ class BenchState:
             self.lock.release()
         return free
 
-    def name_of(self, target: CellState | None) -> str | None:
-        return target.beam if target and self._is_current(target) else None
+    def name_of(self, cell_state: CellState | None) -> str | None:
+        return cell_state.beam if cell_state and self._is_current(cell_state) else None
 
     def update(self, **facts: Any) -> StateRecord:
         """Change some facts, or none, and announce the state if more than the time is new."""
@@ -139,16 +139,16 @@ class BenchState:
 
         def tell() -> None:
             with self.lock:
-                self._owed, self._next_s = False, time.monotonic() + STREAMED_S
+                self._scheduled, self._next_s = False, time.monotonic() + STREAMED_S
                 self.update()
 
         with self.lock:
-            if self._owed:
+            if self._scheduled:
                 return
             if (wait_s := self._next_s - time.monotonic()) <= 0:
                 tell()
                 return
-            self._owed = True
+            self._scheduled = True
         timer = threading.Timer(wait_s, tell)
         timer.daemon = True
         timer.start()

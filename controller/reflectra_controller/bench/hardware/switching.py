@@ -21,7 +21,7 @@ from reflectra_controller.boards.panel import IdleWork, Panel
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
 
 HEARTBEAT_S = 0.25
-GLANCE_S = 0.005  # between looks for a stop, while work is done elsewhere
+POLL_S = 0.005  # between looks for a stop, while work is done elsewhere
 RECONNECT_S = 1.0
 _FIRST_ANSWER_S = 0.5  # that a stop waits for boards that are still starting
 MAX_RESTORES = 3  # between two commanded moves, so that a supply that sags cannot start a loop
@@ -46,7 +46,7 @@ class Switcher:
         self._restores = 0
         self.switched: Callable[[float], None] = lambda took_s: None
 
-    def tend(self, halt: threading.Event) -> None:
+    def maintain(self, halt: threading.Event) -> None:
         """A heartbeat or an attempt to reconnect, if one is due. Only a restore moves anything."""
         with suppress(DeviceError):  # it is in the state
             if self._connected:
@@ -83,7 +83,7 @@ class Switcher:
     def wait_for(self, work: Future[Any], halt: threading.Event) -> None:
         """Return once it is done. A stop or a fault of the boards is raised meanwhile."""
         while not halt.is_set():
-            if wait([work], GLANCE_S).done:
+            if wait([work], POLL_S).done:
                 return
             self.heartbeat()
         raise Halted(STOPPED)
@@ -95,37 +95,37 @@ class Switcher:
         self._due_s = time.monotonic() + HEARTBEAT_S
         self._forget_if_released()
 
-    def switch(self, target: CellState, halt: threading.Event) -> None:
+    def switch(self, cell_state: CellState, halt: threading.Event) -> None:
         """Move, by the settings for the target's beam that the servos can reach soonest."""
         settled = self._state.facts.settled
-        if target.shortcuts and settled and settled.fingerprint == target.fingerprint:
-            chosen = replace(target, settings=settled.settings, shortcuts=None)
+        if cell_state.shortcuts and settled and settled.fingerprint == cell_state.fingerprint:
+            chosen = replace(cell_state, settings=settled.settings, shortcuts=None)
         else:
-            chosen = self.lookahead.quickest(target, self._panel.shaft_deg, halt)
-        self.move(chosen, halt, idle_work=partial(self.lookahead.after, target, halt=halt))
-        if target.beam:
-            self.lookahead.expect(target)
+            chosen = self.lookahead.quickest(cell_state, self._panel.shaft_deg, halt)
+        self.move(chosen, halt, idle_work=partial(self.lookahead.after, cell_state, halt=halt))
+        if cell_state.beam:
+            self.lookahead.expect(cell_state)
 
     def move(
         self,
-        target: CellState,
+        cell_state: CellState,
         halt: threading.Event,
         *,
         streamed: bool = False,
         idle_work: IdleWork | None = None,
     ) -> None:
         """Listeners hear of `streamed` moves at a pace that they can keep up with."""
-        self._panel.prepare(target.settings, self._panel.shaft_deg)
+        self._panel.prepare(cell_state.settings, self._panel.shaft_deg)
         self.connect(halt)
         start_moving()
         self._restores = 0
-        self._move(target, halt, streamed=streamed, idle_work=idle_work)
+        self._move(cell_state, halt, streamed=streamed, idle_work=idle_work)
 
-    def adopt(self, target: CellState, *, streamed: bool = False) -> None:
+    def adopt(self, cell_state: CellState, *, streamed: bool = False) -> None:
         """Make current a target whose settings the cells already hold."""
         if self._panel.motion.after_fault == "restore":
-            self._restorable = target
-        self._state.note(moving=False, settled=target)
+            self._restorable = cell_state
+        self._state.note(moving=False, settled=cell_state)
         (self._state.update_soon if streamed else self._state.update)()
 
     def forget_beams(self) -> None:
@@ -155,7 +155,7 @@ class Switcher:
             timer.cancel()
         return self._panel.absences()
 
-    def _restore(self, target: CellState, halt: threading.Event) -> None:
+    def _restore(self, cell_state: CellState, halt: threading.Event) -> None:
         if self._restores == MAX_RESTORES:
             self._restorable = None
             fault = (
@@ -167,10 +167,10 @@ class Switcher:
             return
         self._restores += 1
         logger.warning("restoring the cells after a fault")
-        entry = JournalEntry("after_fault", "restore", target.beam)
+        entry = JournalEntry("after_fault", "restore", cell_state.beam)
         with self._journal.during(entry):
             try:
-                self._move(target, halt)
+                self._move(cell_state, halt)
             except (DeviceError, Halted) as error:
                 self._journal.log(entry, error)
             else:
@@ -178,7 +178,7 @@ class Switcher:
 
     def _move(
         self,
-        target: CellState,
+        cell_state: CellState,
         halt: threading.Event,
         *,
         streamed: bool = False,
@@ -187,13 +187,16 @@ class Switcher:
         if halt.is_set():
             raise Halted("the bench was stopped before this began")
         self._settings_lost, began_s = False, time.monotonic()
-        travel_s = self._panel.prepare(target.settings, self._panel.shaft_deg).duration_s
-        going = {"goal": target, "settles_s": time.monotonic() + travel_s / self._panel.clock.speed}
+        travel_s = self._panel.prepare(cell_state.settings, self._panel.shaft_deg).duration_s
+        going = {
+            "goal": cell_state,
+            "settles_s": time.monotonic() + travel_s / self._panel.clock.speed,
+        }
         self._state.note(moving=True, stopped=False, fault=None, settled=None, **going)
         publish = self._state.update_soon if streamed else self._state.update
         try:
             with self._watched():
-                self._panel.move(target.settings, halt, on_sent=publish, idle_work=idle_work)
+                self._panel.move(cell_state.settings, halt, on_sent=publish, idle_work=idle_work)
         except Halted:
             with suppress(DeviceError):
                 self.stop()
@@ -201,7 +204,7 @@ class Switcher:
             raise
         self._due_s = time.monotonic() + HEARTBEAT_S  # A move ends with one.
         self.switched(time.monotonic() - began_s)
-        self.adopt(target, streamed=streamed)
+        self.adopt(cell_state, streamed=streamed)
 
     def _forget_if_released(self) -> None:
         settled, held = self._state.facts.settled, self._panel.settings

@@ -49,10 +49,10 @@ class Job(Generic[T]):
 
 
 class Worker:
-    """Does jobs in the order accepted. Between them, and every `idle_s`, it calls `tend`."""
+    """Does jobs in the order accepted. Between them, and every `idle_s`, it calls `maintain`."""
 
-    def __init__(self, tend: Callable[[threading.Event], None], idle_s: float) -> None:
-        self._tend = tend
+    def __init__(self, maintain: Callable[[threading.Event], None], idle_s: float) -> None:
+        self._maintain = maintain
         self._idle_s = idle_s
         self._changed = threading.Condition()
         self._waiting: deque[Job[Any]] = deque()
@@ -63,7 +63,7 @@ class Worker:
         self._halt = threading.Event()  # that of the work in hand
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="bench", daemon=True)
-        self._teller = ThreadPoolExecutor(1, "answers")
+        self._answers = ThreadPoolExecutor(1, "answers")
 
     @property
     def alive(self) -> bool:
@@ -156,7 +156,7 @@ class Worker:
             self._thread.join()
         else:
             _fail(self._dropped + self._stops, "the service is shutting down")
-        self._teller.shutdown()
+        self._answers.shutdown()
 
     def _expire(self, job: Job[Any]) -> None:
         """This only makes the answer prompt. The deadline is checked again when a job starts."""
@@ -198,7 +198,7 @@ class Worker:
             self._idle()
 
     def _answer(self, answers: list[Callable[[], None]]) -> None:
-        """Answers may wait for the disk. The next job waits for them, but no stop and no `tend`."""
+        """Answers may wait for the disk. That delays the next job, but no stop or heartbeat."""
         told: Future[None] | None = None
         while True:
             with self._changed:
@@ -208,7 +208,7 @@ class Worker:
                 answers.append(partial(_fail, dropped, "the bench was stopped before this began"))
                 answers.append(_do(stops[0], stops))
             while answers:
-                told = self._teller.submit(answers.pop(0))
+                told = self._answers.submit(answers.pop(0))
                 told.add_done_callback(lambda _: self._wake())
             with self._changed:
                 if told and not told.done() and not self._stops:
@@ -221,12 +221,12 @@ class Worker:
         with self._changed:
             if self._stops or self._closed:
                 return
-            job = Job(self._tend)
+            job = Job(self._maintain)
             self._halt = job.halt
         _do(job, [])
 
 
-def _do(job: Job[Any], askers: list[Job[Any]]) -> Callable[[], None]:
+def _do(job: Job[Any], jobs: list[Job[Any]]) -> Callable[[], None]:
     """Do the work now. The call that it returns gives the outcome to all who asked."""
     result, failure = None, None
     try:
@@ -238,11 +238,11 @@ def _do(job: Job[Any], askers: list[Job[Any]]) -> Callable[[], None]:
         failure = error
 
     def answer() -> None:
-        for asker in askers:
+        for each in jobs:
             if failure:
-                asker.outcome.set_exception(failure)
+                each.outcome.set_exception(failure)
             else:
-                asker.outcome.set_result(result)
+                each.outcome.set_result(result)
 
     return answer
 

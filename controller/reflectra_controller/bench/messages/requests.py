@@ -2,16 +2,12 @@
 
 import math
 from decimal import Decimal
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Protocol, Self
 
-import numpy as np
-from pydantic import Discriminator, Field, RootModel, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from reflectra_controller.bench.messages.plan import grid
-from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.calibration.plan import Method
 from reflectra_synthesis.description.quantities import MAX_ELEMENTS
-from reflectra_synthesis.description.schema import Name, Schema
+from reflectra_synthesis.description.schema import Schema
 from reflectra_synthesis.directions import angles_deg
 
 MAX_POINTS = 250_000  # per run; a hemisphere in steps of half a degree has 130,000
@@ -103,7 +99,8 @@ def along(axis: float | list[float] | Sweep) -> list[float]:
     return axis if isinstance(axis, list) else [axis]
 
 
-def _check_grid(theta_deg: Axis, phi_deg: Axis) -> None:
+def check_grid(theta_deg: Axis, phi_deg: Axis) -> None:
+    """Raise `ValueError` if an angle is out of range, or the grid has too many points."""
     thetas, phis = along(theta_deg), along(phi_deg)
     for key, values, most in (("theta_deg", thetas, 90), ("phi_deg", phis, MAX_PHI_DEG)):
         if abs(widest := max(values, key=abs)) > most:
@@ -145,102 +142,13 @@ Note = Annotated[str, Field(max_length=2000)]
 Repeats = Annotated[int, Field(ge=1, le=1000, description="Readings in a row at each point.")]
 
 
-class ScanRequest(Schema):
-    """A cut or a grid: a reading at each theta for each phi, for each beam."""
+class KindRequest(Protocol):
+    """What the request of every kind of run has. The store keeps it as JSON."""
 
-    kind: Literal["scan"] = "scan"
-    theta_deg: Axis
-    phi_deg: Axis = 0.0
-    beam: Name | None = Field(None, description="Applied first. Otherwise the cells stay as set.")
-    beams: list[Name] | None = Field(
-        None, min_length=1, max_length=MAX_BEAMS, description="Several beams, instead of `beam`."
-    )
-    frequency_ghz: Axis | None = Field(None, description="By default, the antenna's.")
-    repeats: Repeats = 1
-    note: Note = ""
+    @property
+    def kind(self) -> str: ...
 
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        _check_grid(self.theta_deg, self.phi_deg)
-        if self.beam and self.beams:
-            raise ValueError("give beam or beams, not both")
-        if self.frequency_ghz is not None:
-            frequencies = along(self.frequency_ghz)
-            if len(frequencies) > MAX_FREQUENCIES:
-                raise ValueError(f"frequency_ghz takes at most {MAX_FREQUENCIES:,} values")
-            for wrong in (f for f in frequencies if not 0 < f <= MAX_GHZ):
-                raise ValueError(
-                    f"frequency_ghz must be above 0 and at most {MAX_GHZ:,} GHz, not {wrong:g}"
-                )
-            if len(set(frequencies)) < len(frequencies):
-                raise ValueError("frequency_ghz names a frequency twice: use repeats for that")
-        return self
+    @property
+    def note(self) -> str: ...
 
-    def names(self) -> list[str]:
-        return self.beams or ([self.beam] if self.beam else [])
-
-
-class CalibrationRequest(Schema):
-    """Measure a plan of states, and fit a calibration to the readings."""
-
-    kind: Literal["calibration"] = "calibration"
-    method: Method | None = Field(None, description="By default, the best for the receiver.")
-    theta_deg: Axis | None = None
-    phi_deg: Axis | None = None
-    directions: Annotated[list[Direction], Field(fail_fast=True)] | None = Field(
-        None, min_length=1, max_length=MAX_DIRECTIONS, description="Instead of the two axes."
-    )
-    repeats: Repeats = 1
-    seed: int = Field(0, ge=0, lt=2**63)
-    activate: bool = Field(False, description="Make it the active calibration once it is fitted.")
-    note: Note = ""
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if self.directions and (self.theta_deg is not None or self.phi_deg is not None):
-            raise ValueError("give directions, or theta_deg and phi_deg, not both")
-        if self.theta_deg is not None:
-            _check_grid(self.theta_deg, self.phi_deg or 0.0)
-        elif self.phi_deg is not None:
-            raise ValueError("phi_deg needs theta_deg beside it")
-        return self
-
-    def chosen_directions(self) -> Reals | None:
-        """Theta and phi (M, 2) in the order to visit them, or None if the choice was left open."""
-        if self.directions:
-            return np.array([direction.angles_deg() for direction in self.directions])
-        if self.theta_deg is None:
-            return None
-        return grid(along(self.theta_deg), along(self.phi_deg or 0.0))
-
-
-class VerifyRequest(Schema):
-    """Check a calibration again in a few readings."""
-
-    kind: Literal["verify"] = "verify"
-    calibration: int | None = Field(None, ge=1, description="By default, the active one.")
-    note: Note = ""
-
-
-class RefineRequest(Schema):
-    """Measure a beam, correct the model and solve again, keeping the best measured."""
-
-    kind: Literal["refine"] = "refine"
-    beam: Name | None = Field(None, description="By default, the current one.")
-    rounds: int = Field(6, ge=1, le=100, description="The most times the beam is measured.")
-    directions: int | None = Field(
-        None, ge=1, le=MAX_DIRECTIONS, description="About how many to read in each round."
-    )
-    note: Note = ""
-
-
-AnyRun = ScanRequest | CalibrationRequest | VerifyRequest | RefineRequest
-
-
-class RunRequest(RootModel[Annotated[AnyRun, Field(discriminator="kind")]]):
-    """A run of any kind. Without `kind`, it is a scan."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _scan_by_default(cls, data: Any) -> Any:
-        return {"kind": "scan"} | data if isinstance(data, dict) else data
+    def model_dump_json(self) -> str: ...

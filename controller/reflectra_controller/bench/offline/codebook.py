@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from reflectra_controller.bench.beams.version import basis_of, digest, number_of, obstacle
+from reflectra_controller.bench.beams.version import basis_of, digest, number_of, why_not_applicable
 from reflectra_controller.bench.compute.jobs import Jobs
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.offline.codebook_beams import MAX_BEAMS
@@ -110,7 +110,7 @@ class Codebook:
                     f"beam {name!r} is already defined by {self._taken[name]}: "
                     "remove it there, or give the codebook a --prefix"
                 )
-            if reason := obstacle(self._template | own, self._antenna):
+            if reason := why_not_applicable(self._template | own, self._antenna):
                 raise InputError(f"beam {name!r} could not be applied: {reason}")
 
     def _entry(self, name: str) -> CodebookEntry:
@@ -132,7 +132,7 @@ class Codebook:
         }
         jobs = [(self._own[entry.name], entry.calibration is not None) for _, entry in lacking]
         tally = self.tally
-        with closing(share(Work(_synthesizer, context), jobs)) as batches:
+        with closing(share(Work(_make_solver, context), jobs)) as batches:
             for batch in batches:
                 solved = []
                 for job, solution, error in batch:
@@ -146,7 +146,7 @@ class Codebook:
                 progress((tally.kept + tally.synthesized + len(tally.failed)) / tally.beams)
 
 
-def _synthesizer(
+def _make_solver(
     design: TomlTable, template: TomlTable, calibration: str | None
 ) -> Callable[[tuple[TomlTable, bool]], Solution]:
     """A worker's side. Every beam starts afresh, so none depends on those before it."""

@@ -77,7 +77,7 @@ class SequenceRecord(Record):
 class _Play:
     id: int
     request: SequenceRequest
-    pace: RateMeter
+    meter: RateMeter
     job: Job[None] = field(init=False)
     ended: Future[SequenceRecord] = field(default_factory=accepted)
     status: SequenceStatus = "queued"
@@ -91,11 +91,11 @@ class _Play:
         return SequenceRecord(
             id=self.id,
             status=self.status,
-            steps_done=self.pace.switches,
+            steps_done=self.meter.switches,
             steps_total=len(self.request.steps) * self.request.repeats,
             overruns=self.overruns,
             worst_delay_s=round(self.worst_delay_s, 6),
-            rate=self.pace.record(),
+            rate=self.meter.record(),
             error=self.error,
         )
 
@@ -108,7 +108,7 @@ class SequencePlayer:
         library: BeamLibrary,
         state: BenchState,
         worker: Worker,
-        cells: Switcher,
+        switcher: Switcher,
         panel: Panel,
         clock: Clock,
         journal: Journal,
@@ -116,7 +116,7 @@ class SequencePlayer:
         self._library = library
         self._state = state
         self._worker = worker
-        self._cells = cells
+        self._switcher = switcher
         self._panel = panel
         self._clock = clock
         self._journal = journal
@@ -142,7 +142,7 @@ class SequencePlayer:
         self._worker.check_room()
         for name in names:
             self._library.check_applicable(name)
-        beams = [self._library.target(name) for name in names]
+        beams = [self._library.cell_state(name) for name in names]
         checked = then(gathered(beams), self._checked)
         number = self._latest.id + 1 if self._latest else 1
         play = _Play(number, request, RateMeter(self._clock.speed))
@@ -181,42 +181,42 @@ class SequencePlayer:
             raise NotFound("no sequence has been played since the service started")
         return self._latest
 
-    def _checked(self, targets: Future[list[CellState]]) -> dict[str | None, CellState]:
-        for target in targets.result():
+    def _checked(self, cell_states: Future[list[CellState]]) -> dict[str | None, CellState]:
+        for cell_state in cell_states.result():
             try:
-                self._panel.check(target.settings)
+                self._panel.check(cell_state.settings)
             except InputError as error:
-                raise InputError(f"beam {target.beam!r}: {error}") from None
-        return {target.beam: target for target in targets.result()}
+                raise InputError(f"beam {cell_state.beam!r}: {error}") from None
+        return {cell_state.beam: cell_state for cell_state in cell_states.result()}
 
     def _play(self, play: _Play, beams: dict[str | None, CellState], halt: threading.Event) -> None:
         """Each time is reckoned from the start, so no delay is passed on to later steps."""
         request, dwells_s = play.request, play.request.dwells_s()
         offsets_s, round_s = [0.0, *itertools.accumulate(dwells_s)], math.fsum(dwells_s)
-        targets = [beams[step.beam] for step in request.steps]
-        self._switch(play, targets[0], halt)
+        cell_states = [beams[step.beam] for step in request.steps]
+        self._switch(play, cell_states[0], halt)
         origin_s = self._clock.now_s()
-        for number in range(1, len(targets) * request.repeats):
-            rounds, place = divmod(number, len(targets))
+        for number in range(1, len(cell_states) * request.repeats):
+            rounds, place = divmod(number, len(cell_states))
             due_s = origin_s + rounds * round_s + offsets_s[place]
-            self._panel.prepare(targets[place].settings, self._panel.shaft_deg)
+            self._panel.prepare(cell_states[place].settings, self._panel.shaft_deg)
             self._hold(due_s, halt)
             began_s = self._clock.now_s()
             if dwells_s[place - 1]:
                 play.worst_delay_s = max(play.worst_delay_s, began_s - due_s)
-            self._switch(play, targets[place], halt)
+            self._switch(play, cell_states[place], halt)
             play.overruns += 0 < dwells_s[place] < self._clock.now_s() - began_s
         self._hold(origin_s + request.repeats * round_s, halt)
 
-    def _switch(self, play: _Play, target: CellState, halt: threading.Event) -> None:
+    def _switch(self, play: _Play, cell_state: CellState, halt: threading.Event) -> None:
         with self._state.lock:
             if play.cancelled:
                 raise Halted("it was cancelled")
             play.status, play.switching = "running", True
-        self._cells.move(target, halt, streamed=True)
+        self._switcher.move(cell_state, halt, streamed=True)
         with self._state.lock:
             play.switching = False
-            play.pace.add(self._clock.now_s(), self._panel.cost)
+            play.meter.add(self._clock.now_s(), self._panel.cost)
             if play.cancelled:
                 raise Halted("it was cancelled")
 
@@ -225,7 +225,7 @@ class SequencePlayer:
         speed = self._clock.speed
         while (left_s := until_s - self._clock.now_s()) > 2 * _QUIET_S * speed:
             self._clock.wait(min(left_s - _QUIET_S * speed, HEARTBEAT_S / 2 * speed), halt)
-            self._cells.heartbeat()
+            self._switcher.heartbeat()
         self._clock.wait(left_s, halt)
 
     def _finish(self, play: _Play, outcome: Future[None]) -> None:

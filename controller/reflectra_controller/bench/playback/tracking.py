@@ -22,7 +22,7 @@ from reflectra_controller.bench.messages.records import DirectionRecord, Record
 from reflectra_controller.bench.messages.requests import Direction
 from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.errors import Halted, Refused
-from reflectra_controller.futures import accepted, aside, then
+from reflectra_controller.futures import completed, in_thread, then
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
@@ -47,7 +47,7 @@ class TrackRecord(Record):
 
 @dataclass(eq=False)
 class _Stream:
-    pace: RateMeter
+    meter: RateMeter
     status: Literal["idle", "tracking", "stopped"] = "idle"
     received: int = 0
     dropped: int = 0
@@ -66,14 +66,14 @@ class Tracker:
         calibrations: Calibrations,
         state: BenchState,
         worker: Worker,
-        cells: Switcher,
+        switcher: Switcher,
         journal: Journal,
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
         self._state = state
         self._worker = worker
-        self._cells = cells
+        self._switcher = switcher
         self._journal = journal
         self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
         self._steering = lru_cache(2)(self._load)
@@ -93,9 +93,9 @@ class Tracker:
     def warm_up(self) -> None:
         """Load it in the background. A failure shows when a direction is sent."""
         if self._hardware.antenna.switchable:
-            aside(partial(self.target, Direction(theta_deg=0)))
+            in_thread(partial(self.cell_state, Direction(theta_deg=0)))
 
-    def target(self, direction: Direction) -> CellState:
+    def cell_state(self, direction: Direction) -> CellState:
         """The settings for a direction, checked against the cells' limits."""
         self._hardware.check_switchable("track")
         theta_deg, phi_deg = direction.angles_deg()
@@ -106,13 +106,13 @@ class Tracker:
         held = DirectionRecord(theta_deg=theta_deg, phi_deg=phi_deg)
         return CellState(settings, calibration=number, direction=held)
 
-    def follow(self, target: CellState, who: str, overtaken: int = 0) -> TrackRecord:
+    def follow(self, cell_state: CellState, who: str, overtaken: int = 0) -> TrackRecord:
         """Call it on a vacant bench. `overtaken` counts directions that never got this far."""
         with self._gate:
-            self._admit(target, who, overtaken)
+            self._admit(cell_state, who, overtaken)
         return self.record()
 
-    def _admit(self, target: CellState, who: str, overtaken: int) -> None:
+    def _admit(self, cell_state: CellState, who: str, overtaken: int) -> None:
         stream = self._stream
         if stream.status == "stopped":
             raise Refused(
@@ -123,7 +123,9 @@ class Tracker:
             stream.newest = None
         if stream.status == "idle":
             stream = _Stream(RateMeter(self._hardware.clock.speed), "tracking")
-        job = Job(partial(self._steer, stream, target, JournalEntry(who, "track")), booked=False)
+        job = Job(
+            partial(self._steer, stream, cell_state, JournalEntry(who, "track")), booked=False
+        )
         self._worker.submit(job)
         self._stream, stream.newest = stream, job
         stream.received += 1 + overtaken
@@ -144,16 +146,14 @@ class Tracker:
                 stream.status = "idle"
             if stream.newest:
                 return then(stream.newest.outcome, lambda _: self._record(stream))
-        ended: Future[TrackRecord] = accepted()
-        ended.set_result(self._record(stream))
-        return ended
+        return completed(self._record(stream))
 
     def record(self) -> TrackRecord:
         return self._record(self._stream)
 
     def _record(self, stream: _Stream) -> TrackRecord:
         with self._state.lock:
-            settled, applied = self._state.facts.settled, stream.pace.switches
+            settled, applied = self._state.facts.settled, stream.meter.switches
             return TrackRecord(
                 status=stream.status,
                 direction=settled.direction if settled else None,
@@ -162,7 +162,7 @@ class Tracker:
                 dropped=stream.dropped,
                 failed=stream.failed,
                 pending=stream.received - applied - stream.dropped - stream.failed,
-                rate=stream.pace.record(),
+                rate=stream.meter.record(),
                 error=stream.error,
             )
 
@@ -186,7 +186,7 @@ class Tracker:
         return settings
 
     def _steer(
-        self, stream: _Stream, target: CellState, entry: JournalEntry, halt: threading.Event
+        self, stream: _Stream, cell_state: CellState, entry: JournalEntry, halt: threading.Event
     ) -> None:
         """A stream is logged once, and again whenever it takes the cells from another command."""
         settled = self._state.facts.settled
@@ -194,17 +194,17 @@ class Tracker:
         stream.logged, failure = True, None
         self._journal.begin(entry)
         try:
-            self._cells.move(target, halt, streamed=True)
+            self._switcher.move(cell_state, halt, streamed=True)
         except Exception as error:
             failure = error
             raise
         finally:
             if anew:
-                aside(partial(self._journal.log, entry, failure))
+                in_thread(partial(self._journal.log, entry, failure))
             else:
                 self._journal.end(entry)
         with self._state.lock:
-            stream.pace.add(self._hardware.clock.now_s(), self._hardware.panel.cost)
+            stream.meter.add(self._hardware.clock.now_s(), self._hardware.panel.cost)
 
     def _count(self, stream: _Stream, who: str, outcome: Future[None]) -> None:
         with self._state.lock:
@@ -214,4 +214,4 @@ class Tracker:
                 stream.failed, stream.error = stream.failed + 1, str(error)
             if not stream.logged and stream.status == "stopped":  # before its first move
                 stream.logged = True
-                aside(partial(self._journal.log, JournalEntry(who, "track"), error))
+                in_thread(partial(self._journal.log, JournalEntry(who, "track"), error))

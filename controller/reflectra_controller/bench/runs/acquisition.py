@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,24 +14,19 @@ import numpy as np
 
 from reflectra_controller.bench.hardware.reading import Range
 from reflectra_controller.bench.hardware.state import BenchState
-from reflectra_controller.bench.hardware.switching import GLANCE_S, Switcher
+from reflectra_controller.bench.hardware.switching import POLL_S, Switcher
 from reflectra_controller.bench.hardware.worker import Job
-from reflectra_controller.bench.messages.plan import (
-    CellState,
-    FinalMove,
-    RunKind,
-    RunPlan,
-    RunSoFar,
-)
+from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.bench.messages.records import RunRecord
-from reflectra_controller.bench.messages.requests import AnyRun
+from reflectra_controller.bench.messages.requests import KindRequest
 from reflectra_controller.bench.runs.estimate import remaining_s
+from reflectra_controller.bench.runs.kind import FinalMove, RunKind, RunSoFar, Stage
 from reflectra_controller.bench.runs.order import RunPoint, points_per_state, stage_points
 from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.runs import RunStore
-from reflectra_controller.errors import STOPPED, Halted, Refused, heed
-from reflectra_controller.futures import aside
+from reflectra_controller.errors import STOPPED, Halted, Refused, check_halt
+from reflectra_controller.futures import in_thread
 
 T = TypeVar("T")
 
@@ -41,10 +36,10 @@ class Attempt:
     """One stretch of a run, from its start or a resume until it next leaves the queue."""
 
     run: RunRecord
-    request: AnyRun
-    procedure: RunKind
-    outline: RunPlan
-    first: Future[Sequence[CellState | None]] | None  # the first stage, unless it is stored
+    request: KindRequest
+    kind: RunKind
+    plan: RunPlan
+    first: Future[Stage] | None  # the first stage, unless it is stored
     job: Job[None] = field(init=False)
     facing: tuple[float, float] | None = None  # where this attempt last sent the turntable
     began_s: float = 0.0
@@ -53,25 +48,23 @@ class Attempt:
 
 
 class Acquisition:
-    """Only the worker's thread calls `carry_out`."""
+    """Only the worker's thread calls `execute`."""
 
     def __init__(
         self,
         store: RunStore,
         state: BenchState,
-        cells: Switcher,
+        switcher: Switcher,
         range_: Range,
         provenance: Provenance,
     ) -> None:
         self._store = store
         self._state = state
-        self._cells = cells
+        self._switcher = switcher
         self._range = range_
         self._provenance = provenance
 
-    def carry_out(
-        self, attempt: Attempt, done: Callable[[], object], halt: threading.Event
-    ) -> None:
+    def execute(self, attempt: Attempt, done: Callable[[], object], halt: threading.Event) -> None:
         """Go on from the next point. `done` is called at the end, with the state locked."""
         with self._unless_halted(halt):
             started = attempt.run.started or datetime.now(UTC)
@@ -79,12 +72,10 @@ class Acquisition:
             self._state.update(run=attempt.run.id, stopped=False)
             self._state.announce(attempt.run)
         attempt.began_s = time.monotonic()
-        self._conclude(attempt, self._read_stages(attempt, halt), done, halt)
+        self._finish(attempt, self._read_stages(attempt, halt), done, halt)
 
-    def measured(
-        self, run_id: int, outline: RunPlan, states: Sequence[CellState | None]
-    ) -> RunSoFar:
-        return RunSoFar(run_id, outline, tuple(states), lambda: self._store.readings(run_id))
+    def so_far(self, run_id: int, plan: RunPlan, states: Stage) -> RunSoFar:
+        return RunSoFar(run_id, plan, tuple(states), lambda: self._store.readings(run_id))
 
     def check_untouched(self, run_id: int) -> None:
         if self._state.facts.settled:
@@ -99,7 +90,7 @@ class Acquisition:
         states: list[CellState | None] = []
         if attempt.run.points_done == attempt.run.points_total:
             return [state for stage in stored for state in stage]
-        for number in range(attempt.outline.stages):
+        for number in range(attempt.plan.stages):
             if number < len(stored):
                 stage = stored[number]
             elif not (stage := self._new_stage(attempt, number, states, halt)):
@@ -108,7 +99,7 @@ class Acquisition:
             states += stage
             self._recount(attempt, len(states), number + 1, halt)
             self._read_stage(attempt, states, numbers, halt)
-        self._recount(attempt, len(states), attempt.outline.stages, halt)
+        self._recount(attempt, len(states), attempt.plan.stages, halt)
         return states
 
     def _new_stage(
@@ -117,16 +108,17 @@ class Acquisition:
         """Fix the next states in the store, before any of them is measured."""
         coming = attempt.first
         if number or coming is None:
-            measured = self.measured(attempt.run.id, attempt.outline, states)
-            coming = attempt.procedure.next_states(attempt.request, measured)
+            so_far = self.so_far(attempt.run.id, attempt.plan, states)
+            coming = attempt.kind.next_states(attempt.request, so_far)
         stage = [state or self._as_set() for state in self._await(coming, halt)]
 
-        def keep() -> None:
-            if attempt.request.kind == "scan" and len(stage) == 1 and stage[0]:
-                self._change(attempt, beam=stage[0].beam)
+        def store() -> None:
+            only = stage[0] if attempt.plan.stages == len(stage) == 1 else None
+            if only and only.beam:  # A run of one state records which beam that turned out to be.
+                self._change(attempt, beam=only.beam)
             self._store.add_stage(attempt.run.id, number, len(states), stage)
 
-        self._await(_write(attempt, keep, halt), halt)
+        self._await(_write(attempt, store, halt), halt)
         return stage
 
     def _as_set(self) -> CellState | None:
@@ -137,8 +129,8 @@ class Acquisition:
 
     def _recount(self, attempt: Attempt, states: int, stages: int, halt: threading.Event) -> None:
         """Correct the total, now that so many stages have given so many states."""
-        outline, run = attempt.outline, attempt.run
-        total = (states + (outline.stages - stages) * outline.states) * points_per_state(outline)
+        plan, run = attempt.plan, attempt.run
+        total = (states + (plan.stages - stages) * plan.states) * points_per_state(plan)
         if total and total != run.points_total:
             counts = {"points_total": total, "progress": run.points_done / total}
             self._await(_write(attempt, partial(self._change, attempt, **counts), halt), halt)
@@ -150,9 +142,9 @@ class Acquisition:
         numbers: range,
         halt: threading.Event,
     ) -> None:
-        run, outline = attempt.run, attempt.outline
-        done = run.points_done - numbers.start * points_per_state(outline)
-        for point in stage_points(outline, run.outer_loop, numbers, done):
+        run, plan = attempt.run, attempt.plan
+        done = run.points_done - numbers.start * points_per_state(plan)
+        for point in stage_points(plan, run.outer_loop, numbers, done):
             self._reach(run.id, states[point.state], halt)
             self._read(attempt, point, halt)
 
@@ -161,17 +153,17 @@ class Acquisition:
         reading = self._range.read(
             *direction,
             halt,
-            frequencies_hz=attempt.outline.frequencies_hz,
+            frequencies_hz=attempt.plan.frequencies_hz,
             turn=direction != attempt.facing,
         )
         attempt.facing = direction
-        stored = _write(attempt, partial(self._keep, attempt, point, reading), halt)
-        self._cells.wait_for(stored, halt)
+        stored = _write(attempt, partial(self._store_point, attempt, point, reading), halt)
+        self._switcher.wait_for(stored, halt)
         stored.result()
         with self._unless_halted(halt):
             self._state.announce(attempt.run)
 
-    def _keep(self, attempt: Attempt, point: RunPoint, reading: Reading) -> None:
+    def _store_point(self, attempt: Attempt, point: RunPoint, reading: Reading) -> None:
         run, number = attempt.run, attempt.run.points_done + 1
         if not attempt.timed:
             active = self._state.facts.calibration
@@ -181,51 +173,51 @@ class Acquisition:
             )
         self._store.add_reading(run.id, number, point.state, reading)
         attempt.timed += 1
-        pace = attempt.timed, time.monotonic() - attempt.began_s
+        timing = attempt.timed, time.monotonic() - attempt.began_s
         attempt.run = attempt.run.model_copy(
             update={
                 "points_done": number,
                 "progress": number / run.points_total,
-                "remaining_s": remaining_s(run.estimate_s, run.points_total, number, *pace),
+                "remaining_s": remaining_s(run.estimate_s, run.points_total, number, *timing),
             }
         )
 
-    def _conclude(
+    def _finish(
         self,
         attempt: Attempt,
         states: list[CellState | None],
         done: Callable[[], object],
         halt: threading.Event,
     ) -> None:
-        procedure, request = attempt.procedure, attempt.request
-        measured = self.measured(attempt.run.id, attempt.outline, states)
-        concluded = self._await(procedure.conclude(request, measured), halt)
-        if isinstance(concluded, FinalMove):
-            self._reach(attempt.run.id, CellState(concluded.settings), halt)
-            concluded = concluded.concluded
+        kind, request = attempt.kind, attempt.request
+        so_far = self.so_far(attempt.run.id, attempt.plan, states)
+        analysis = self._await(kind.analyse(request, so_far), halt)
+        if isinstance(analysis, FinalMove):
+            self._reach(attempt.run.id, CellState(analysis.settings), halt)
+            analysis = analysis.analysis
         with self._unless_halted(halt):  # so a run that was cancelled keeps nothing
-            conclusion = procedure.keep(request, measured, concluded)
-            calibration = conclusion.calibration or attempt.run.calibration
-            self._change(attempt, calibration=calibration, result=conclusion.result)
-            if conclusion.current:
-                self._cells.adopt(conclusion.current)
+            result = kind.commit(request, so_far, analysis)
+            calibration = result.calibration or attempt.run.calibration
+            self._change(attempt, calibration=calibration, result=result.result)
+            if result.current:
+                self._switcher.adopt(result.current)
             done()
 
-    def _reach(self, run_id: int, target: CellState | None, halt: threading.Event) -> None:
+    def _reach(self, run_id: int, cell_state: CellState | None, halt: threading.Event) -> None:
         settled = self._state.facts.settled
-        if target is None:
+        if cell_state is None:
             self.check_untouched(run_id)
-        elif settled is None or not np.array_equal(settled.settings, target.settings):
-            self._cells.move(target, halt)
-        elif settled is not target:
-            self._cells.adopt(target)
+        elif settled is None or not np.array_equal(settled.settings, cell_state.settings):
+            self._switcher.move(cell_state, halt)
+        elif settled is not cell_state:
+            self._switcher.adopt(cell_state)
 
     def _await(self, future: Future[T], halt: threading.Event) -> T:
         """Wait for work done elsewhere, while the boards get their heartbeat and a stop works."""
         while not halt.is_set():
-            if wait([future], GLANCE_S).done:
+            if wait([future], POLL_S).done:
                 return future.result()
-            self._cells.tend(halt)
+            self._switcher.maintain(halt)
         raise Halted(STOPPED)
 
     def _change(self, attempt: Attempt, **fields: Any) -> None:
@@ -237,7 +229,7 @@ class Acquisition:
     def _unless_halted(self, halt: threading.Event) -> Iterator[None]:
         """Once a pause or cancel has answered, its run changes no further."""
         with self._state.lock:
-            heed(halt)
+            check_halt(halt)
             yield
 
 
@@ -246,7 +238,7 @@ def _write(attempt: Attempt, write: Callable[[], None], halt: threading.Event) -
 
     def unless_halted() -> None:
         with attempt.writing:
-            heed(halt)
+            check_halt(halt)
             write()
 
-    return aside(unless_halted)
+    return in_thread(unless_halted)

@@ -7,23 +7,26 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 
-import numpy as np
-
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.hardware.reading import Range
 from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.hardware.worker import Job, Worker
-from reflectra_controller.bench.messages.plan import RunKind, RunPlan, RunSoFar
-from reflectra_controller.bench.messages.readings import csv_chunks
-from reflectra_controller.bench.messages.records import EstimateRecord, RunRecord, RunStatus
-from reflectra_controller.bench.messages.requests import AnyRun, RunRequest
+from reflectra_controller.bench.messages.plan import RunPlan
+from reflectra_controller.bench.messages.records import (
+    CalibrationRecord,
+    EstimateRecord,
+    RunRecord,
+    RunStatus,
+)
+from reflectra_controller.bench.messages.requests import KindRequest
 from reflectra_controller.bench.runs.acquisition import Acquisition, Attempt
 from reflectra_controller.bench.runs.estimate import estimate_run
+from reflectra_controller.bench.runs.kind import RunKind, RunSoFar, Stage
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import STOPPED, BenchError, Halted, Refused
-from reflectra_synthesis.calibration.tables import plan_csv
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
@@ -34,7 +37,7 @@ logger = logging.getLogger(__name__)
 
 
 class RunEngine:
-    """`procedures` has one for each `kind` of request."""
+    """Takes runs of any kind through the worker's queue. `kinds` has each kind by its name."""
 
     def __init__(
         self,
@@ -44,8 +47,8 @@ class RunEngine:
         worker: Worker,
         hardware: Hardware,
         range_: Range,
-        measuring: Acquisition,
-        procedures: Mapping[str, RunKind],
+        acquisition: Acquisition,
+        kinds: Mapping[str, RunKind],
     ) -> None:
         self._store = store
         self._log = log
@@ -53,10 +56,11 @@ class RunEngine:
         self._worker = worker
         self._hardware = hardware
         self._range = range_
-        self._measuring = measuring
-        self._procedures = procedures
+        self._acquisition = acquisition
+        self._kinds = kinds
         self._active: dict[int, Attempt] = {}
         self._unsaved: dict[int, RunRecord] = {}  # endings that a full disk kept out of the store
+        self._refits: set[Future[CalibrationRecord]] = set()  # those under way
         self.reload()
 
     def get(self, run_id: int) -> RunRecord:
@@ -73,25 +77,23 @@ class RunEngine:
         with self._state.lock:
             return [self._in_memory(run.id) or run for run in stored]
 
-    def recall(self, run_id: int) -> RunSoFar:
-        """A run as its procedure sees it, to conclude from its readings once more."""
-        self._current(run_id)
-        states = [state for stage in self._store.stages(run_id) for state in stage]
-        return self._measuring.measured(run_id, self._store.outline(run_id), states)
+    @property
+    def is_refitting(self) -> bool:
+        return bool(self._refits)
 
-    def points_csv(self, run_id: int) -> Iterator[str]:
-        """The points so far, in pieces of whole lines. An unknown run is raised at once."""
-        pages = self._store.pages(self._current(run_id))
-        return csv_chunks(pages, self._store.beams(run_id), self._store.channels(run_id))
+    def refit(self, run_id: int) -> Future[CalibrationRecord]:
+        """Fit a new calibration to the readings of run `run_id`, if its kind can."""
+        run = self.get(run_id)
+        self._refits.add(fitted := self._kinds[run.kind].refit(run))
+        fitted.add_done_callback(self._refits.discard)
+        return fitted
 
-    def states_csv(self, run_id: int) -> str:
-        """The states fixed so far, as `calibration plan` writes them."""
-        states = self.recall(run_id).states
+    def to_predict(self, run_id: int) -> tuple[RunPlan, Stage]:
+        """The plan of run `run_id`, and the states whose pattern to predict, if its kind can."""
+        run, so_far = self._store.get(run_id), RunSoFar.load(self._store, run_id)
+        states = self._kinds[run.kind].states_to_predict(run, so_far)
         self.check_same_bench(run_id, "serve the bench file that it records")
-        if None in states:
-            raise Refused(f"run {run_id} began before the cells were set, so it has no states")
-        settings = np.array([state.settings for state in states if state])
-        return plan_csv(self._hardware.antenna, settings.reshape(-1, self._hardware.antenna.count))
+        return so_far.plan, states
 
     @contextmanager
     def vacant(self) -> Iterator[None]:
@@ -114,20 +116,20 @@ class RunEngine:
         return self._plan(request.root)[1]
 
     def start(self, request: RunRequest, who: str) -> RunRecord:
-        outline, estimate = self._plan(request.root)
+        plan, estimate = self._plan(request.root)
         with self._state.lock:
             self._worker.check_room()
-            run = self._store.create(request.root, outline, estimate, self._range.channels, who)
+            run = self._store.create(request.root, plan, estimate, self._range.channels, who)
             try:
-                attempt = self._attempt(run, request.root, outline, begun=False)
+                attempt = self._attempt(run, request.root, plan, begun=False)
             except (BenchError, InputError) as error:
                 return self._end(run, "failed", str(error))
             return self._enqueue(attempt)
 
     def resume(self, run_id: int) -> RunRecord:
         request = parse(RunRequest, self._current(run_id).request).root
-        outline, stages = self._store.outline(run_id), self._store.stages(run_id)
-        self._range.check(outline.directions.tolist())
+        plan, stages = self._store.plan(run_id), self._store.stages(run_id)
+        self._range.check(plan.directions.tolist())
         with self._state.lock:
             run = self._current(run_id)
             if run_id in self._active:
@@ -147,9 +149,9 @@ class RunEngine:
                 )
             self._worker.check_room()
             if stages and None in stages[0] and run.points_done < run.points_total:
-                self._measuring.check_untouched(run_id)
+                self._acquisition.check_untouched(run_id)
             run = run.model_copy(update={"status": "queued", "error": None, "finished": None})
-            attempt = self._attempt(run, request, outline, begun=bool(stages))
+            attempt = self._attempt(run, request, plan, begun=bool(stages))
             self._store.update(run)
             self._unsaved.pop(run_id, None)
             return self._enqueue(attempt)
@@ -212,26 +214,23 @@ class RunEngine:
                 f"the other way: {remedy}"
             )
 
-    def _plan(self, request: AnyRun) -> tuple[RunPlan, EstimateRecord]:
+    def _plan(self, request: KindRequest) -> tuple[RunPlan, EstimateRecord]:
         self._range.check([])  # a bench with no receiver is told so before anything else
-        outline = self._procedures[request.kind].outline(request)
-        self._range.check(outline.directions.tolist())
-        return outline, estimate_run(self._hardware, request.kind, outline)
+        plan = self._kinds[request.kind].plan(request)
+        self._range.check(plan.directions.tolist())
+        return plan, estimate_run(self._hardware, request.kind, plan)
 
     def _attempt(
-        self, run: RunRecord, request: AnyRun, outline: RunPlan, *, begun: bool
+        self, run: RunRecord, request: KindRequest, plan: RunPlan, *, begun: bool
     ) -> Attempt:
         """The first states are asked for now, so that a beam means what it did when accepted."""
-        procedure, nothing = (
-            self._procedures[run.kind],
-            self._measuring.measured(run.id, outline, []),
-        )
-        first = None if begun else procedure.next_states(request, nothing)
-        return Attempt(run, request, procedure, outline, first)
+        kind, nothing = self._kinds[run.kind], self._acquisition.so_far(run.id, plan, [])
+        first = None if begun else kind.next_states(request, nothing)
+        return Attempt(run, request, kind, plan, first)
 
     def _enqueue(self, attempt: Attempt) -> RunRecord:
         run = attempt.run
-        work = partial(self._measuring.carry_out, attempt, lambda: self._end(attempt.run, "done"))
+        work = partial(self._acquisition.execute, attempt, lambda: self._end(attempt.run, "done"))
         attempt.job = Job(work, needs=attempt.first)
         attempt.job.outcome.add_done_callback(partial(self._finish, attempt))
         try:

@@ -18,21 +18,21 @@ _TIMED_LEGS = 2000
 _TIMED_SWITCHES = 16
 
 
-def estimate_run(hardware: Hardware, kind: str, outline: RunPlan) -> EstimateRecord:
+def estimate_run(hardware: Hardware, kind: str, plan: RunPlan) -> EstimateRecord:
     """The quicker of the two orders. A run that is too large is refused."""
-    states, directions = outline.states * outline.stages, len(outline.directions)
-    chosen_hz = outline.frequencies_hz
+    states, directions = plan.states * plan.stages, len(plan.directions)
+    chosen_hz = plan.frequencies_hz
     frequencies = len(hardware.frequencies_hz if chosen_hz is None else chosen_hz)
-    points = states * points_per_state(outline)
+    points = states * points_per_state(plan)
     _check_size(points, frequencies)
 
-    switch_s = _switch_s(hardware, outline.typical)
-    approach_s, pass_s = _travel_s(hardware, outline.directions)
+    switch_s = _switch_s(hardware, plan.typical)
+    approach_s, pass_s = _travel_s(hardware, plan.directions)
     orders: dict[Loop, tuple[float, float]] = {
         "cells": (states * switch_s, approach_s + states * pass_s)
     }
-    if outline.states > 1:
-        orders["turntable"] = states * directions * switch_s, approach_s + outline.stages * pass_s
+    if plan.states > 1:
+        orders["turntable"] = states * directions * switch_s, approach_s + plan.stages * pass_s
     outer = min(orders, key=lambda loop: sum(orders[loop]))
     cells_s, turntable_s = orders[outer]
     sweep_s = hardware.receiver.sweep_s(frequencies) if hardware.receiver else 0.0

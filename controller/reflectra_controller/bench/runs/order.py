@@ -14,22 +14,22 @@ class RunPoint:
     phi_deg: float
 
 
-def points_per_state(outline: RunPlan) -> int:
-    return len(outline.directions) * outline.repeats
+def points_per_state(plan: RunPlan) -> int:
+    return len(plan.directions) * plan.repeats
 
 
-def stage_points(outline: RunPlan, outer: Loop, states: range, done: int = 0) -> Iterator[RunPoint]:
+def stage_points(plan: RunPlan, outer: Loop, states: range, done: int = 0) -> Iterator[RunPoint]:
     """The points of those states, but for the first `done`.
 
     With the cells outermost, every second state retraces the directions. The states never run
     backwards, since a fit follows drift along them.
     """
-    count = len(outline.directions)
-    for number in range(done, len(states) * points_per_state(outline)):
-        visit = number // outline.repeats
+    count = len(plan.directions)
+    for number in range(done, len(states) * points_per_state(plan)):
+        visit = number // plan.repeats
         if outer == "turntable":
             place, row = divmod(visit, len(states))
         else:
             row, place = divmod(visit, count)
             place = count - 1 - place if states[row] % 2 else place
-        yield RunPoint(states[row], *outline.directions[place].tolist())
+        yield RunPoint(states[row], *plan.directions[place].tolist())

@@ -17,7 +17,7 @@ from pydantic import BaseModel, FiniteFloat, TypeAdapter
 
 from reflectra_controller.backup_file import fails_checksum, is_sqlite, remove_checksum
 from reflectra_controller.bench.messages.records import CalibrationRecord, LogRecord
-from reflectra_controller.bench.messages.requests import RunRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.files import StoreError, size_of
 from reflectra_controller.bench.store.runs import run_record
 from reflectra_controller.bench.store.schema import MIGRATIONS, upgrade, version_of

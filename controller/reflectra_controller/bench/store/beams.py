@@ -35,7 +35,7 @@ class BeamStore:
         self._database = database
         self._wiring = wiring
 
-    def adopt_untied(self) -> None:
+    def fill_in_wiring(self) -> None:
         """Take the refinements that were stored with no wiring to be of this one."""
         query = "UPDATE held_solutions SET wiring = ? WHERE wiring IS NULL"
         self._database.execute(query, self._wiring)

@@ -108,7 +108,7 @@ class Journal:
         finally:
             self.end(entry)
 
-    def hear(self, record: StateRecord | RunRecord) -> None:
+    def on_record(self, record: StateRecord | RunRecord) -> None:
         """Note each run while it runs.
 
         Args:

@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable
 
 from reflectra_controller.bench.messages.records import LogRecord
+from reflectra_controller.bench.messages.signal import Signal
 from reflectra_controller.bench.store.database import Database, StoreError
 
 KEPT_ENTRIES = 100_000
@@ -18,10 +18,7 @@ logger = logging.getLogger(__name__)
 class Log:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._added: Callable[[], object] = lambda: None
-
-    def watch(self, added: Callable[[], object]) -> None:
-        self._added = added
+        self.changed = Signal()
 
     def add(
         self,
@@ -54,7 +51,7 @@ class Log:
         except StoreError as failure:
             logger.error("%s by %r is missing from the log: %s", action, who, failure)
         else:
-            self._added()
+            self.changed.emit()
 
     def fail_run(self, run_id: int, cause: str) -> None:
         """Put `cause` on the entry that last started or resumed run `run_id`. It never raises."""
@@ -67,7 +64,7 @@ class Log:
         except StoreError as failure:
             logger.error("the failure of run %d is missing from the log: %s", run_id, failure)
         else:
-            self._added()
+            self.changed.emit()
 
     def latest(self, limit: int) -> list[LogRecord]:
         rows = self._database.execute("SELECT * FROM log ORDER BY id DESC LIMIT ?", max(limit, 0))

@@ -1,4 +1,4 @@
-"""Runs, their outlines, the settings they measure, and their raw readings."""
+"""Runs, their plans, the settings they measure, and their raw readings."""
 
 import json
 import sqlite3
@@ -11,7 +11,7 @@ import numpy as np
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.bench.messages.records import EstimateRecord, RunRecord, RunStatus
-from reflectra_controller.bench.messages.requests import AnyRun
+from reflectra_controller.bench.messages.requests import KindRequest
 from reflectra_controller.bench.store.database import Database, ReadOnlyDatabase, check_generation
 from reflectra_controller.errors import NotFound
 from reflectra_synthesis.arrays import Reals
@@ -106,7 +106,7 @@ class RunStore(RunReader):
         self._database.execute(f"UPDATE runs SET status = 'interrupted' WHERE {unfinished}")
         return [row["id"] for row in rows]
 
-    def adopt_untied(self) -> None:
+    def fill_in_wiring(self) -> None:
         """Take this antenna's runs that were stored with no wiring to be of this one."""
         self._database.execute(
             "INSERT OR IGNORE INTO run_wirings"
@@ -120,9 +120,9 @@ class RunStore(RunReader):
         return bool(self._database.execute(query, run_id, self._wiring))
 
     def create(
-        self, request: AnyRun, outline: RunPlan, estimate: EstimateRecord, channels: int, who: str
+        self, request: KindRequest, plan: RunPlan, estimate: EstimateRecord, channels: int, who: str
     ) -> RunRecord:
-        chosen_hz = outline.frequencies_hz
+        chosen_hz = plan.frequencies_hz
         with self._database.transaction() as connection:
             run_id = connection.execute(
                 "INSERT INTO runs (kind, request, note, who, antenna, emulated, beam, calibration,"
@@ -130,7 +130,7 @@ class RunStore(RunReader):
                 " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'queued')",
                 (
                     *(request.kind, request.model_dump_json(), request.note, who, *self._bench),
-                    *(outline.beam, outline.calibration, estimate.points_total),
+                    *(plan.beam, plan.calibration, estimate.points_total),
                     *(estimate.estimate_s, estimate.outer_loop, time.time()),
                 ),
             ).lastrowid
@@ -138,10 +138,10 @@ class RunStore(RunReader):
             connection.execute(
                 "INSERT INTO run_outlines VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (
-                    *(run_id, json.dumps(outline.directions.tolist())),
-                    *(outline.states, outline.stages, outline.repeats),
+                    *(run_id, json.dumps(plan.directions.tolist())),
+                    *(plan.states, plan.stages, plan.repeats),
                     None if chosen_hz is None else json.dumps(chosen_hz.tolist()),
-                    *(outline.beam, outline.calibration, json.dumps(outline.context), channels),
+                    *(plan.beam, plan.calibration, json.dumps(plan.context), channels),
                 ),
             )
         assert run_id is not None
@@ -176,7 +176,7 @@ class RunStore(RunReader):
             *(run.calibration, json.dumps(run.result), json.dumps(provenance), run.id),
         )
 
-    def outline(self, run_id: int) -> RunPlan:
+    def plan(self, run_id: int) -> RunPlan:
         (row,) = self._database.execute("SELECT * FROM run_outlines WHERE run = ?", run_id)
         chosen_hz = row["frequencies_hz"]
         return RunPlan(
@@ -199,7 +199,7 @@ class RunStore(RunReader):
         """Empty until the run has begun. None stands for cells whose settings were not known."""
         query = "SELECT * FROM run_states WHERE run = ? ORDER BY state"
         stages = groupby(self._database.execute(query, run_id), lambda row: row["stage"])
-        return [[_target(row) for row in rows] for _, rows in stages]
+        return [[_cell_state(row) for row in rows] for _, rows in stages]
 
     def add_stage(
         self, run_id: int, stage: int, first: int, states: Sequence[CellState | None]
@@ -248,7 +248,7 @@ def _columns(state: CellState | None) -> tuple[object, ...]:
     return json.dumps(state.settings.tolist()), state.beam, state.fingerprint, state.calibration
 
 
-def _target(row: sqlite3.Row) -> CellState | None:
+def _cell_state(row: sqlite3.Row) -> CellState | None:
     if row["settings"] is None:
         return None
     settings = np.array(json.loads(row["settings"]), dtype=float)

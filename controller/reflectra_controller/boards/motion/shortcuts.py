@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from reflectra_controller.boards.motion.planner import Planner
-from reflectra_controller.errors import heed
+from reflectra_controller.errors import check_halt
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.goals.levels import DB_PER_NEPER
 from reflectra_synthesis.pipeline.equivalents import Equivalents
@@ -45,7 +45,7 @@ class Shortcuts:
         if self._in_reach and start is None:
             return own
         for shaft in self._candidates(start):
-            heed(halt)
+            check_halt(halt)
             settings = self._cell.nearest(self._cell.phase(self._servos.rotation_at(shaft)))
             if self._reaches(settings) and self._equivalents.accepts(settings):
                 return settings

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from reflectra_controller.errors import DeviceError, heed
+from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.instruments.lines import MOST_STALE_LINES, Lines, twice
 from reflectra_controller.instruments.receivers.validity import check_reading
 from reflectra_controller.instruments.spec import AnalyserSpec
@@ -80,7 +80,7 @@ class Analyser(ABC):
         """(C, points), from a sweep that starts now."""
 
     def _read_spans(self, spans: list[Span], halt: threading.Event) -> Complexes:
-        heed(halt)
+        check_halt(halt)
         with self._lines.exchange():
             if not self._lines.is_open:
                 self._lines.open()

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.errors import DeviceError, Halted, heed
+from reflectra_controller.errors import DeviceError, Halted, check_halt
 from reflectra_controller.instruments.interface import Direction
 from reflectra_controller.instruments.spec import AxisSpec, TurntableSpec
 from reflectra_synthesis.errors import InputError
@@ -50,7 +50,7 @@ class MountedTurntable(ABC):
 
     def point(self, theta_deg: float, phi_deg: float, halt: threading.Event) -> None:
         target = axis_angles(self._mount, theta_deg, phi_deg)
-        heed(halt)
+        check_halt(halt)
         settled, self._settled = self._settled, None
         try:
             if settled != target or not self._is_at(target, halt):

@@ -12,13 +12,9 @@ from reflectra_controller.bench.compute.large_requests import Checked
 from reflectra_controller.bench.hardware.deadlines import due_by
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.records import Record
-from reflectra_controller.bench.messages.requests import (
-    Direction,
-    MeasureRequest,
-    RunRequest,
-    SettingsRequest,
-)
+from reflectra_controller.bench.messages.requests import Direction, MeasureRequest, SettingsRequest
 from reflectra_controller.bench.playback.sequences import SequenceRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.futures import then
 from reflectra_controller.service.messages import Confirmation, TooLarge
 from reflectra_synthesis.description.schema import Schema, parse, suggest

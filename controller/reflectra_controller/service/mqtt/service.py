@@ -16,7 +16,7 @@ from reflectra_controller.bench.messages.json_text import dumps
 from reflectra_controller.bench.messages.records import Record, RunRecord, StateRecord
 from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_controller.service.access.tokens import signed
 from reflectra_controller.service.messages import TooLarge, check_size, checked_id, decode, is_light
 from reflectra_controller.service.mqtt.actions import Outcome, act, read_large, steer
@@ -239,7 +239,7 @@ class MqttService:
     def _begin(self, id: str, command: dict[str, Any], came: Arrival) -> None:
         if command.get("action") == "define" and id not in self._stops:
             self._held = []
-            checked = aside(lambda: act(self._bench, command, came.who(id)))
+            checked = in_thread(lambda: act(self._bench, command, came.who(id)))
             checked.add_done_callback(lambda _: self._soon(partial(self._checked, id, checked)))
             return
         try:

@@ -7,12 +7,12 @@ from pydantic import BaseModel
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.requests import (
     MeasureRequest,
-    RunRequest,
     SettingsRequest,
     TrackRequest,
 )
 from reflectra_controller.bench.messages.views import PreviewRequest
 from reflectra_controller.bench.playback.sequences import SequenceRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.service.messages import Confirmation
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 

@@ -1,27 +1,39 @@
-"""The runs that make a calibration, and that check one again."""
+"""The run that measures a plan of states, and fits a calibration to the readings."""
 
 import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from datetime import UTC, datetime
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.compute.jobs import measured_json
-from reflectra_controller.bench.compute.queue import JobQueue
-from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import CellState, RunPlan, RunResult, RunSoFar
+from reflectra_controller.bench.messages.plan import CellState, RunPlan, grid
 from reflectra_controller.bench.messages.records import CalibrationRecord, RunRecord
-from reflectra_controller.bench.messages.requests import CalibrationRequest, VerifyRequest
+from reflectra_controller.bench.messages.requests import (
+    MAX_DIRECTIONS,
+    Axis,
+    Direction,
+    Note,
+    Repeats,
+    along,
+    check_grid,
+)
+from reflectra_controller.bench.runs.kind import (
+    RunContext,
+    RunKind,
+    RunResult,
+    RunSoFar,
+    Stage,
+)
 from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
 from reflectra_controller.bench.store.beams import Solution
 from reflectra_controller.bench.store.identity import setting_meaning
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.calibration.plan import (
     MAX_CALIBRATED_ELEMENTS,
@@ -29,7 +41,7 @@ from reflectra_synthesis.calibration.plan import (
     plan_states,
     states_per_element,
 )
-from reflectra_synthesis.calibration.verify import verification_directions, verification_states
+from reflectra_synthesis.description.schema import Schema
 from reflectra_synthesis.errors import InputError
 
 MAX_PLANNED = 35_000_000  # states times elements, which the service holds in memory
@@ -37,25 +49,51 @@ BROADSIDE_REPEATS = 4  # a reading costs little beside a switch, and one directi
 _TIMED_STATES = slice(2, 18)  # past the reference and its opposite, which are not typical
 
 
-class CalibrationRun:
+class CalibrationRequest(Schema):
+    """Measure a plan of states, and fit a calibration to the readings."""
+
+    kind: Literal["calibration"] = "calibration"
+    method: Method | None = Field(None, description="By default, the best for the receiver.")
+    theta_deg: Axis | None = None
+    phi_deg: Axis | None = None
+    directions: Annotated[list[Direction], Field(fail_fast=True)] | None = Field(
+        None, min_length=1, max_length=MAX_DIRECTIONS, description="Instead of the two axes."
+    )
+    repeats: Repeats = 1
+    seed: int = Field(0, ge=0, lt=2**63)
+    activate: bool = Field(False, description="Make it the active calibration once it is fitted.")
+    note: Note = ""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.directions and (self.theta_deg is not None or self.phi_deg is not None):
+            raise ValueError("give directions, or theta_deg and phi_deg, not both")
+        if self.theta_deg is not None:
+            check_grid(self.theta_deg, self.phi_deg or 0.0)
+        elif self.phi_deg is not None:
+            raise ValueError("phi_deg needs theta_deg beside it")
+        return self
+
+    def chosen_directions(self) -> Reals | None:
+        """Theta and phi (M, 2) in the order to visit them, or None if the choice was left open."""
+        if self.directions:
+            return np.array([direction.angles_deg() for direction in self.directions])
+        if self.theta_deg is None:
+            return None
+        return grid(along(self.theta_deg), along(self.phi_deg or 0.0))
+
+
+class CalibrationRun(RunKind):
     """Measures a plan of states, fits it, and stores the calibration."""
 
-    def __init__(
-        self,
-        hardware: Hardware,
-        calibrations: Calibrations,
-        synthesizer: JobQueue,
-        bench_text: str,
-    ) -> None:
-        self._hardware = hardware
-        self._calibrations = calibrations
-        self._synthesizer = synthesizer
-        self._bench_text = bench_text
-        self.refits: set[Future[CalibrationRecord]] = set()  # those under way
-        self._planning = threading.Lock()  # one at a time bounds their memory
+    request = CalibrationRequest
 
-    def outline(self, request: CalibrationRequest) -> RunPlan:
-        self._hardware.check_calibratable("be calibrated")
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
+        self._planning = threading.Lock()  # one plan at a time, to bound their memory
+
+    def plan(self, request: CalibrationRequest) -> RunPlan:
+        self.context.hardware.check_calibratable("be calibrated")
         method, directions = self._method(request.method), request.chosen_directions()
         repeats = request.repeats
         if directions is None:
@@ -67,54 +105,49 @@ class CalibrationRun:
                 f"the method quick reads one direction, not {len(directions)}: "
                 "give one, or take the method random"
             )
-        plan = self._plan(method, request.seed)
+        settings = self._settings(method, request.seed)
         return RunPlan(
             directions,
-            len(plan),
+            len(settings),
             repeats=repeats,
             context={"method": method},
-            typical=plan[_TIMED_STATES].copy(),
+            typical=settings[_TIMED_STATES].copy(),
         )
 
-    def next_states(
-        self, request: CalibrationRequest, measured: RunSoFar
-    ) -> Future[Sequence[CellState | None]]:
-        method = measured.outline.context["method"]
-        return aside(lambda: [CellState(settings) for settings in self._plan(method, request.seed)])
+    def next_states(self, request: CalibrationRequest, so_far: RunSoFar) -> Future[Stage]:
+        method = so_far.plan.context["method"]
+        return in_thread(
+            lambda: [CellState(settings) for settings in self._settings(method, request.seed)]
+        )
 
-    def conclude(self, request: CalibrationRequest, measured: RunSoFar) -> Future[Solution]:
-        return aside(lambda: self._fit(measured))
+    def analyse(self, request: CalibrationRequest, so_far: RunSoFar) -> Future[Solution]:
+        return in_thread(lambda: self._fit(so_far))
 
-    def keep(self, request: CalibrationRequest, measured: RunSoFar, fit: Solution) -> RunResult:
-        number = self._calibrations.store.made_by(measured.run)
-        number = number or self._add(measured, request.note, fit, refitted=False)
+    def commit(self, request: CalibrationRequest, so_far: RunSoFar, fit: Solution) -> RunResult:
+        number = self.context.calibrations.store.made_by(so_far.run)
+        number = number or self._add(so_far, request.note, fit, refitted=False)
         if request.activate and fit["report"]["usable"]:
-            self._calibrations.activate_for_run(number, measured.run)
+            self.context.calibrations.activate_for_run(number, so_far.run)
         return RunResult(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 
-    def refit(self, run: RunRecord, runs: RunStore) -> Future[CalibrationRecord]:
-        """A new calibration from a run's raw readings, for the antenna as it is described now."""
+    def refit(self, run: RunRecord) -> Future[CalibrationRecord]:
+        runs = self.context.store
 
         def fit() -> CalibrationRecord:
-            states = [state for stage in runs.stages(run.id) for state in stage]
-            measured = RunSoFar(run.id, runs.outline(run.id), states, lambda: runs.readings(run.id))
-            self._check_fits_antenna(measured, next(runs.pages(run)))
-            number = self._add(measured, run.note, self._fit(measured), refitted=True)
-            return self._calibrations.get(number)
+            so_far = RunSoFar.load(runs, run.id)
+            self._check_fits_antenna(so_far, next(runs.pages(run)))
+            number = self._add(so_far, run.note, self._fit(so_far), refitted=True)
+            return self.context.calibrations.get(number)
 
-        if run.kind != "calibration":
-            raise Refused(f"run {run.id} is of the kind {run.kind}: only a calibration's is fitted")
         if run.status in ("queued", "running") or not run.points_done:
             raise Refused(f"run {run.id} is {run.status}, with {run.points_done} points read")
-        self._calibrations.check_world(f"run {run.id}", emulated=run.emulated)
+        self.context.calibrations.check_same_emulation(f"run {run.id}", emulated=run.emulated)
         self._check_same_settings(run, runs)
-        self.refits.add(fitted := aside(fit))
-        fitted.add_done_callback(self.refits.discard)
-        return fitted
+        return in_thread(fit)
 
     def _check_same_settings(self, run: RunRecord, runs: RunStore) -> None:
         """Refuse a run whose stored settings would now put the cells in other states."""
-        setting, bits = setting_meaning(self._bench_text)
+        setting, bits = setting_meaning(self.context.bench_text)
         for entry in run.provenance:
             old_setting, old_bits = setting_meaning(runs.bench_file(entry.bench_sha256))
             if old_setting != setting or (bits and old_bits and bits != old_bits):
@@ -128,8 +161,8 @@ class CalibrationRun:
                 "readings no longer describe this bench: calibrate anew"
             )
 
-    def _check_fits_antenna(self, measured: RunSoFar, rows: Sequence[Any]) -> None:
-        antenna, state = self._hardware.antenna, measured.states[0]
+    def _check_fits_antenna(self, so_far: RunSoFar, rows: Sequence[Any]) -> None:
+        antenna, state = self.context.hardware.antenna, so_far.states[0]
         read_hz = [row["frequency_hz"] for row in rows if row["point"] == 1]
         if (
             not state
@@ -137,95 +170,45 @@ class CalibrationRun:
             or read_hz != [*antenna.frequencies_hz]
         ):
             raise Refused(
-                f"run {measured.run} measured other elements or frequencies: calibrate anew"
+                f"run {so_far.run} measured other elements or frequencies: calibrate anew"
             )
         antenna.cell.accept(state.settings)
 
     def _default_directions(self, method: Method) -> Reals:
         """Those that suit the antenna, as far as the turntable reaches; or else broadside."""
-        wanted = self._hardware.antenna.calibration_directions
-        wanted = wanted[[can_point(self._hardware, direction) for direction in wanted]]
+        wanted = self.context.hardware.antenna.calibration_directions
+        wanted = wanted[[can_point(self.context.hardware, direction) for direction in wanted]]
         return tour(wanted) if len(wanted) > 1 and method != "quick" else np.zeros((1, 2))
 
     def _method(self, asked: Method | None) -> Method:
-        receiver = self._hardware.receiver
+        receiver = self.context.hardware.receiver
         if receiver is None or receiver.has_phase:
             return asked or "random"
         if asked not in (None, "power"):
             raise InputError(_needs_phase(asked))
         return "power"
 
-    def _plan(self, method: Method, seed: int) -> Reals:
-        antenna = self._hardware.antenna
+    def _settings(self, method: Method, seed: int) -> Reals:
+        antenna = self.context.hardware.antenna
         most = min(int((MAX_PLANNED / states_per_element(method)) ** 0.5), MAX_CALIBRATED_ELEMENTS)
         if antenna.count > most:
             raise InputError(f"a run of the method {method} takes at most {most:,} elements")
         with self._planning:
-            return nearest_in_reach(self._hardware, plan_states(antenna, method, seed))
+            return nearest_in_reach(self.context.hardware, plan_states(antenna, method, seed))
 
-    def _fit(self, measured: RunSoFar) -> Solution:
-        method, readings = measured.outline.context["method"], measured.readings()
+    def _fit(self, so_far: RunSoFar) -> Solution:
+        method, readings = so_far.plan.context["method"], so_far.readings()
         if method == "power":
             readings = replace(readings, values=np.abs(readings.values) + 0j, has_phase=False)
         elif not readings.has_phase:  # a user's own instrument shows this only once it reads
             raise InputError(_needs_phase(method))
-        return self._synthesizer.ask("fit", measured=measured_json(measured.states, readings))
+        return self.context.jobs.ask("fit", measured=measured_json(so_far.states, readings))
 
-    def _add(self, measured: RunSoFar, note: str, fit: Solution, *, refitted: bool) -> int:
-        method, repeats = measured.outline.context["method"], measured.outline.repeats
-        return self._calibrations.store.add(
-            measured.run, method, repeats, note, fit, refitted=refitted
+    def _add(self, so_far: RunSoFar, note: str, fit: Solution, *, refitted: bool) -> int:
+        method, repeats = so_far.plan.context["method"], so_far.plan.repeats
+        return self.context.calibrations.add(
+            so_far.run, method, repeats, note, fit, refitted=refitted
         )
-
-
-class VerifyRun:
-    """Sets a few fresh readings against what a calibration predicts."""
-
-    def __init__(
-        self, hardware: Hardware, calibrations: Calibrations, synthesizer: JobQueue
-    ) -> None:
-        self._hardware = hardware
-        self._calibrations = calibrations
-        self._synthesizer = synthesizer
-
-    def outline(self, request: VerifyRequest) -> RunPlan:
-        number = request.calibration or self._calibrations.active_id()
-        if number is None:
-            raise Refused("no calibration is active: name the one to verify")
-        directions = verification_directions(self._calibrations.calibrated(number))
-        directions = directions[[can_point(self._hardware, d) for d in directions]]
-        if not directions.size:
-            raise Refused(f"the turntable no longer reaches the directions of calibration {number}")
-        # As many repeats as the calibration had, or noise alone would count against it.
-        repeats = self._calibrations.store.get(number)["repeats"]
-        return RunPlan(tour(directions), len(self._plan(0)), repeats=repeats, calibration=number)
-
-    def next_states(
-        self, request: VerifyRequest, measured: RunSoFar
-    ) -> Future[Sequence[CellState | None]]:
-        return aside(lambda: [CellState(settings) for settings in self._plan(measured.run)])
-
-    def conclude(self, request: VerifyRequest, measured: RunSoFar) -> Future[Solution]:
-        return aside(
-            lambda: self._synthesizer.ask(
-                "verify",
-                measured=measured_json(measured.states, measured.readings()),
-                calibration=self._calibrations.file(_checked(measured)),
-            )
-        )
-
-    def keep(self, request: VerifyRequest, measured: RunSoFar, verdict: Solution) -> RunResult:
-        stamp: dict[str, Any] = {"run": measured.run, "time": datetime.now(UTC).isoformat()}
-        self._calibrations.add_verdict(_checked(measured), verdict | stamp)
-        return RunResult(_checked(measured), verdict)
-
-    def _plan(self, seed: int) -> Reals:
-        return nearest_in_reach(self._hardware, verification_states(self._hardware.antenna, seed))
-
-
-def _checked(measured: RunSoFar) -> int:
-    assert measured.outline.calibration
-    return measured.outline.calibration
 
 
 def _needs_phase(method: object) -> str:

@@ -1,25 +1,78 @@
 """A scan: cuts and grids of some beams, or of the cells as they are."""
 
-from collections.abc import Sequence
 from concurrent.futures import Future
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from reflectra_controller.bench.beams.library import BeamLibrary
-from reflectra_controller.bench.messages.plan import CellState, RunPlan, RunResult, RunSoFar, grid
-from reflectra_controller.bench.messages.requests import ScanRequest, along
-from reflectra_controller.futures import accepted
+from reflectra_controller.bench.messages.plan import CellState, RunPlan, grid
+from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.messages.requests import (
+    MAX_BEAMS,
+    MAX_FREQUENCIES,
+    MAX_GHZ,
+    Axis,
+    Note,
+    Repeats,
+    along,
+    check_grid,
+)
+from reflectra_controller.bench.runs.kind import (
+    RunKind,
+    RunResult,
+    RunSoFar,
+    Stage,
+)
+from reflectra_controller.futures import gathered, then
+from reflectra_synthesis.description.schema import Name, Schema
 
 
-class ScanRun:
-    def __init__(self, library: BeamLibrary) -> None:
-        self._library = library
+class ScanRequest(Schema):
+    """A cut or a grid: a reading at each theta for each phi, for each beam."""
 
-    def outline(self, request: ScanRequest) -> RunPlan:
+    kind: Literal["scan"] = "scan"
+    theta_deg: Axis
+    phi_deg: Axis = 0.0
+    beam: Name | None = Field(None, description="Applied first. Otherwise the cells stay as set.")
+    beams: list[Name] | None = Field(
+        None, min_length=1, max_length=MAX_BEAMS, description="Several beams, instead of `beam`."
+    )
+    frequency_ghz: Axis | None = Field(None, description="By default, the antenna's.")
+    repeats: Repeats = 1
+    note: Note = ""
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_grid(self.theta_deg, self.phi_deg)
+        if self.beam and self.beams:
+            raise ValueError("give beam or beams, not both")
+        if self.frequency_ghz is not None:
+            frequencies = along(self.frequency_ghz)
+            if len(frequencies) > MAX_FREQUENCIES:
+                raise ValueError(f"frequency_ghz takes at most {MAX_FREQUENCIES:,} values")
+            for wrong in (f for f in frequencies if not 0 < f <= MAX_GHZ):
+                raise ValueError(
+                    f"frequency_ghz must be above 0 and at most {MAX_GHZ:,} GHz, not {wrong:g}"
+                )
+            if len(set(frequencies)) < len(frequencies):
+                raise ValueError("frequency_ghz names a frequency twice: use repeats for that")
+        return self
+
+    def names(self) -> list[str]:
+        return self.beams or ([self.beam] if self.beam else [])
+
+
+class ScanRun(RunKind):
+    """Reads each beam in every direction, in one stage."""
+
+    request = ScanRequest
+
+    def plan(self, request: ScanRequest) -> RunPlan:
         names, frequency_ghz = request.names(), request.frequency_ghz
         for name in names:
-            self._library.check_applicable(name)
-        settings = [self._library.record(name).settings for name in names]
+            self.context.library.check_applicable(name)
+        settings = [self.context.library.record(name).settings for name in names]
         return RunPlan(
             grid(along(request.theta_deg), along(request.phi_deg), rewind=len(names) < 2),
             states=max(len(names), 1),
@@ -29,34 +82,22 @@ class ScanRun:
             typical=None if None in settings else np.array(settings, float),
         )
 
-    def next_states(
-        self, request: ScanRequest, measured: RunSoFar
-    ) -> Future[Sequence[CellState | None]]:
-        targets = [self._library.target(name) for name in request.names()]
-        states: Future[Sequence[CellState | None]] = accepted()
-        if not targets:
-            states.set_result([None])
-            return states
-        waiting = iter(range(len(targets) - 1, -1, -1))
+    def next_states(self, request: ScanRequest, so_far: RunSoFar) -> Future[Stage]:
+        beams = [self.context.library.cell_state(name) for name in request.names()]
+        return then(gathered(beams), lambda done: done.result() or [None])
 
-        def arrive(_: Future[CellState]) -> None:
-            if next(waiting):
-                return
-            if error := next(filter(None, (target.exception() for target in targets)), None):
-                states.set_exception(error)
-            else:
-                states.set_result([target.result() for target in targets])
-
-        for target in targets:
-            target.add_done_callback(arrive)
-        return states
-
-    def conclude(self, request: ScanRequest, measured: RunSoFar) -> Future[None]:
-        nothing: Future[None] = accepted()
-        nothing.set_result(None)
-        return nothing
-
-    def keep(self, request: ScanRequest, measured: RunSoFar, concluded: None) -> RunResult:
+    def commit(self, request: ScanRequest, so_far: RunSoFar, analysis: None) -> RunResult:
         """The calibration that made the beams, if they share one."""
-        made_by = {state.calibration for state in measured.states if state}
+        made_by = {state.calibration for state in so_far.states if state}
         return RunResult(made_by.pop() if len(made_by) == 1 else None)
+
+    def states_to_predict(self, run: RunRecord, so_far: RunSoFar) -> Stage:
+        """Until the scan has stored its states, those that it would take now."""
+        if so_far.states or run.status not in ("queued", "running"):
+            return so_far.states
+        names = run.request["beams"] or filter(None, [run.request["beam"]])
+        return [self._current_state(name) for name in names] or [self.context.settled()]
+
+    def _current_state(self, name: str) -> CellState | None:
+        settings = self.context.library.record(name).settings
+        return None if settings is None else CellState(np.array(settings, float), name)

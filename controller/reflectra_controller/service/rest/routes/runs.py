@@ -12,8 +12,8 @@ from reflectra_controller.bench.messages.records import (
     EstimateRecord,
     RunRecord,
 )
-from reflectra_controller.bench.messages.requests import RunRequest
 from reflectra_controller.bench.messages.views import MAX_ROWS, PointsRecord, PredictionRecord
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.service.rest.intake import Intake
 from reflectra_controller.service.rest.openapi import failures, request_body, text_response
 from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
