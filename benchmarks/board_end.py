@@ -14,8 +14,8 @@ from typing import Any
 
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
-from reflectra_controller.boards.frames import MAX_REQUEST, FrameReader, frame
-from reflectra_controller.boards.protocol import Command
+from reflectra_controller.boards.firmware.frames import MAX_REQUEST, FrameReader, frame
+from reflectra_controller.boards.firmware.protocol import Command
 
 BEAMS = ("left", "right", "up")
 _BENCH = """

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.chip import make
 from firmware.sim.host import OK, PRESCALE_50_HZ, Host, servo_addresses, servo_bus
-from reflectra_controller.boards import pca9685
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.boards.drivers import pca9685
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 
 SERVOS = 100
 

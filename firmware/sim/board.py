@@ -6,11 +6,11 @@ import numpy as np
 
 from firmware.sim.chip import Chip, Event
 from reflectra_controller.boards.drivers.reflectra import ReflectraSpec
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
+from reflectra_controller.emulator.boards.i2c import I2cBus, NoAcknowledge
+from reflectra_controller.emulator.boards.reflectra import circuit
+from reflectra_controller.emulator.boards.spi import SerialLoad
 from reflectra_controller.emulator.cells import EmulatedCells
-from reflectra_controller.emulator.i2c import I2cBus, NoAcknowledge
-from reflectra_controller.emulator.reflectra_board import circuit
-from reflectra_controller.emulator.spi import SerialLoad
 from reflectra_controller.firmware.image import flash_image
 
 BAUD = 500_000

@@ -4,11 +4,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from reflectra_controller.boards import pca9685, protocol
-from reflectra_controller.boards.frames import MAX_BODY, MAX_REPLY, FrameReader, crc16, frame
-from reflectra_controller.boards.protocol import REPLY, U16, Command, Kind, Result
+from reflectra_controller.boards.drivers import pca9685
+from reflectra_controller.boards.firmware import protocol
+from reflectra_controller.boards.firmware.frames import (
+    MAX_BODY,
+    MAX_REPLY,
+    FrameReader,
+    crc16,
+    frame,
+)
+from reflectra_controller.boards.firmware.protocol import REPLY, U16, Command, OutputKind, Result
+from reflectra_controller.emulator.boards.i2c import EmulatedPca9685, I2cBus
 from reflectra_controller.emulator.device import Device
-from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus
 
 OK = bytes([Result.OK])
 PRESCALE_50_HZ = 121
@@ -47,13 +54,15 @@ class Host:
             case replies:
                 raise AssertionError(f"{command.name} was answered with {replies}")
 
-    def configure(self, kind: Kind, channels: int, parameters: bytes, silence: int = 0) -> bytes:
+    def configure(
+        self, kind: OutputKind, channels: int, parameters: bytes, silence: int = 0
+    ) -> bytes:
         header = protocol.CONFIGURATION.pack(silence, kind, channels)
         return self.ask(Command.CONFIGURE, header + parameters)
 
     def configure_servos(self, channels: int, silence: int = 0) -> bytes:
         chips = b"".join(bytes([each, PRESCALE_50_HZ]) for each in servo_addresses(channels))
-        return self.configure(Kind.PCA9685, channels, chips, silence)
+        return self.configure(OutputKind.PCA9685, channels, chips, silence)
 
     def latch(self, values: Sequence[int], width: int = protocol.COUNT_BITS) -> bytes:
         for command, body in table_requests(protocol.pack(np.array(values), width)):

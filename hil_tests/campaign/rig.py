@@ -14,14 +14,15 @@ from cobs import cobs
 from controller.tests.instruments.serving import on_socket
 from hil_tests.campaign.benches import OFF
 from reflectra_controller.clock import Clock
-from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus
-from reflectra_controller.emulator.line import SerialLine
+from reflectra_controller.emulator.boards.i2c import EmulatedPca9685, I2cBus
+from reflectra_controller.emulator.boards.reflectra import EmulatedBoard
+from reflectra_controller.emulator.boards.serial_line import SerialLine
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
+from reflectra_controller.emulator.instruments.rotctld import EmulatedRotator
+from reflectra_controller.emulator.instruments.scpi import EmulatedScpi
 from reflectra_controller.emulator.links import PseudoTerminal
-from reflectra_controller.emulator.reflectra_board import EmulatedBoard
-from reflectra_controller.emulator.rotator import EmulatedRotator
-from reflectra_controller.emulator.scpi import EmulatedScpi
-from reflectra_controller.emulator.spi import ShiftRegisters
-from reflectra_controller.instruments.drivers import RotctldSpec, ScpiSpec
+from reflectra_controller.instruments.receivers.pna import PnaSpec
+from reflectra_controller.instruments.turntables.rotctld import RotctldSpec
 
 TABLE_DEG_PER_S = 1000
 _KINDS = {4: "target", 6: "stop"}  # LATCH and STOP, in docs/reference/protocol.md
@@ -93,7 +94,7 @@ class Rig(ExitStack):
         for socket in self.sockets:
             socket.plug()
             self.callback(socket.unplug)
-        self.analyser = EmulatedScpi(ScpiSpec(driver="pna", address="rig"), self._signal, Clock())
+        self.analyser = EmulatedScpi(PnaSpec(driver="pna", address="rig"), self._signal, Clock())
         mount = RotctldSpec(driver="rotctld", address="rig", speed_deg_per_s=TABLE_DEG_PER_S)
         self.table = _Table(mount, Clock())
         self.table.sent = self.sent

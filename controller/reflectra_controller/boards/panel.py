@@ -14,10 +14,10 @@ from reflectra_controller.boards.motion.move import Cost, Move, pulses, servo_mo
 from reflectra_controller.boards.motion.planner import Planner, drawing_s
 from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.servos import join_servos
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.links.meter import CountingLink
+from reflectra_controller.links.counting import CountingLink
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError

@@ -1,27 +1,28 @@
-"""The `[[boards]]` tables of a bench file, and the table of drivers."""
+"""The `[[boards]]` tables of a bench file, the drivers that they name, and their wiring."""
 
-import importlib
-import pkgutil
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, GetCoreSchemaHandler, ValidationInfo, field_validator, model_validator
 from pydantic_core import CoreSchema, core_schema
 
 from reflectra_controller.boards import drivers
 from reflectra_controller.boards.board import Board
+from reflectra_controller.boards.servos import Servos
+from reflectra_controller.discovery import driver_modules, load_driver
 from reflectra_controller.links.transport import Transport
+from reflectra_synthesis.arrays import Flags, Integers, Reals
 from reflectra_synthesis.description.schema import Fault, Name, Schema, from_table, suggest
-
-if TYPE_CHECKING:
-    from reflectra_controller.boards.wiring import Wiring
+from reflectra_synthesis.errors import InputError
 
 DEFAULT_DRIVER = "reflectra"
 ENTRY_POINT_GROUP = "reflectra.boards"
 
-_Loader = Callable[[], type["BoardSpec"]]
+BiasRange = tuple[float, float]  # the lowest and highest voltage at a varactor
 PulseWidth = Annotated[float, Field(ge=100, le=4000)]
 ShaftAngle = Annotated[float, Field(ge=-3600, le=3600)]
 
@@ -62,7 +63,7 @@ def _as_its_driver(table: object, info: ValidationInfo) -> "BoardSpec":
     if not isinstance(table, dict):
         raise Fault((), "expected a table of keys, such as driver and port")
     name = table.get("driver", DEFAULT_DRIVER)
-    known = _drivers()
+    known = board_drivers()
     if not isinstance(name, str) or name not in known:
         raise Fault(("driver",), f"unknown driver {name!r:.40}; {suggest(str(name), known)}")
     return known[name]().model_validate(table, context=info.context)
@@ -88,16 +89,12 @@ def _load(point: EntryPoint) -> "type[BoardSpec]":
 
 
 @cache
-def _drivers() -> dict[str, _Loader]:
+def board_drivers() -> "dict[str, Callable[[], type[BoardSpec]]]":
     """A loader for each driver: the modules of `drivers`, and other packages' entry points."""
-
-    def built_in(name: str) -> _Loader:
-        return lambda: importlib.import_module(f"{drivers.__name__}.{name}").SPEC
-
-    found: dict[str, _Loader] = {
+    found: dict[str, Callable[[], type[BoardSpec]]] = {
         point.name: partial(_load, point) for point in entry_points(group=ENTRY_POINT_GROUP)
     }
-    found |= {each.name: built_in(each.name) for each in pkgutil.iter_modules(drivers.__path__)}
+    found |= {name: partial(load_driver, drivers, name) for name in driver_modules(drivers)}
     return dict(sorted(found.items()))
 
 
@@ -149,3 +146,48 @@ class BoardSpec(Schema):
         return core_schema.with_info_plain_validator_function(
             _as_its_driver, serialization=core_schema.simple_ser_schema("any")
         )
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """One board's share of the antenna. It has one of `servos`, `bits` and `bias_v`."""
+
+    name: str
+    spec: BoardSpec
+    elements: Integers  # (n,) indices into the antenna, from 0
+    channels: Integers  # (n,) the board's channel for each
+    servos: Servos | None
+    bits: int | None
+    bias_v: BiasRange | None = None  # the lowest and highest voltage at a varactor
+
+    @property
+    def channel_count(self) -> int:
+        """Channels up to the last one in use."""
+        return int(self.channels.max()) + 1
+
+    def check(self, values: Reals) -> None:
+        """Raise `InputError` unless each of this board's elements can take its setting (n,)."""
+        possible = np.isfinite(values)
+        possible &= self._reaches(np.where(possible, values, 0.0))
+        if not possible.all():
+            at = int(np.argmin(possible))
+            raise InputError(f"element {self.elements[at] + 1}{self._why_not(at, values[at])}")
+
+    def _reaches(self, values: Reals) -> Flags:
+        if self.servos is not None:
+            return self.servos.reaches(self.servos.shaft_for(values))
+        if self.bias_v is not None:
+            return (values >= self.bias_v[0]) & (values <= self.bias_v[1])
+        whole: Flags = values == np.rint(values)
+        return whole & (values >= 0) & (values < 1 << (self.bits or 0))
+
+    def _why_not(self, at: int, value: float) -> str:
+        if (servos := self.servos) is not None:
+            return (
+                f" cannot turn to {value:g}°, nor 180° from it: its shaft is limited to "
+                f"{servos.min_deg[at]:g}° to {servos.max_deg[at]:g}°, "
+                f"with zero at {servos.zero_deg[at]:g}°"
+            )
+        if self.bias_v is not None:
+            return f": {value:g} V is outside {self.bias_v[0]:g} to {self.bias_v[1]:g} V"
+        return f": {value:g} is not a word from 0 to {(1 << (self.bits or 0)) - 1}"

@@ -1,18 +1,15 @@
-"""Which element is on which channel of which board."""
+"""Assigns each element to a channel of a board."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
-from reflectra_controller.boards import mcp4728
+from reflectra_controller.boards.drivers import mcp4728
 from reflectra_controller.boards.servos import Servos
-from reflectra_controller.boards.spec import BoardSpec, ServoSpec, WiringRow
-from reflectra_synthesis.arrays import Flags, Integers, Reals
+from reflectra_controller.boards.spec import BiasRange, BoardSpec, ServoSpec, Wiring, WiringRow
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
-
-Span = tuple[float, float]
 
 _CELLS = {"servo": "servos", "word": "phase shifters", "bias": "varactors"}
 _DEFAULT_TRIMS = {
@@ -25,53 +22,8 @@ _DEFAULT_TRIMS = {
 }
 
 
-@dataclass(frozen=True)
-class Wiring:
-    """One board's share of the antenna. It has one of `servos`, `bits` and `bias_v`."""
-
-    name: str
-    spec: BoardSpec
-    elements: Integers  # (n,) indices into the antenna, from 0
-    channels: Integers  # (n,) the board's channel for each
-    servos: Servos | None
-    bits: int | None
-    bias_v: Span | None = None  # the lowest and highest voltage at a varactor
-
-    @property
-    def channel_count(self) -> int:
-        """Channels up to the last one in use."""
-        return int(self.channels.max()) + 1
-
-    def check(self, values: Reals) -> None:
-        """Raise `InputError` unless each of this board's elements can take its setting (n,)."""
-        possible = np.isfinite(values)
-        possible &= self._reaches(np.where(possible, values, 0.0))
-        if not possible.all():
-            at = int(np.argmin(possible))
-            raise InputError(f"element {self.elements[at] + 1}{self._why_not(at, values[at])}")
-
-    def _reaches(self, values: Reals) -> Flags:
-        if self.servos is not None:
-            return self.servos.reaches(self.servos.shaft_for(values))
-        if self.bias_v is not None:
-            return (values >= self.bias_v[0]) & (values <= self.bias_v[1])
-        whole: Flags = values == np.rint(values)
-        return whole & (values >= 0) & (values < 1 << (self.bits or 0))
-
-    def _why_not(self, at: int, value: float) -> str:
-        if (servos := self.servos) is not None:
-            return (
-                f" cannot turn to {value:g}°, nor 180° from it: its shaft is limited to "
-                f"{servos.min_deg[at]:g}° to {servos.max_deg[at]:g}°, "
-                f"with zero at {servos.zero_deg[at]:g}°"
-            )
-        if self.bias_v is not None:
-            return f": {value:g} V is outside {self.bias_v[0]:g} to {self.bias_v[1]:g} V"
-        return f": {value:g} is not a word from 0 to {(1 << (self.bits or 0)) - 1}"
-
-
 def wire_boards(
-    specs: Sequence[BoardSpec], count: int, bits: int | None, bias_v: Span | None = None
+    specs: Sequence[BoardSpec], count: int, bits: int | None, bias_v: BiasRange | None = None
 ) -> list[Wiring]:
     """Share `count` cells among the boards: shifters of `bits`, varactors of `bias_v`, or servos.
 
@@ -103,7 +55,7 @@ def wire_boards(
     return wirings
 
 
-def _enough_boards(count: int, bits: int | None, bias_v: Span | None) -> list[BoardSpec]:
+def _enough_boards(count: int, bits: int | None, bias_v: BiasRange | None) -> list[BoardSpec]:
     keys: dict[str, object] = {}
     if bias_v:
         gain = (bias_v[1] - bias_v[0]) / mcp4728.INTERNAL_FULL_SCALE_V
@@ -174,7 +126,7 @@ def _check_channels(rows: list[WiringRow], capacity: int) -> None:
 
 
 def _wiring(
-    spec: BoardSpec, name: str, rows: list[WiringRow], bits: int | None, bias_v: Span | None
+    spec: BoardSpec, name: str, rows: list[WiringRow], bits: int | None, bias_v: BiasRange | None
 ) -> Wiring:
     servos = None
     if bits is None and bias_v is None:

@@ -39,7 +39,7 @@ def flash(
 
 
 def _greet(link: Transport, baud: int) -> None:
-    from reflectra_controller.boards.exchange import RequestChannel, Timeouts
+    from reflectra_controller.boards.firmware.requests import RequestChannel, Timeouts
 
     link.open()
     try:

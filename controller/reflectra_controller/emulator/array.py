@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Callable, Sequence
 from typing import cast
 
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.cells import ArrayTruthSpec, EmulatedCells
 from reflectra_controller.emulator.device import Device

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from reflectra_controller.boards.servos import Servos, join_servos
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.cells.cell import Cell

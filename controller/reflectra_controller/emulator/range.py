@@ -7,13 +7,13 @@ import pkgutil
 import numpy as np
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.emulator.analyser import EmulatedAnalyser
-from reflectra_controller.emulator.axes import TurntableAxes
-from reflectra_controller.emulator.hand import EmulatedHand
+from reflectra_controller.emulator.instruments.analyser import EmulatedAnalyser
+from reflectra_controller.emulator.instruments.axes import TurntableAxes
+from reflectra_controller.emulator.instruments.manual import EmulatedOperator
+from reflectra_controller.emulator.instruments.text_device import TextDevice
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.emulator.spectrum import Responses, Spectrum
-from reflectra_controller.emulator.text_device import TextDevice
 from reflectra_controller.instruments.interface import Turntable
 from reflectra_controller.instruments.prompts import Prompts
 from reflectra_controller.instruments.spec import AnalyserSpec, TurntableSpec
@@ -57,7 +57,7 @@ class EmulatedRange:
     def turntable(self, prompts: Prompts) -> Turntable:
         """The real driver, at work on the emulated table."""
         table = self.rotator
-        if isinstance(table, EmulatedHand):
+        if isinstance(table, EmulatedOperator):
             table.attend(prompts)
         link = InProcessLink(table, "emulator") if isinstance(table, TextDevice) else None
         return self._mount.turntable(self._clock, prompts, link)

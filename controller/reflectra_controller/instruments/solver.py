@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_controller.errors import BenchError, DeviceError
-from reflectra_controller.instruments.calls import FunctionCall, ProgramCall
+from reflectra_controller.instruments.user_calls import FunctionCall, ProgramCall
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.table import read_table
 from reflectra_synthesis.formats.writing import csv_text
@@ -19,7 +19,7 @@ COLUMNS = ("re", "im", "cross_re", "cross_im")
 Fields = list[list[float]]  # a row for each direction, of the first two columns or all four
 
 
-class OwnSolver:
+class UserSolver:
     """`solver` is `file.py:function`, or a command's words. Directions are in degrees."""
 
     def __init__(
@@ -80,7 +80,7 @@ class OwnSolver:
 def prepare(**keys: Any) -> Callable[[tuple[list[float], float]], Fields]:
     """A worker's side. A job is a state's settings and a frequency."""
     with _plainly():
-        solver = OwnSolver(**keys)
+        solver = UserSolver(**keys)
     return _plainly()(lambda job: solver.solve(*job))
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.calls import in_background
+from reflectra_controller.links.background import in_background
 
 _DEADLINE_MS = 3000  # to connect, or to hand over a command
 _LONGEST_READ_MS = 1_000_000  # the caller has the real deadline, and closes the link at it

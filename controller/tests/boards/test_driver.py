@@ -5,10 +5,10 @@ import pytest
 
 from controller.tests.boards.dialogue import Script, crc, framed
 from controller.tests.boards.rig import GO, Rig, angles
-from reflectra_controller.boards import pca9685
-from reflectra_controller.boards.exchange import RequestChannel, Timeouts
-from reflectra_controller.boards.frames import FrameReader, crc16
-from reflectra_controller.boards.reflectra_board import ReflectraBoard
+from reflectra_controller.boards.drivers import pca9685
+from reflectra_controller.boards.drivers.reflectra import ReflectraBoard
+from reflectra_controller.boards.firmware.frames import FrameReader, crc16
+from reflectra_controller.boards.firmware.requests import RequestChannel, Timeouts
 from reflectra_controller.errors import DeviceError
 
 HELLO = bytes.fromhex("ffffff00") + framed("01 00 01020304")

@@ -10,7 +10,7 @@ from controller.tests.boards.dialogue import Script
 from controller.tests.boards.rig import GO
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
-from reflectra_controller.emulator.i2c import EmulatedPca9685
+from reflectra_controller.emulator.boards.i2c import EmulatedPca9685
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError

@@ -6,7 +6,7 @@ import pytest
 from controller.tests.boards.case import SERVO, Case, Wired
 from controller.tests.boards.dialogue import Script
 from controller.tests.boards.rig import GO
-from reflectra_controller.boards.maestro import crc7
+from reflectra_controller.boards.drivers.maestro import crc7
 from reflectra_controller.errors import DeviceError
 
 H = bytes.fromhex

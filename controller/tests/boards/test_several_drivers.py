@@ -79,9 +79,9 @@ def package(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-relays\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(ENTRY_POINTS)
     monkeypatch.syspath_prepend(tmp_path)
-    spec._drivers.cache_clear()
+    spec.board_drivers.cache_clear()
     yield
-    spec._drivers.cache_clear()
+    spec.board_drivers.cache_clear()
     sys.modules.pop("lab_relays", None)
 
 

@@ -7,9 +7,9 @@ import threading
 import time
 import tty
 
-from reflectra_controller.emulator.firmware import Firmware
-from reflectra_controller.emulator.i2c import I2cBus
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.emulator.boards.firmware import Firmware
+from reflectra_controller.emulator.boards.i2c import I2cBus
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 
 IN_SYNC, OK, END = b"\x14", b"\x10", b" "
 GET_PARAMETER, SET_DEVICE, SET_DEVICE_EXT, LEAVE, LOAD_ADDRESS, UNIVERSAL = b"ABEQUV"

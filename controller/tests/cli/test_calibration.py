@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from controller.tests.service.peers import BENCH, Served, eventually
-from reflectra_controller.emulator.hand import EmulatedHand
+from reflectra_controller.emulator.instruments.manual import EmulatedOperator
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,9 @@ def test_bad_input_is_one_line_and_status_2(reflectra, served, arguments, words)
 
 
 def test_enter_confirms_each_prompt_but_never_a_later_one(reflectra, tmp_path, monkeypatch):
-    monkeypatch.setattr(EmulatedHand, "attend", lambda *_: None)  # or it would confirm them itself
+    monkeypatch.setattr(
+        EmulatedOperator, "attend", lambda *_: None
+    )  # or it would confirm them itself
     with Served(tmp_path, text=BENCH + '[turntable]\ndriver = "manual"\n') as served:
         command = [sys.executable, "-m", "reflectra_controller", "scan", "left"]
         command += ["--start", "10", "--stop", "20", "--step", "10", "--url", served.url]

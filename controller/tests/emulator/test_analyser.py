@@ -4,15 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from reflectra_controller.emulator.scpi import EmulatedScpi
-from reflectra_controller.instruments.drivers import ScpiSpec
+from reflectra_controller.emulator.instruments.scpi import EmulatedScpi
+from reflectra_controller.instruments.receivers.pna import PnaSpec
 
 ONE_POINT = b"CALC1:PAR:EXT 'm','S21'\nCALC1:PAR:SEL 'm'\nSENS1:SWE:POIN 1\n"
 
 
 def analyser():
     clock = SimpleNamespace(now_s=lambda: 0.0)
-    spec = ScpiSpec(driver="pna", address="emulated")
+    spec = PnaSpec(driver="pna", address="emulated")
     return EmulatedScpi(spec, lambda hertz: np.full((2, len(hertz)), 3 + 4j), clock), clock
 
 

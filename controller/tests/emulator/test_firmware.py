@@ -6,8 +6,8 @@ import pytest
 
 from controller.tests.boards.dialogue import crc, documented, framed
 from controller.tests.boards.rig import GO, Rig
-from reflectra_controller.emulator.firmware import Firmware
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.emulator.boards.firmware import Firmware
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 
 SERVOS = "0000 01 0200 4079"
 TABLE = "33 61 06"

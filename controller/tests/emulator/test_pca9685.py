@@ -2,7 +2,7 @@
 
 import pytest
 
-from reflectra_controller.emulator.i2c import EmulatedPca9685, I2cBus, NoAcknowledge
+from reflectra_controller.emulator.boards.i2c import EmulatedPca9685, I2cBus, NoAcknowledge
 
 
 def bus_after(*writes):

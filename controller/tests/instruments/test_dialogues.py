@@ -11,8 +11,10 @@ from controller.tests.boards.dialogue import Script as Turns
 from controller.tests.instruments.script import Script
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.drivers import GrblSpec, LibreVnaSpec, NanoVnaSpec
 from reflectra_controller.instruments.prompts import Prompts
+from reflectra_controller.instruments.receivers.librevna import LibreVnaSpec
+from reflectra_controller.instruments.receivers.nanovna import NanoVnaSpec
+from reflectra_controller.instruments.turntables.grbl import GrblSpec
 from reflectra_controller.links.visa import VisaLink
 
 GO = threading.Event()

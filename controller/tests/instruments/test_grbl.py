@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import pytest
 
 from reflectra_controller.clock import Clock
-from reflectra_controller.emulator.grbl import EmulatedGrbl
+from reflectra_controller.emulator.instruments.grbl import EmulatedGrbl
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.drivers import GrblSpec
 from reflectra_controller.instruments.prompts import Prompts
+from reflectra_controller.instruments.turntables.grbl import GrblSpec
 
 GO = threading.Event()
 SPEC = GrblSpec(driver="grbl", address="none", timeout_s=0.1, speed_deg_per_s=1)

@@ -16,11 +16,12 @@ from reflectra_controller import ServiceError
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.clock import Clock
+from reflectra_controller.emulator.instruments.scpi import EmulatedScpi
 from reflectra_controller.emulator.links import PseudoTerminal
-from reflectra_controller.emulator.scpi import EmulatedScpi
 from reflectra_controller.errors import DeviceError, Halted, Refused
-from reflectra_controller.instruments.drivers import RotctldSpec, ScpiSpec
 from reflectra_controller.instruments.prompts import Prompts
+from reflectra_controller.instruments.receivers.pna import PnaSpec
+from reflectra_controller.instruments.turntables.rotctld import RotctldSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
@@ -202,7 +203,7 @@ def serve(rotctld, stack, tmp_path):
         (tmp_path / "boards.toml").write_text(BENCH.replace("speed = 50", 'link = "pty"'))
         boards = stack.enter_context(closing(assemble(load_bench(tmp_path / "boards.toml"))))
         analyser = EmulatedScpi(
-            ScpiSpec(driver="pna", address="emulated"),
+            PnaSpec(driver="pna", address="emulated"),
             lambda hertz: np.full((2, len(hertz)), rotator.azimuth + 0j),
             Clock(),
         )

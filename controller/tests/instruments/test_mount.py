@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from reflectra_controller.instruments.drivers import RotctldSpec
-from reflectra_controller.instruments.turntables.mount import axis_angles
+from reflectra_controller.instruments.mount import axis_angles
+from reflectra_controller.instruments.turntables.rotctld import RotctldSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

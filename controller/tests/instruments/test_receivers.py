@@ -15,12 +15,13 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.links import InProcessLink, PseudoTerminal
 from reflectra_controller.errors import DeviceError, Halted
 from reflectra_controller.instruments.drivers import RECEIVERS
+from reflectra_controller.instruments.spec import AnalyserSpec
 from reflectra_synthesis.description.schema import parse
 
 GO = threading.Event()
 SEVEN = np.array([7e9])
 ANALYSERS = [
-    *((driver, "direct") for driver in RECEIVERS if driver not in ("python", "command")),
+    *((driver, "direct") for driver, spec in RECEIVERS.items() if issubclass(spec, AnalyserSpec)),
     *((driver, "visa") for driver in ("pna", "znb", "librevna")),
     ("pna", "tcp"),
     ("nanovna", "pty"),

@@ -7,11 +7,10 @@ import pytest
 
 from controller.tests.instruments.script import Script
 from reflectra_controller.clock import Clock
+from reflectra_controller.emulator.instruments.rotctld import EmulatedRotator
 from reflectra_controller.emulator.links import InProcessLink
-from reflectra_controller.emulator.rotator import EmulatedRotator
 from reflectra_controller.errors import DeviceError, Halted, Refused
-from reflectra_controller.instruments.drivers import RotctldSpec
-from reflectra_controller.instruments.turntables.rotctld import PORT, Rotctld
+from reflectra_controller.instruments.turntables.rotctld import PORT, Rotctld, RotctldSpec
 from reflectra_controller.links.tcp import TcpLink
 
 GO = threading.Event()

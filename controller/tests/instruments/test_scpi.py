@@ -5,12 +5,13 @@ import pytest
 
 from controller.tests.instruments.script import Script
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.drivers import ScpiSpec
-from reflectra_controller.instruments.receivers.analyser import Span, even_spans
-from reflectra_controller.instruments.receivers.scpi import ScpiAnalyser
+from reflectra_controller.instruments.analyser import Span, even_spans
+from reflectra_controller.instruments.receivers.pna import PnaSpec
+from reflectra_controller.instruments.receivers.znb import ZnbSpec
+from reflectra_controller.instruments.scpi import ScpiAnalyser
 
 GO = threading.Event()
-SPEC = ScpiSpec(driver="pna", address="127.0.0.1", timeout_s=0.1)
+SPEC = PnaSpec(driver="pna", address="127.0.0.1", timeout_s=0.1)
 NO_ERROR = ("SYST:ERR?", b'+0,"No error"\n')
 SINGLE = [("SENS1:SWE:TYPE LIN", b""), ("SENS1:AVER OFF", b""), ("TRIG:SOUR IMM", b"")]
 PNA_SINGLE = [*SINGLE, ("SENS1:SWE:MODE HOLD", b""), ("ABOR", b"")]
@@ -91,7 +92,7 @@ def test_the_exact_dialogue_of_a_znb_with_two_polarisations():
         ("CALC1:DATA? SDATA", b"5,6,7,8\n"),
         NO_ERROR,
     )
-    spec = ScpiSpec(driver="znb", address="127.0.0.1", cross_parameter="S31")
+    spec = ZnbSpec(driver="znb", address="127.0.0.1", cross_parameter="S31")
     readings = spec.receiver(script).read(np.array([7e9, 7.5e9]), GO)
     assert readings.tolist() == [[1 + 2j, 3 + 4j], [5 + 6j, 7 + 8j]]
     assert script.finished

@@ -5,7 +5,7 @@ import pytest
 
 from controller.tests.instruments.script import Script
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.lines import Lines
+from reflectra_controller.instruments.text_link import TextLink
 from reflectra_controller.links.tcp import TcpLink
 
 
@@ -58,4 +58,4 @@ def test_a_line_that_never_ends_is_given_up(chunk, timeout_s, said):
     endless = Script()
     endless.read = lambda _timeout_s: chunk
     with pytest.raises(DeviceError, match=said):
-        Lines(endless, "analyser").receive(timeout_s, threading.Event())
+        TextLink(endless, "analyser").receive(timeout_s, threading.Event())

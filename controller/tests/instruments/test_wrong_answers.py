@@ -10,10 +10,10 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.links import InProcessLink
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.drivers import RECEIVERS, TURNTABLES
-from reflectra_controller.instruments.own import OwnReceiver
+from reflectra_controller.instruments.power_meter import PowerMeter
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.receivers.power import PowerMeter
-from reflectra_controller.instruments.receivers.validity import check_reading
+from reflectra_controller.instruments.user_instruments import UserReceiver
+from reflectra_controller.instruments.validity import check_reading
 
 GO = threading.Event()
 HERTZ = np.array([1e9])
@@ -169,7 +169,7 @@ def test_the_users_own_receiver_cannot_pass_on_a_code(given):
 
     call.name = "function own.py:read"
     with pytest.raises(DeviceError, match=r"own\.py:read gave .* overflow or a missing value"):
-        OwnReceiver(call, 1).read(HERTZ, GO)
+        UserReceiver(call, 1).read(HERTZ, GO)
 
 
 def test_raw_counts_and_faint_signals_are_readings():

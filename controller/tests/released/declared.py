@@ -20,10 +20,10 @@ from controller.tests.boards.rig import Rig
 from reflectra_controller import drivers
 from reflectra_controller.bench.hardware.bench_file import BenchSpec, load_bench
 from reflectra_controller.bench.store.identity import digest, identify
-from reflectra_controller.boards.spec import ENTRY_POINT_GROUP, _drivers
+from reflectra_controller.boards.spec import ENTRY_POINT_GROUP, board_drivers
 from reflectra_controller.cli.app import COMMANDS, build
-from reflectra_controller.emulator.firmware import Firmware
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.emulator.boards.firmware import Firmware
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 from reflectra_controller.examples import example_names, example_path
 from reflectra_controller.instruments.drivers import RECEIVERS, TURNTABLES
 
@@ -145,7 +145,7 @@ def route_facts(openapi):
 def bench_file_facts():
     tables = {
         "": BenchSpec,
-        **{f".boards[{name}]": load() for name, load in _drivers().items()},
+        **{f".boards[{name}]": load() for name, load in board_drivers().items()},
         **{f".receiver[{name}]": spec for name, spec in RECEIVERS.items()},
         **{f".turntable[{name}]": spec for name, spec in TURNTABLES.items()},
     }

@@ -7,19 +7,19 @@ import pytest
 
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.host import servo_bus, table_requests
-from reflectra_controller.boards.frames import MAX_REPLY, FrameReader, frame
-from reflectra_controller.boards.protocol import (
+from reflectra_controller.boards.firmware.frames import MAX_REPLY, FrameReader, frame
+from reflectra_controller.boards.firmware.protocol import (
     CONFIGURATION,
     DESCRIPTION,
     RANGE,
     REPLY,
     U16,
     Command,
-    Kind,
+    OutputKind,
     Result,
 )
-from reflectra_controller.emulator.reflectra_board import EmulatedBoard
-from reflectra_controller.emulator.spi import Pe44820s, ShiftRegisters
+from reflectra_controller.emulator.boards.reflectra import EmulatedBoard
+from reflectra_controller.emulator.boards.spi import Pe44820s, ShiftRegisters
 
 pytestmark = pytest.mark.usefixtures("simavr")
 
@@ -72,12 +72,12 @@ class Traffic:
 
     def _configure(self):
         pick = self.random
-        kind = pick.choice([Kind.PCA9685, *Kind])
-        if kind == Kind.PCA9685:
+        kind = pick.choice([OutputKind.PCA9685, *OutputKind])
+        if kind == OutputKind.PCA9685:
             width, channels = 12, pick.choice([1, 16, 17, 256, pick.randint(1, 256)])
             chips = pick.sample(ADDRESSES, -(-channels // 16))
             parameters = b"".join(bytes([chip, pick.randint(3, 255)]) for chip in chips)
-        elif kind == Kind.CHAIN:
+        elif kind == OutputKind.CHAIN:
             width = pick.randint(1, 12)
             channels = pick.choice([1, 3072 // width, pick.randint(1, 64), pick.randint(1, 64)])
             parameters = bytes([width, pick.randint(width, 16), pick.randrange(4)])

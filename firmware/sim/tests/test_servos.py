@@ -7,9 +7,9 @@ import pytest
 
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.host import OK, Host, servo_addresses, servo_bus
-from reflectra_controller.boards.protocol import Command, OutputState, Result
-from reflectra_controller.emulator.i2c import NoAcknowledge
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.boards.firmware.protocol import Command, OutputState, Result
+from reflectra_controller.emulator.boards.i2c import NoAcknowledge
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 
 pytestmark = pytest.mark.usefixtures("simavr")
 

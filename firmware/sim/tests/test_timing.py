@@ -5,8 +5,8 @@ import pytest
 from benchmarks.firmware import baseline_image, switch
 from firmware.sim.board import SimulatedBoard
 from firmware.sim.host import OK, Host, servo_bus
-from reflectra_controller.boards.frames import frame
-from reflectra_controller.emulator.spi import ShiftRegisters
+from reflectra_controller.boards.firmware.frames import frame
+from reflectra_controller.emulator.boards.spi import ShiftRegisters
 from reflectra_controller.firmware.image import flash_image
 
 pytestmark = pytest.mark.usefixtures("simavr")

@@ -8,17 +8,18 @@ from functools import cached_property
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.boards.i2c_board import I2cSpec
 from reflectra_controller.boards.panel import Panel
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.array import EmulatedArray
 from reflectra_controller.emulator.links import InProcessLink, PseudoTerminal
 from reflectra_controller.emulator.range import EmulatedRange
 from reflectra_controller.errors import Refused
-from reflectra_controller.instruments.drivers import RotctldSpec, ScpiSpec
 from reflectra_controller.instruments.interface import Receiver, Turntable
+from reflectra_controller.instruments.power_meter import PowerMeter
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.receivers.power import PowerMeter
+from reflectra_controller.instruments.receivers.pna import PnaSpec
 from reflectra_controller.instruments.spec import ReceiverSpec, TurntableSpec
+from reflectra_controller.instruments.turntables.rotctld import RotctldSpec
 from reflectra_controller.links.serial_port import SerialPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -30,7 +31,7 @@ from reflectra_synthesis.calibration.polarimetric import PRINTED, scalar_of, why
 from reflectra_synthesis.description.design import DesignSpec
 
 # What an emulated bench gets when its file names no instruments.
-_RECEIVER = ScpiSpec(driver="pna", address="emulated")
+_RECEIVER = PnaSpec(driver="pna", address="emulated")
 _TURNTABLE = RotctldSpec(driver="rotctld", address="emulated", tolerance_deg=0.01, settle_s=0)
 _PTY_BAUD = 115_200
 

@@ -7,8 +7,8 @@ from typing import Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from reflectra_controller.boards.motion.spec import MotionSpec
-from reflectra_controller.boards.spec import BoardSpec
-from reflectra_controller.boards.wiring import Wiring, wire_boards
+from reflectra_controller.boards.spec import BoardSpec, Wiring
+from reflectra_controller.boards.wiring import wire_boards
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.instruments.drivers import AnyReceiver, AnyTurntable
 from reflectra_synthesis.description.cell import CellSpec, ShifterSpec, TableSpec, VaractorSpec

@@ -11,7 +11,7 @@ from reflectra_controller.bench.hardware.switching import POLL_S, Switcher
 from reflectra_controller.bench.messages.readings import Reading
 from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, check_halt
 from reflectra_controller.instruments.interface import Receiver, Turntable
-from reflectra_controller.instruments.receivers.validity import check_reading
+from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 

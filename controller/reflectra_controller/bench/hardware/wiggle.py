@@ -9,7 +9,7 @@ import numpy as np
 
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.boards.servos import HALF_TURN_DEG
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
 from reflectra_synthesis.arrays import Reals

@@ -9,7 +9,7 @@ import numpy as np
 
 from reflectra_controller.bench.beams.version import digest
 from reflectra_controller.bench.store.beams import TomlTable
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_synthesis.description.design import DesignSpec
 
 # A board's keys that change how it is reached or how much it may do, but not what a setting does.

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from reflectra_controller.boards.i2c_board import I2cBoard, I2cSpec, Values, check_addresses
-from reflectra_controller.boards.wiring import Wiring
+from reflectra_controller.boards.spec import Wiring
 from reflectra_controller.links.i2c_bus import I2cTarget
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.errors import InputError
@@ -81,7 +81,7 @@ class Mcp23017:
 
 
 class Mcp23017Spec(I2cSpec):
-    emulator: ClassVar[str] = "reflectra_controller.emulator.i2c_adapter:emulate_mcp23017"
+    emulator: ClassVar[str] = "reflectra_controller.emulator.boards.i2c_adapter:emulate_mcp23017"
     drives = frozenset({"word"})
 
     chips: list[int] = Field(default=list(_ADDRESSES), min_length=1, max_length=len(_ADDRESSES))

@@ -1,1 +1,1 @@
-"""Drivers for the instruments that read the field at the probe."""
+"""One module per `driver` name. Each exports its `ReceiverSpec` subclass as `SPEC`."""

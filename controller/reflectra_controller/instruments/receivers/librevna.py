@@ -1,4 +1,4 @@
-"""The receiver driver for a LibreVNA, through the SCPI server of its GUI program."""
+"""`driver = "librevna"`: a LibreVNA, through the SCPI server of its GUI program."""
 
 import threading
 import time
@@ -6,9 +6,13 @@ import time
 import numpy as np
 
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
-from reflectra_controller.instruments.lines import Lines
-from reflectra_controller.instruments.receivers.analyser import Analyser, Span
-from reflectra_controller.instruments.spec import AnalyserSpec
+from reflectra_controller.instruments.addresses import HostOrResource, network_link
+from reflectra_controller.instruments.analyser import Analyser, Span
+from reflectra_controller.instruments.interface import Receiver
+from reflectra_controller.instruments.spec import (
+    AnalyserSpec,
+)
+from reflectra_controller.instruments.text_link import TextLink
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Complexes
 
@@ -26,7 +30,7 @@ class LibreVna(Analyser):
     _overhead_s = 0.15
 
     def __init__(self, spec: AnalyserSpec, transport: Transport) -> None:
-        super().__init__(spec, Lines(transport, "analyser"))
+        super().__init__(spec, TextLink(transport, "analyser"))
 
     def _prepare(self, halt: threading.Event) -> None:
         identity = self._identify(halt)
@@ -121,3 +125,19 @@ class LibreVna(Analyser):
                 f"{self._lines.title} ({self.identity[:80]}) rejected a command: "
                 "it needs LibreVNA-GUI 1.6.1 or later"
             )
+
+
+class LibreVnaSpec(AnalyserSpec):
+    emulator = "reflectra_controller.emulator.instruments.librevna:EmulatedLibreVna"
+    measures = ("S11", "S12", "S21", "S22")
+
+    address: HostOrResource
+
+    def link(self) -> Transport:
+        return network_link(self.address, PORT)
+
+    def receiver(self, link: Transport | None = None) -> Receiver:
+        return LibreVna(self, link or self.link())
+
+
+SPEC = LibreVnaSpec

@@ -1,4 +1,4 @@
-"""The receiver driver for the text shell of the NanoVNA, NanoVNA-H and NanoVNA-H4."""
+"""`driver = "nanovna"`: the text shell of the NanoVNA, NanoVNA-H and NanoVNA-H4."""
 
 import re
 import threading
@@ -6,9 +6,14 @@ import threading
 import numpy as np
 
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.lines import MOST_STALE_LINES, BadReply, Lines
-from reflectra_controller.instruments.receivers.analyser import Analyser, Span
-from reflectra_controller.instruments.spec import AnalyserSpec
+from reflectra_controller.instruments.addresses import PortName
+from reflectra_controller.instruments.analyser import Analyser, Span
+from reflectra_controller.instruments.interface import Receiver
+from reflectra_controller.instruments.spec import (
+    AnalyserSpec,
+)
+from reflectra_controller.instruments.text_link import MOST_STALE_LINES, BadReply, TextLink
+from reflectra_controller.links.serial_port import SerialPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Complexes
 
@@ -24,7 +29,7 @@ class NanoVna(Analyser):
     _overhead_s = 0.05
 
     def __init__(self, spec: AnalyserSpec, transport: Transport) -> None:
-        super().__init__(spec, Lines(transport, "analyser", ending=b"\r", reply_end=b"ch> "))
+        super().__init__(spec, TextLink(transport, "analyser", ending=b"\r", reply_end=b"ch> "))
 
     def _prepare(self, halt: threading.Event) -> None:
         self._lines.send("")  # ends whatever was left half typed
@@ -73,3 +78,19 @@ class NanoVna(Analyser):
             if echo.strip() == command:
                 return lines
         raise self._lines.nonsense(reply)
+
+
+class NanoVnaSpec(AnalyserSpec):
+    emulator = "reflectra_controller.emulator.instruments.nanovna:EmulatedNanoVna"
+    measures = ("S11", "S21")
+
+    address: PortName
+
+    def link(self) -> Transport:
+        return SerialPort(self.address, BAUD)
+
+    def receiver(self, link: Transport | None = None) -> Receiver:
+        return NanoVna(self, link or self.link())
+
+
+SPEC = NanoVnaSpec

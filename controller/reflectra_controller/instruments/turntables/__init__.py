@@ -1,1 +1,1 @@
-"""Drivers for the tables that turn the antenna."""
+"""One module per `driver` name. Each exports its `TurntableSpec` subclass as `SPEC`."""

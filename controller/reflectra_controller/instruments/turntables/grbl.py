@@ -1,4 +1,4 @@
-"""The turntable driver for stepper motors on GRBL 1.1: X is azimuth and Y is elevation."""
+"""`driver = "grbl"`: stepper motors on GRBL 1.1. X is azimuth and Y is elevation."""
 
 import re
 import threading
@@ -7,13 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
+from pydantic import Field
 
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
-from reflectra_controller.instruments.lines import BadReply, Lines, Silence, twice
-from reflectra_controller.instruments.spec import MotorSpec
-from reflectra_controller.instruments.turntables.motor import MotorTable
-from reflectra_controller.instruments.turntables.mount import Position
+from reflectra_controller.instruments.addresses import PortName
+from reflectra_controller.instruments.interface import Turntable
+from reflectra_controller.instruments.motor import MotorTurntable
+from reflectra_controller.instruments.mount import Position
+from reflectra_controller.instruments.prompts import Prompts
+from reflectra_controller.instruments.spec import (
+    MotorSpec,
+)
+from reflectra_controller.instruments.text_link import BadReply, NoReply, TextLink, retry_once
+from reflectra_controller.links.serial_port import SerialPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Reals
 
@@ -43,7 +50,7 @@ _SUDDEN_STOPS = ("ALARM:1", "ALARM:3")  # after which the count may be wrong
 _TOO_OLD = re.compile(r"Grbl (0\.\w+|1\.0\w*)|^\[G\d.*|^<\w+,.*")
 
 
-class Grbl(MotorTable):
+class Grbl(MotorTurntable):
     """Moves are jogs in machine coordinates, since a jog can be cancelled without losing steps.
 
     Opening the port restarts most boards, which then count from zero wherever they stand. So the
@@ -54,7 +61,7 @@ class Grbl(MotorTable):
     def __init__(self, spec: MotorSpec, transport: Transport, clock: Clock, *, home: bool) -> None:
         super().__init__(spec, clock)
         self._home = home
-        self._lines = Lines(transport, "turntable")
+        self._lines = TextLink(transport, "turntable")
         self._turn = threading.RLock()  # lets another thread's stop in between two polls
         self._in_step = self._restarted = self._moving = False
         self._jog_taken = False  # GRBL acknowledged the latest jog before any banner
@@ -82,7 +89,10 @@ class Grbl(MotorTable):
             with self._turn:
                 if self._lines.is_open:
                     self._lines.write(_CANCEL_JOG)  # ignored before a jog starts, so repeated
-            if twice(lambda: self._status(never, min(_REPLY_S, self._spec.timeout_s))) != "Jog":
+            if (
+                retry_once(lambda: self._status(never, min(_REPLY_S, self._spec.timeout_s)))
+                != "Jog"
+            ):
                 self._moving = False
             elif late:
                 raise DeviceError(f"{self._lines.title} does not stop: cut its motors' supply")
@@ -90,13 +100,13 @@ class Grbl(MotorTable):
                 self._clock.wait(_POLL_S, never)
 
     def _locate(self, halt: threading.Event) -> Position | None:
-        if twice(lambda: self._status(halt)) == "Alarm" or self._lost:
+        if retry_once(lambda: self._status(halt)) == "Alarm" or self._lost:
             return None
         angles = self._machine + self._origin
         return float(angles[0]), float(angles[-1])
 
     def _is_at(self, target: Position, halt: threading.Event) -> bool:
-        idle = twice(lambda: self._status(halt)) == "Idle"
+        idle = retry_once(lambda: self._status(halt)) == "Idle"
         return idle and not self._lost and self._is_near(target)
 
     def _move(self, target: Position, halt: threading.Event) -> None:
@@ -105,13 +115,13 @@ class Grbl(MotorTable):
         words = " ".join(f"{axis}{angle:.3f}" for axis, angle in zip("XY", goal, strict=False))
         jog = f"$J=G21 G90 G53 {words} F{60 * self._spec.speed_deg_per_s:.1f}"
         self._moving, self._jog_taken = True, False
-        twice(lambda: self._order(jog, self._spec.timeout_s, halt))
+        retry_once(lambda: self._order(jog, self._spec.timeout_s, halt))
         self._jog_taken = True
         moved_s = self._clock.now_s()
         while True:
             self._clock.wait(_POLL_S, halt)
             before, asked_s = self._machine, self._clock.now_s()
-            if (state := twice(lambda: self._status(halt))) != "Jog":
+            if (state := retry_once(lambda: self._status(halt))) != "Jog":
                 break
             if (self._machine != before).any():
                 moved_s = self._clock.now_s()
@@ -127,7 +137,7 @@ class Grbl(MotorTable):
         self._clock.wait(self._spec.settle_s, halt)
 
     def _make_ready(self, halt: threading.Event) -> None:
-        state = twice(lambda: self._status(halt))
+        state = retry_once(lambda: self._status(halt))
         if self._home and (state == "Alarm" or self._lost):
             try:
                 self._order("$H", _HOMING_S, halt)
@@ -277,8 +287,25 @@ class Grbl(MotorTable):
                     before, line = line, self._reply(min(_REPLY_S, timeout_s), halt)
                 return
             except BadReply as error:
-                if not isinstance(error, Silence):
+                if not isinstance(error, NoReply):
                     answer = error  # what did come says more than a silence after it
                 if time.monotonic() > deadline:
                     # After a limit's alarm, GRBL answers nothing until it is reset.
                     raise BadReply(self._alarm) if self._alarm else answer or error from None
+
+
+class GrblSpec(MotorSpec):
+    emulator = "reflectra_controller.emulator.instruments.grbl:EmulatedGrbl"
+
+    address: PortName
+    baud: int = Field(default=115_200, ge=1200, le=2_000_000)
+    home: bool = False
+
+    def link(self) -> Transport:
+        return SerialPort(self.address, self.baud)
+
+    def turntable(self, clock: Clock, prompts: Prompts, link: Transport | None = None) -> Turntable:
+        return Grbl(self, link or self.link(), clock, home=self.home)
+
+
+SPEC = GrblSpec

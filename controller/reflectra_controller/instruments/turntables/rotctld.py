@@ -1,15 +1,21 @@
-"""The turntable driver for anything that Hamlib's rotctld can turn."""
+"""`driver = "rotctld"`: any rotator that Hamlib's rotctld can turn."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError
-from reflectra_controller.instruments.lines import BadReply, Lines, twice
-from reflectra_controller.instruments.spec import MotorSpec
-from reflectra_controller.instruments.turntables.hamlib import Backend
-from reflectra_controller.instruments.turntables.motor import MotorTable, Shaft
-from reflectra_controller.instruments.turntables.mount import MountedTurntable, Position
+from reflectra_controller.instruments.addresses import Host
+from reflectra_controller.instruments.interface import Turntable
+from reflectra_controller.instruments.motor import MotorTurntable, Shaft
+from reflectra_controller.instruments.mount import Position
+from reflectra_controller.instruments.prompts import Prompts
+from reflectra_controller.instruments.spec import (
+    MotorSpec,
+)
+from reflectra_controller.instruments.text_link import BadReply, TextLink, retry_once
+from reflectra_controller.links.tcp import TcpLink
 from reflectra_controller.links.transport import Transport
 
 PORT = 4533
@@ -36,14 +42,64 @@ _LACKS = {
     "S": "this Hamlib model cannot stop; cut its supply if it must not finish its move",
 }
 
+_GS232 = range(600, 700)
+_GS232_LEAST_DEG, _GS232_SPAN_DEG = -180, 630
+# These add 360° to a negative azimuth, although they declare -180° as their least. Model 2 passes
+# commands on to another rotctld, whose model is hidden.
+_WRAPPING = frozenset({2, *_GS232, 801})
 
-class Rotctld(MotorTable):
+
+@dataclass(frozen=True)
+class HamlibBackend:
+    """What Hamlib does to an azimuth on its way from rotctld to the rotator.
+
+    The defaults are the cautious guess, for a server that does not name its model.
+    """
+
+    wraps: bool = True
+    south_zero: bool = False
+    offset_deg: float = 0.0
+
+    @classmethod
+    def from_state(cls, lines: list[str]) -> Self:
+        """Read rotctld's description of itself.
+
+        Args:
+            lines: The reply to `dump_state`, in the extended protocol.
+
+        Raises:
+            KeyError: A field is missing.
+            ValueError: A field is not a number.
+        """
+        state = {key: text.strip() for key, _, text in (line.partition(":") for line in lines)}
+        model = int(state["Rotor Model"])
+        least, greatest = (
+            float(state[f"{end} Azimuth"].replace(",", ".")) for end in ("Minimum", "Maximum")
+        )
+        # The offset of `rotctld -o` shows only as a shift of the model's whole range.
+        shifted = model in _GS232 and abs(greatest - least - _GS232_SPAN_DEG) < 0.01
+        offset_deg = least - _GS232_LEAST_DEG if shifted else 0.0
+        return cls(model in _WRAPPING, state.get("South Zero") == "1", offset_deg)
+
+    def shaft_deg(self, azimuth_deg: float) -> float:
+        """The azimuth, with any full turn that Hamlib adds or takes away.
+
+        Args:
+            azimuth_deg: An azimuth as rotctld takes or reports it.
+        """
+        sent, turns = azimuth_deg + self.offset_deg, 0
+        if self.south_zero:
+            sent, turns = (sent - 180, -1) if sent >= 180 else (sent + 180, 0)
+        return azimuth_deg + 360 * (turns + (self.wraps and sent < 0))
+
+
+class Rotctld(MotorTurntable):
     """rotctld answers a move when it starts, so arrival is found by polling."""
 
     def __init__(self, spec: MotorSpec, transport: Transport, clock: Clock) -> None:
         super().__init__(spec, clock)
-        self._backend: Backend | None = None  # known for as long as the link stays open
-        self._lines = Lines(transport, "turntable")
+        self._backend: HamlibBackend | None = None  # known for as long as the link stays open
+        self._lines = TextLink(transport, "turntable")
         self._turn = threading.Lock()  # lets another thread's stop in between two polls
 
     def connect(self) -> None:
@@ -59,28 +115,28 @@ class Rotctld(MotorTable):
             self._lines.close()
 
     def _locate(self, halt: threading.Event) -> Position:
-        return twice(lambda: self._position(halt))
+        return retry_once(lambda: self._position(halt))
 
     def _shaft(self, axis: int, halt: threading.Event, *, fresh: bool = False) -> Shaft:
         return float if axis else self._known_backend(halt, fresh=fresh).shaft_deg
 
-    def _known_backend(self, halt: threading.Event, *, fresh: bool = False) -> Backend:
+    def _known_backend(self, halt: threading.Event, *, fresh: bool = False) -> HamlibBackend:
         if fresh or (backend := self._backend) is None:
             try:
-                backend = twice(lambda: self._ask_backend(halt))
+                backend = retry_once(lambda: self._ask_backend(halt))
             except BadReply:
                 self._position(halt)  # fails, unless this is another server of the same protocol
-                backend = Backend()
+                backend = HamlibBackend()
             self._backend = backend
         return backend
 
-    def _ask_backend(self, halt: threading.Event) -> Backend:
+    def _ask_backend(self, halt: threading.Event) -> HamlibBackend:
         # The extended protocol ends the reply with a report, however many lines a version has.
         timeout_s = min(_BUSY_S, self._spec.timeout_s)
         reply = self._ask("+\\dump_state", timeout_s, halt, lines=_MOST_STATE_LINES)
         with self._turn, self._lines.exchange():
             try:
-                return Backend.from_state(reply)
+                return HamlibBackend.from_state(reply)
             except (KeyError, ValueError):
                 raise self._lines.nonsense(" ".join(reply)) from None
 
@@ -91,7 +147,7 @@ class Rotctld(MotorTable):
         if self._known_backend(halt).wraps:  # the command would not show the turn that it makes
             self._check_turn(target, halt)
         move = f"P {target[0]:.3f} {target[1]:.3f}"
-        twice(lambda: self._order(move, self._spec.timeout_s, halt))
+        retry_once(lambda: self._order(move, self._spec.timeout_s, halt))
         self._arrive(target, halt)
 
     def stop(self) -> None:
@@ -171,11 +227,16 @@ class Rotctld(MotorTable):
         return DeviceError(f"{self._lines.title} refused {command} ({reply[:20]}): {cause}")
 
 
-class StandIn(Rotctld):
-    """Turns the emulated table in place of the user's own code, which chooses the way round."""
+class RotctldSpec(MotorSpec):
+    emulator = "reflectra_controller.emulator.instruments.rotctld:EmulatedRotator"
 
-    def check_path(self, directions: Iterable[Sequence[float]]) -> None:
-        MountedTurntable.check_path(self, directions)
+    address: Host
 
-    def _check_turn(self, target: Position, halt: threading.Event) -> None:
-        pass
+    def link(self) -> Transport:
+        return TcpLink(self.address, PORT)
+
+    def turntable(self, clock: Clock, prompts: Prompts, link: Transport | None = None) -> Turntable:
+        return Rotctld(self, link or self.link(), clock)
+
+
+SPEC = RotctldSpec

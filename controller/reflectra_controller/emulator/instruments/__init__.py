@@ -1,0 +1,1 @@
+"""Emulated analysers and turntables. A driver names its emulated device in `emulator`."""
