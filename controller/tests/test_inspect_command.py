@@ -101,8 +101,8 @@ def test_a_bench(report):
 
 
 def test_a_plot_shows_the_cut(report, tmp_path):
-    from reflectra_synthesis.inspection.drawing import draw
-    from reflectra_synthesis.inspection.kinds import inspect_file
+    from reflectra_synthesis.inspection.plots import draw
+    from reflectra_synthesis.inspection.recognise import inspect_file
 
     report("text\n-2 1 5 30 3 1 2\n" + "1 0 0 0\n" * 4 + "10 0 0 0\n", plot=tmp_path / "cut.png")
     assert (tmp_path / "cut.png").read_bytes().startswith(b"\x89PNG")

@@ -45,10 +45,10 @@ def restore(
 
     unverifiable = file.is_file() and not has_checksum(file)
     if data:
-        from reflectra_controller.bench.store.backup_check import vet
+        from reflectra_controller.bench.store.backup_check import check_backup
         from reflectra_controller.bench.store.backups import restore_folder
 
-        kept = restore_folder(file, data, vet)
+        kept = restore_folder(file, data, check_backup)
         result = {"replaced": kept and kept.name}
     else:
         with Client(url) as client:

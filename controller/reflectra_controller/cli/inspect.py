@@ -24,11 +24,11 @@ def inspect(
     as_json: JsonFlag = False,
 ) -> None:
     """Say what a file is, judging by its content, and what it holds."""
-    from reflectra_synthesis.inspection.kinds import inspect_file
+    from reflectra_synthesis.inspection.recognise import inspect_file
 
     if plot:
         from reflectra_synthesis.exports.plots import check_plot_path, save_figure
-        from reflectra_synthesis.inspection.drawing import draw
+        from reflectra_synthesis.inspection.plots import draw
 
         check_plot_path(plot)
     with warnings.catch_warnings(record=True) as caught:

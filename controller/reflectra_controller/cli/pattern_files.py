@@ -10,7 +10,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.exports.header import NOT_SETTABLE, c_header
+from reflectra_synthesis.exports.c_header import NOT_SETTABLE, c_header
 from reflectra_synthesis.exports.kinds import check_kind, kind_of
 from reflectra_synthesis.exports.sources import cut_directions, pattern_data
 from reflectra_synthesis.exports.tables import sampled_pattern, settings_csv

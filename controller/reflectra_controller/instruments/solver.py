@@ -13,7 +13,7 @@ from reflectra_controller.instruments.user_calls import FunctionCall, ProgramCal
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.table import read_table
 from reflectra_synthesis.formats.writing import csv_text
-from reflectra_synthesis.workers.work import ending
+from reflectra_synthesis.workers.channel import parent_gone
 
 COLUMNS = ("re", "im", "cross_re", "cross_im")
 Fields = list[list[float]]  # a row for each direction, of the first two columns or all four
@@ -42,7 +42,7 @@ class UserSolver:
             return self._by_command(settings, frequency_hz)
         theta, phi = np.array(self._directions).T
         arguments = {"settings": np.array(settings), "theta_deg": theta, "phi_deg": phi}
-        given = np.asarray(self._function(arguments | {"frequency_hz": frequency_hz}, ending))
+        given = np.asarray(self._function(arguments | {"frequency_hz": frequency_hz}, parent_gone))
         count = len(theta)
         fits = given.shape in ((count,), (1, count), (2, count)) and given.dtype.kind == "c"
         if not (fits and np.isfinite(given).all()):
@@ -63,7 +63,7 @@ class UserSolver:
                 words = [word.replace(f"{{{name}}}", str(path)) for word in words]
             command = ProgramCall(words, self._folder, self._timeout_s)
             command.name = f"command {words[0]}"
-            command({"frequency_hz": frequency_hz}, ending)
+            command({"frequency_hz": frequency_hz}, parent_gone)
             try:
                 table = read_table(files["out"], COLUMNS, COLUMNS[:2])
                 names = COLUMNS if len(table.columns) > 2 else COLUMNS[:2]

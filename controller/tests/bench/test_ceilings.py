@@ -25,7 +25,7 @@ for line in sys.stdin:
         print(json.dumps({"progress": 0.5}), flush=True)
         ctypes.PyDLL(None).sleep(600)
     time.sleep(job.get("sleep", 0))
-    print(json.dumps({"solution": {"pid": os.getpid()}}), flush=True)
+    print(json.dumps({"result": {"pid": os.getpid()}}), flush=True)
 """
 ENDLESS = """
 [beams.endless]
@@ -36,41 +36,41 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses /proc a
 
 
 @pytest.fixture
-def synthesizer():
-    synthesizer = JobQueue({}, [sys.executable, "-c", SCRIPT])
-    synthesizer.start()
-    yield synthesizer
-    synthesizer.close()
+def job_queue():
+    job_queue = JobQueue({}, [sys.executable, "-c", SCRIPT])
+    job_queue.start()
+    yield job_queue
+    job_queue.close()
 
 
-def test_a_job_over_its_memory_is_ended(synthesizer, monkeypatch):
+def test_a_job_over_its_memory_is_ended(job_queue, monkeypatch):
     monkeypatch.setattr(ceilings, "memory_bytes", lambda: 0.1 * 2**30)
-    first = synthesizer.ask("small", bytes=2**20, sleep=0.2)["pid"]
+    first = job_queue.ask("small", bytes=2**20, sleep=0.2)["pid"]
     with pytest.raises(BenchError, match=r"over 0\.1 GiB of memory"):
-        synthesizer.ask("large", bytes=2**27, hang=True)
-    assert synthesizer.ask("next")["pid"] != first
+        job_queue.ask("large", bytes=2**27, hang=True)
+    assert job_queue.ask("next")["pid"] != first
     until(lambda: not Path(f"/proc/{first}").exists())
 
 
-def test_a_hung_job_is_ended_at_its_deadline_which_a_budget_puts_off(synthesizer, monkeypatch):
+def test_a_hung_job_is_ended_at_its_deadline_which_a_budget_puts_off(job_queue, monkeypatch):
     monkeypatch.setattr(ceilings, "DEADLINE_S", 0.1)
-    assert synthesizer.ask("slow", sleep=0.3, table={"time_budget_s": 60})
+    assert job_queue.ask("slow", sleep=0.3, table={"time_budget_s": 60})
     with pytest.raises(BenchError, match=r"deadline of 0\.1 s"):
-        synthesizer.ask("stuck", hang=True)
+        job_queue.ask("stuck", hang=True)
 
 
-def test_a_hung_job_is_ended_soon_after_it_is_cancelled(synthesizer, monkeypatch):
+def test_a_hung_job_is_ended_soon_after_it_is_cancelled(job_queue, monkeypatch):
     monkeypatch.setattr(ceilings, "CANCELLED_S", 0.1)
-    assert synthesizer.ask("quiet", sleep=0.3)
-    task = synthesizer.submit({"hang": True}, awaited=True)
+    assert job_queue.ask("quiet", sleep=0.3)
+    task = job_queue.submit({"hang": True}, awaited=True)
     until(lambda: task.progress)
-    synthesizer.cancel(task)
+    job_queue.cancel(task)
     with pytest.raises(BenchError, match=r"cancelled.*no answer"):
         outcome(task.solution)
 
 
-def test_the_kernel_would_kill_it_first(synthesizer):
-    assert Path(f"/proc/{synthesizer.ask('any')['pid']}/oom_score_adj").read_text() == "1000\n"
+def test_the_kernel_would_kill_it_first(job_queue):
+    assert Path(f"/proc/{job_queue.ask('any')['pid']}/oom_score_adj").read_text() == "1000\n"
 
 
 def test_a_beam_that_crashes_is_tried_once_at_each_start(lab):

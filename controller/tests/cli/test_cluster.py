@@ -14,8 +14,8 @@ from controller.tests.cli.cluster import Cluster
 from controller.tests.cli.test_codebook import NOTCHED, solutions
 from reflectra_controller.bench.store.codebook import CodebookStore
 from reflectra_synthesis.cells.printed.solver import CellSolver
-from reflectra_synthesis.workers import cluster as dask_workers
-from reflectra_synthesis.workers import pool as share
+from reflectra_synthesis.workers import cluster as dask_pool
+from reflectra_synthesis.workers import pool
 from synthesis.tests.printed_cells import printed
 
 
@@ -44,7 +44,7 @@ def make(reflectra, tmp_path):
 
 
 def test_a_scheduler_with_no_workers_is_given_up(make, cluster, monkeypatch):
-    monkeypatch.setattr(dask_workers, "NO_WORKERS_S", 0.9)
+    monkeypatch.setattr(dask_pool, "NO_WORKERS_S", 0.9)
     done = make("data", "--scheduler", cluster.address)
     assert done.status == 1
     assert "has had no workers" in done.err
@@ -103,7 +103,7 @@ def test_a_cell_table_is_the_same_from_the_cluster(staffed, tmp_path, monkeypatc
 
 
 def test_a_worker_of_another_version_is_refused(make, staffed, tmp_path, monkeypatch):
-    monkeypatch.setattr(share, "own_version", lambda: "99.0")
+    monkeypatch.setattr(pool, "own_version", lambda: "99.0")
     done = make("data", "--scheduler", staffed)
     assert done.status == 1
     assert "this command has 99.0" in done.err
@@ -111,7 +111,7 @@ def test_a_worker_of_another_version_is_refused(make, staffed, tmp_path, monkeyp
 
 
 def test_a_scheduler_that_cannot_be_reached(make, monkeypatch):
-    monkeypatch.setattr(dask_workers, "CONNECT_S", 0.3)
+    monkeypatch.setattr(dask_pool, "CONNECT_S", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

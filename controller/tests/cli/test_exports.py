@@ -20,8 +20,8 @@ from scipy.io import loadmat
 from controller.tests.service.peers import BENCH, Served
 from reflectra_controller.client import ServiceError
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.exports.header import c_header
-from reflectra_synthesis.exports.labelled import Labelled
+from reflectra_synthesis.exports.c_header import c_header
+from reflectra_synthesis.exports.export_data import ExportData
 from reflectra_synthesis.exports.write import exported
 from reflectra_synthesis.formats.writing import csv_text
 
@@ -237,7 +237,7 @@ def test_both_channels_reach_grasp_and_power_alone_is_refused(own, place):
     u, v = np.outer([np.sqrt(0.75), 0.5], np.sin(np.radians(theta)))
     labels = {"theta_deg": theta, "phi_deg": np.full(3, 30.0), "u": u, "v": v}
     values = np.array([[1, 2j, 3], [0.1j, 0.2, -0.3]])[..., None]
-    data = Labelled("t", "point", labels, np.array([7.0]), values, "m", {}, polarization=own)
+    data = ExportData("t", "point", labels, np.array([7.0]), values, "m", {}, polarization=own)
     cut = grasp(GraspCut, exported(data, "cut").decode()).cut_sets[0].cuts[0]
     np.testing.assert_allclose(cut.data.T[[place, 1 - place]], values[..., 0], atol=1e-9)
     power = replace(data, phase=False)

@@ -14,9 +14,8 @@ from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import contents, kept_store, rows
 from controller.tests.service.peers import LONG_SCAN, Peer, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench.store import backup_check as vetting
-from reflectra_controller.bench.store import files
-from reflectra_controller.bench.store.backup_check import vet
+from reflectra_controller.bench.store import backup_check, files
+from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.service.rest.routes import operations
 from reflectra_synthesis.errors import InputError
@@ -33,7 +32,9 @@ STORE_FILES = {
 @pytest.fixture
 def quick_check(monkeypatch):
     """The same check, without the second that its process takes to start."""
-    monkeypatch.setattr(vetting, "vet_apart", lambda draft, closed: vet(draft))
+    monkeypatch.setattr(
+        backup_check, "check_backup_in_child", lambda draft, closed: check_backup(draft)
+    )
 
 
 def others_in(folder):
@@ -147,7 +148,9 @@ def test_a_refused_restore_changes_nothing(served, tmp_path, monkeypatch, reflec
 
     code, cause = refusal(client, newer)
     assert code == 422 and "newer Reflectra (store version 99" in cause
-    monkeypatch.setattr(vetting, "vet_apart", lambda draft, closed: vet(draft))
+    monkeypatch.setattr(
+        backup_check, "check_backup_in_child", lambda draft, closed: check_backup(draft)
+    )
     with client.lease("overnight"):
         answer = httpx.post(f"{served.url}/api/v1/restore", content=backup.read_bytes())
         assert answer.status_code == 409 and "overnight" in answer.json()["error"]
@@ -235,7 +238,7 @@ def test_a_backup_replaces_only_an_earlier_backup(served, tmp_path, reflectra, w
 )
 def test_a_backup_that_is_not_exactly_ours_is_refused(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
-        vet(kept_store(tmp_path / "backup", change=change))
+        check_backup(kept_store(tmp_path / "backup", change=change))
 
 
 def test_a_cut_file_is_refused_and_no_damage_gets_past_as_another_error(tmp_path):
@@ -244,12 +247,12 @@ def test_a_cut_file_is_refused_and_no_damage_gets_past_as_another_error(tmp_path
     for size in (0, 10, 100, 4096, len(whole) - 4096, len(whole) - 1):
         path.write_bytes(whole[:size])
         with pytest.raises(InputError, match=r"not a Reflectra backup|damaged or cut short"):
-            vet(path)
+            check_backup(path)
     used = [place for place, byte in enumerate(whole) if byte]
     for place in chance.sample(used, 100):
         path.write_bytes(whole[:place] + chance.randbytes(1) + whole[place + 1 :])
         with suppress(InputError):
-            vet(path)
+            check_backup(path)
             assert len(rows(path, "SELECT 1 FROM readings")) == 41
 
 

@@ -15,7 +15,7 @@ from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import contents, kept_store, rows
 from reflectra_controller import ServiceError
 from reflectra_controller.bench.store import files
-from reflectra_controller.bench.store.backup_check import vet
+from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.backups import back_up_folder, restore_folder
 from reflectra_controller.bench.store.database import Database
 from reflectra_synthesis.errors import InputError
@@ -77,7 +77,7 @@ def test_every_flipped_bit_cut_and_addition_is_refused(backup):
     for content in (content for kind in damaged for content in kind):
         backup.write_bytes(content)
         with pytest.raises(InputError, match=r"not a Reflectra backup|damaged or cut short"):
-            vet(backup)
+            check_backup(backup)
 
 
 def test_a_changed_setting_is_refused_by_the_service_and_on_a_folder(served, tmp_path, reflectra):
@@ -114,7 +114,7 @@ def test_kept_stores_have_a_checksum_and_a_store_in_use_has_none(backup, tmp_pat
     store = kept_store(tmp_path / "data/reflectra.sqlite", 1)
     Database(store.parent).close()
     (migrated,) = store.parent.glob("version-1-*")
-    replaced = restore_folder(backup, store.parent, vet)
+    replaced = restore_folder(backup, store.parent, check_backup)
     assert states_its_sha256(migrated) and states_its_sha256(replaced)
     assert store.read_bytes()[72:92] == bytes(20)
     shutil.copyfile(replaced, store)

@@ -10,8 +10,7 @@ import pytest
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import kept_store, rows
 from controller.tests.service.peers import eventually
-from reflectra_controller.bench.store import backup_check as vetting
-from reflectra_controller.bench.store import files
+from reflectra_controller.bench.store import backup_check, files
 from reflectra_controller.errors import Refused
 
 CSV = b"state,element,phase_deg\n1,1,0\n"
@@ -22,7 +21,11 @@ def drafts(served):
 
 
 def restore(served, tmp_path, monkeypatch):
-    monkeypatch.setattr(vetting, "vet_apart", lambda draft, closed: vetting.vet(draft))
+    monkeypatch.setattr(
+        backup_check,
+        "check_backup_in_child",
+        lambda draft, closed: backup_check.check_backup(draft),
+    )
     served.client.restore(kept_store(tmp_path / "backup"))
 
 

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.operations.kept import BOARDLESS, kept_store, rows
 from controller.tests.service.peers import BENCH, Peer, Served
-from reflectra_controller.bench.store.backup_check import vet
+from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_synthesis.description.schema import Name
 
 HINDI, THAI, TAMIL = "हिन्दी", "ทิศใต้", "தெற்கு"
@@ -68,7 +68,7 @@ def test_names_with_marks_work_everywhere(tmp_path, reflectra):
         named = served.http.get(f"beams/{DECOMPOSED}/export.csv").headers["content-disposition"]
         assert named.endswith("filename*=UTF-8''S%C3%BCd.csv")
         assert reflectra("beams", "delete", DECOMPOSED, "--url", served.url).status == 0
-        vet(backup := client.backup(tmp_path / "backup"))
+        check_backup(backup := client.backup(tmp_path / "backup"))
         assert rows(backup, "SELECT name FROM definitions") == [(TAMIL,)]
 
 

@@ -194,23 +194,21 @@ def test_a_child_that_has_been_reaped_leaves_nothing_behind():
     assert set(after[0]) <= set(before[0]) and after[1] <= before[1]
 
 
-def test_a_codebooks_worker_stuck_in_native_code_dies_with_a_killed_command(tmp_path):
+def test_a_codebooks_worker_stuck_in_native_code_dies_with_a_killed_command(tmp_path, monkeypatch):
     """This pattern backtracks for ever, and `re` holds the interpreter's lock meanwhile."""
     (tmp_path / "stuck.py").write_text(
         "import os, re\n"
         "def begin():\n"
         "    return lambda job: (os.mkdir('begun'), re.match('(a*)*b', 'a' * 99))\n"
     )
-    sharing = (
+    script = (
         "import stuck\n"
-        "from reflectra_synthesis.workers.pool import share\n"
+        "from reflectra_synthesis.workers.pool import run_jobs\n"
         "from reflectra_synthesis.workers.work import Work\n"
-        "list(share(Work(stuck.begin, {}), [1, 2]))"
+        "list(run_jobs(Work(stuck.begin, {}), [1, 2]))"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    with subprocess.Popen(
-        [sys.executable, "-c", sharing], cwd=tmp_path, env=environment
-    ) as command:
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as command:
         try:
             eventually((tmp_path / "begun").exists)
             time.sleep(0.05)

@@ -12,7 +12,7 @@ from controller.tests.bench.lab import Lab, outcome
 from controller.tests.operations.kept import BENCH, LATEST, STORED, contents, kept_store, rows
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store import log, schema
-from reflectra_controller.bench.store.backup_check import vet
+from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.database import Database
 from reflectra_synthesis.calibration import file as calibration_file
 from reflectra_synthesis.cells.printed import cache
@@ -70,7 +70,7 @@ def test_a_store_of_each_version_opens_whole(tmp_path, version):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_backup_of_each_version_is_taken_and_migrated(tmp_path, version):
     backup = kept_store(tmp_path / "backup", version)
-    vet(backup)
+    check_backup(backup)
     assert rows(backup, "PRAGMA user_version") == [(LATEST,)]
     assert len(contents(backup)["readings"]) == 5 + 34 + 2
 

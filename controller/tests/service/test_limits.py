@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from controller.tests.service.peers import ELEMENTS
 from reflectra_controller.bench.beams import version as beam_version
-from reflectra_controller.bench.compute import routing as outlines
+from reflectra_controller.bench.compute import routing
 from reflectra_controller.bench.messages import json_text
 from reflectra_controller.bench.runs.kinds import calibration as calibrating
 from reflectra_controller.bench.runs.kinds import refine as refining
@@ -147,7 +147,7 @@ def test_an_intricate_beam_is_refined_in_the_same_directions(served, monkeypatch
     request = {"kind": "refine", "beam": "nulled"}
     served.client.define("nulled", STEER | {"nulls": [{"theta_deg": 40}, {"theta_deg": -30}]})
     here = served.http.post("/runs/estimate", json=request).json()
-    monkeypatch.setattr(outlines, "MAX_ROWS", -1)
+    monkeypatch.setattr(routing, "MAX_ROWS", -1)
     monkeypatch.setattr(refining, "goal_directions", None)
     assert served.http.post("/runs/estimate", json=request).json() == here
     assert here["directions"] >= 3

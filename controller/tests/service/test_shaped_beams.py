@@ -12,7 +12,7 @@ from controller.tests.service.peers import BENCH, Peer, Served, eventually
 from reflectra_controller.bench.beams import shortcut_cache as shortening
 from reflectra_controller.bench.bench import open_bench
 from reflectra_controller.bench.calls import beams as beam_calls
-from reflectra_controller.bench.compute import queue as synthesizer
+from reflectra_controller.bench.compute import queue
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.client import ServiceError
 
@@ -56,7 +56,7 @@ def served(tmp_path_factory):
 @pytest.fixture
 def begin(served, monkeypatch):
     """Start an endless synthesis, and return the future of its PUT once it shows progress."""
-    monkeypatch.setattr(synthesizer, "GRACE_S", 0.2)
+    monkeypatch.setattr(queue, "GRACE_S", 0.2)
 
     def begin(name):
         put = pool.submit(served.client.define, name, ENDLESS)

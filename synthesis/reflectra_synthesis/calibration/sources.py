@@ -18,7 +18,7 @@ from reflectra_synthesis.calibration.tables import (
 )
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.analysers.chamber import read_log
-from reflectra_synthesis.formats.analysers.recognise import read_save, save_reader
+from reflectra_synthesis.formats.analysers.recognise import analyser_reader, read_analyser_file
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.recognise import pattern_reader, read_pattern
 from reflectra_synthesis.formats.tables.table import Table, has_header, read_table
@@ -56,7 +56,7 @@ def read_source(antenna: Antenna, source: ReadingsSource, numbers: Integers) -> 
     files = files_of(path)
     if source.columns:
         raise InputError(f"{path}: --columns is for one log, not for several files")
-    saves = [file for file in files if save_reader(file)]
+    saves = [file for file in files if analyser_reader(file)]
     used = saves or [file for file in files if pattern_reader(file)]
     if not used:
         raise InputError(f"{path}: it holds no Touchstone, PNA CSV or pattern file")
@@ -80,7 +80,7 @@ def read_source(antenna: Antenna, source: ReadingsSource, numbers: Integers) -> 
 
 def _table(source: ReadingsSource) -> Table:
     path = source.path
-    if source.names or source.parameter or save_reader(path):
+    if source.names or source.parameter or analyser_reader(path):
         raise InputError(f"{path}: this is one file: give the folder of saves, or a quoted glob")
     if source.columns:
         return read_log(path, source.columns, READING_COLUMNS)
@@ -104,7 +104,7 @@ def _saves(
                 direction = directions_of(Table(path, columns, np.zeros(1, int)), source.mount)
             except InputError as error:
                 raise InputError(str(error).replace(", line 0:", ": in its name,")) from None
-        save = read_save(path)
+        save = read_analyser_file(path)
         name = save.choose(source.parameter)
         if name != (first := first or name):
             raise InputError(f"{path}: it holds {name}, and {files[0].name} holds {first}")

@@ -14,8 +14,13 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.description.pattern import MAX_VALUES, PatternData, match_sets
 from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.patterns.interpolation import SAME, rays_of
-from reflectra_synthesis.formats.patterns.ludwig import LudwigSamples, jones, own_sense, share_in
+from reflectra_synthesis.formats.patterns.interpolation import ANGLE_TOLERANCE, rays_of
+from reflectra_synthesis.formats.patterns.ludwig import (
+    LudwigSamples,
+    dominant_sense,
+    jones,
+    power_fraction_in,
+)
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.recognise import read_pattern
 
@@ -46,7 +51,7 @@ def read_source(path: Path, wanted: Wanted, *, feed: bool) -> PatternData:
     with _about(path):
         used, sets = wanted.sets(pattern)
         samples = LudwigSamples.of(pattern, used)
-        sense = own_sense(samples.coherency())
+        sense = dominant_sense(samples.coherency())
         samples, note = samples.completed(sense)
         if note:
             _warn(path, note)
@@ -75,7 +80,7 @@ def read_embedded(path: Path, wanted: Wanted) -> PatternData:
         pattern = first if file == files[0] else _far_field(file, "an embedded pattern")
         with _about(file):
             own = rays_of(pattern.theta, pattern.phi)
-            if own.shape != rays.shape or np.abs(own - rays).max() > SAME:
+            if own.shape != rays.shape or np.abs(own - rays).max() > ANGLE_TOLERANCE:
                 raise InputError(f"its directions are not those of {files[0].name}")
             own_used, own_sets = wanted.sets(pattern)
             if pattern.scale != first.scale or own_sets != sets:
@@ -86,13 +91,13 @@ def read_embedded(path: Path, wanted: Wanted) -> PatternData:
         fields.append(samples.field[front].astype(np.complex64))
         coherencies.append(samples.coherency())
     with _about(path):
-        sense = own_sense(np.mean(coherencies, axis=0))
+        sense = dominant_sense(np.mean(coherencies, axis=0))
         field = np.stack([each @ jones(sense).conj() for each in fields], axis=-1)
         if powers:  # one factor for all, which keeps the elements' relative levels
             mean = np.mean([power for power, _ in powers], axis=0)
             field *= _scale(path, first, mean, powers[0][1])[:, None]
         for file, coherency in zip(files, coherencies, strict=True):
-            if (share := share_in(sense, coherency)) < 0.7:
+            if (share := power_fraction_in(sense, coherency)) < 0.7:
                 _warn(file, f"only {share:.0%} of its field is in the array's polarisation")
         named = [first.frequencies_ghz[each] for each in used] if first.frequencies_ghz else None
         served = [
@@ -114,7 +119,7 @@ def read_target(path: Path) -> PatternData:
     pattern = _far_field(path, None)
     with _about(path):
         samples = LudwigSamples.of(pattern, list(range(len(pattern.field))))
-        sense = own_sense(samples.coherency())
+        sense = dominant_sense(samples.coherency())
         samples, note = samples.completed(sense, keep_cut=True)
         if note:
             _warn(path, note)

@@ -7,32 +7,32 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.exports.labelled import Labelled
+from reflectra_synthesis.exports.export_data import ExportData
 from reflectra_synthesis.formats.patterns.grasp_writing import cut_text, grd_text
 from reflectra_synthesis.formats.patterns.pattern import (
     Pattern,
     from_circular,
     from_ludwig3,
-    upright,
+    normalise_angles,
 )
 
 _SPARSEST = 4  # A grid with this many times more points than there are samples cannot be full.
 
 
-def cut_files(data: Labelled) -> Iterator[tuple[str, str]]:
+def cut_files(data: ExportData) -> Iterator[tuple[str, str]]:
     """Each file's stem and text."""
     data = _of_directions(data)
     for name, rows in data.groups():
         yield name, _cuts(data, name, rows)
 
 
-def grd_files(data: Labelled) -> Iterator[tuple[str, str]]:
+def grd_files(data: ExportData) -> Iterator[tuple[str, str]]:
     data = _of_directions(data)
     for name, rows in data.groups():
         yield name, _grid(data, name, rows)
 
 
-def _of_directions(data: Labelled) -> Labelled:
+def _of_directions(data: ExportData) -> ExportData:
     data.need_phase("a GRASP file")
     data = data.patterns() if data.patterns else data
     if not any(np.ptp(data.labels[key]) for key in "uv"):
@@ -43,7 +43,7 @@ def _of_directions(data: Labelled) -> Labelled:
     return data
 
 
-def _cuts(data: Labelled, name: str, rows: Integers) -> str:
+def _cuts(data: ExportData, name: str, rows: Integers) -> str:
     pattern, polarization = _pattern(data, rows)
     cause = "it has too few directions in each plane"
     for theta, phi in _angles(data, rows):
@@ -58,7 +58,7 @@ def _cuts(data: Labelled, name: str, rows: Integers) -> str:
     )
 
 
-def _grid(data: Labelled, name: str, rows: Integers) -> str:
+def _grid(data: ExportData, name: str, rows: Integers) -> str:
     pattern, polarization = _pattern(data, rows)
     u, v = (np.unique(data.labels[key][rows].round(10)) for key in "uv")
     grids = [(phi, theta) for theta, phi in _angles(data, rows)] + [(u, v)]
@@ -73,7 +73,7 @@ def _grid(data: Labelled, name: str, rows: Integers) -> str:
     )
 
 
-def _angles(data: Labelled, rows: Integers) -> Iterator[tuple[Reals, Reals]]:
+def _angles(data: ExportData, rows: Integers) -> Iterator[tuple[Reals, Reals]]:
     """The θ and φ that occur: as cuts through the axis, and as labelled, which a scan prefers."""
     theta, phi = (data.labels[key][rows].round(6) for key in ("theta_deg", "phi_deg"))
     beyond = phi % 360 >= 180
@@ -83,7 +83,7 @@ def _angles(data: Labelled, rows: Integers) -> Iterator[tuple[Reals, Reals]]:
     yield from (given, through) if data.row == "point" else (through, given)
 
 
-def _pattern(data: Labelled, rows: Integers) -> tuple[Pattern, str]:
+def _pattern(data: ExportData, rows: Integers) -> tuple[Pattern, str]:
     """Readings of one direction are averaged, and a cross-polar part that is not known is zero."""
     labels = data.labels
     toward = (labels["u"][rows] + 1j * labels["v"][rows]).round(10)
@@ -99,7 +99,7 @@ def _pattern(data: Labelled, rows: Integers) -> tuple[Pattern, str]:
     field = (from_ludwig3 if own in ("x", "y") else from_circular)(one, other, phi)
     pattern = Pattern(
         data.title,
-        *upright(theta, phi, field),
+        *normalise_angles(theta, phi, field),
         scale="gain" if data.gain else "relative",
         frequencies_ghz=tuple(data.frequencies_ghz.tolist()),
     )

@@ -7,7 +7,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from reflectra_synthesis.exports.labelled import Labelled
+from reflectra_synthesis.exports.export_data import ExportData
 from reflectra_synthesis.exports.page_plots import figures, peaks
 
 _MOST_ROWS = 500
@@ -23,7 +23,7 @@ figcaption { color: #555 }
 """
 
 
-def report_page(data: Labelled) -> str:
+def report_page(data: ExportData) -> str:
     facts = data.attributes()
     bench_file = facts.pop("bench_file", None)
     parts = [f"<h1>{escape(data.title)}</h1>"]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.description.quantities import middle_of
-from reflectra_synthesis.exports.labelled import Columns, Labelled
+from reflectra_synthesis.exports.export_data import Columns, ExportData
 from reflectra_synthesis.goals.levels import field_db
 
 _MOST_STATES = 6
@@ -16,7 +16,7 @@ _MOST_CUTS = 4
 _RANGE_DB = 50
 
 
-def figures(data: Labelled) -> Iterator[tuple[str, Figure]]:
+def figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
     """Each with its caption."""
     if data.row == "element":
         yield "Each cell against a typical one. Suspects are ringed.", _cells(data)
@@ -55,7 +55,7 @@ def figures(data: Labelled) -> Iterator[tuple[str, Figure]]:
         yield f"The sweep in the direction that is strongest {at}.{some}", figure
 
 
-def peaks(data: Labelled) -> Columns:
+def peaks(data: ExportData) -> Columns:
     """The strongest row of each state, at the middle frequency."""
     middle = middle_of(data.frequencies_ghz.tolist())
     levels = field_db(data.values[0, :, middle])
@@ -67,7 +67,7 @@ def peaks(data: Labelled) -> Columns:
     }
 
 
-def _name(data: Labelled, group: str, rows: Integers) -> str:
+def _name(data: ExportData, group: str, rows: Integers) -> str:
     """A beam's name is drawn only if the font is sure to have it. The table has them all."""
     beam = str(data.labels["beam"][rows[0]]) if "beam" in data.labels else ""
     plain = beam and beam.isascii() and not set(beam) & set("$\\")
@@ -81,7 +81,7 @@ def _sheet(across: str, up: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _cuts(axes: Axes, data: Labelled, name: str, rows: Integers, levels: Reals) -> None:
+def _cuts(axes: Axes, data: ExportData, name: str, rows: Integers, levels: Reals) -> None:
     theta, phi = data.labels["theta_deg"], data.labels["phi_deg"]
     for plane in np.unique(phi[rows]):
         cut = rows[phi[rows] == plane]
@@ -91,7 +91,7 @@ def _cuts(axes: Axes, data: Labelled, name: str, rows: Integers, levels: Reals) 
             axes.plot(theta[cut], cross[cut], "--", color=line.get_color())
 
 
-def _map(data: Labelled, rows: Integers, levels: Reals) -> Figure:
+def _map(data: ExportData, rows: Integers, levels: Reals) -> Figure:
     figure = Figure(figsize=(6.5, 5.2), layout="constrained")
     axes = figure.add_subplot(xlabel="u", ylabel="v", aspect="equal")
     u, v, size = data.labels["u"][rows], data.labels["v"][rows], min(max(9e4 / len(rows), 1), 80)
@@ -101,7 +101,7 @@ def _map(data: Labelled, rows: Integers, levels: Reals) -> Figure:
     return figure
 
 
-def _cells(data: Labelled) -> Figure:
+def _cells(data: ExportData) -> Figure:
     figure = Figure(figsize=(9, 4), layout="constrained")
     x, y, suspect = data.labels["x_mm"], data.labels["y_mm"], data.labels["status"] != "ok"
     size = min(max(2e4 / len(x), 1), 250)

@@ -20,28 +20,28 @@ _SAME_PLACE_M = 5.1e-5  # a spreadsheet may have rounded to 0.1 mm
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedState:
     antenna: Antenna
     state: Complexes
     warnings: tuple[str, ...] = ()
 
 
-def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> Saved:
+def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> SavedState:
     """Real cells are solved, each for itself, if the table gives their geometry."""
     if isinstance(antenna, TurnedAntenna):
         return _turned(antenna, path, unit)
     if not isinstance(antenna, PrintedAntenna):
-        return Saved(antenna, read_state(antenna, path, unit))
+        return SavedState(antenna, read_state(antenna, path, unit))
     names = antenna.printed_cell.names
     table = table_with(path, names, ["element", "amplitude", "phase_deg", *_PLACES])
     if table and table.columns.keys() & names:
         built = _printed(antenna, table)
-        return Saved(built, built.state * _drive(antenna, table))
+        return SavedState(built, built.state * _drive(antenna, table))
     warning = f"these are ideal cells, since {path.name} gives no {', '.join(names)}"
-    return Saved(antenna, read_state(antenna, path, unit), (warning,))
+    return SavedState(antenna, read_state(antenna, path, unit), (warning,))
 
 
-def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> Saved:
+def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> SavedState:
     state, cell = read_state(antenna, path, unit), antenna.cell
     if len(state) > 1:
         raise InputError(f"{path}: an element has one rotation, not one for each frequency")
@@ -51,7 +51,7 @@ def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> Saved:
             angle_deg = cell.accept(given[0])
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    return Saved(antenna.as_set(angle_deg % 180), np.abs(state) * cell.response(angle_deg))
+    return SavedState(antenna.as_set(angle_deg % 180), np.abs(state) * cell.response(angle_deg))
 
 
 def _printed(antenna: PrintedAntenna, table: Table) -> BuiltAntenna:

@@ -12,7 +12,7 @@ from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, Calibr
 from reflectra_synthesis.calibration.report import summarise_calibration
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.directions import angles_deg
-from reflectra_synthesis.exports.labelled import Columns, Labelled
+from reflectra_synthesis.exports.export_data import Columns, ExportData
 from reflectra_synthesis.geometry.points import Points
 
 _CUT_STEP_DEG = 5
@@ -41,7 +41,7 @@ def pattern_data(
     directions: Complexes,
     fields: Complexes,
     provenance: Mapping[str, Any],
-) -> Labelled:
+) -> ExportData:
     """From `fields` (F, C, M). With several polarisations, each has its own rows."""
     frequencies = np.array(antenna.frequencies_ghz)
     fields = np.broadcast_to(fields, (len(frequencies), *fields.shape[1:]))
@@ -54,7 +54,7 @@ def pattern_data(
         labels["polarization"] = np.repeat(hands, len(directions))
     gain = not isinstance(antenna, CalibratedAntenna)
     meaning = "the field, whose squared magnitude is gain" if gain else "the predicted reading"
-    return Labelled(
+    return ExportData(
         *(title, "direction", labels, frequencies, fields.transpose(1, 2, 0), meaning),
         provenance={"bench": design.name, **provenance},
         gain=gain,
@@ -64,7 +64,7 @@ def pattern_data(
 
 def calibration_data(
     title: str, design: DesignSpec, antenna: CalibratedAntenna, provenance: Mapping[str, Any]
-) -> Labelled:
+) -> ExportData:
     """A row for each cell. The formats that hold only patterns get each cell's own."""
     report = antenna.calibration.report
     x_mm, y_mm, z_mm = np.round(antenna.positions_m.T * 1e3, 9)
@@ -72,7 +72,7 @@ def calibration_data(
     for name in ("gain_db", "phase_offset_deg", "confidence", "status"):
         labels[name] = np.array([cell[name] for cell in report["cells"]])
     figures = {key: value for key, value in report.items() if key != "cells"}
-    cells = Labelled(
+    cells = ExportData(
         *(title, "element", labels, np.array(antenna.frequencies_ghz)),
         values=antenna.calibration.cells.T[None],
         meaning="the fitted factor on each cell's nominal field",
@@ -83,7 +83,7 @@ def calibration_data(
     return replace(cells, patterns=lambda: _cell_patterns(cells, antenna))
 
 
-def _cell_patterns(cells: Labelled, antenna: CalibratedAntenna) -> Labelled:
+def _cell_patterns(cells: ExportData, antenna: CalibratedAntenna) -> ExportData:
     directions = antenna.calibration.directions
     columns = CalibratedModel(antenna, Points(directions)).cell_columns()
     labels = {name: np.tile(v, antenna.count) for name, v in _direction_labels(directions).items()}

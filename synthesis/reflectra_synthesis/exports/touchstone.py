@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.exports.labelled import Labelled, one_line
+from reflectra_synthesis.exports.export_data import ExportData, one_line
 
 MAX_ROWS = 250_000
 
 
-def touchstone_files(data: Labelled) -> Iterator[tuple[str, str]]:
+def touchstone_files(data: ExportData) -> Iterator[tuple[str, str]]:
     """Each file's stem and text."""
     data.need_phase("Touchstone")
     count = data.values.shape[1]

@@ -11,9 +11,9 @@ from typing import BinaryIO
 import numpy as np
 
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.exports.export_data import ExportData
 from reflectra_synthesis.exports.grasp import cut_files, grd_files
 from reflectra_synthesis.exports.kinds import DATA, check_kind
-from reflectra_synthesis.exports.labelled import Labelled
 from reflectra_synthesis.exports.touchstone import touchstone_files
 from reflectra_synthesis.formats.writing import csv_text, write_whole
 
@@ -22,14 +22,14 @@ _PIECE_BYTES = 2**18
 _SEVERAL = {"cut": cut_files, "grd": grd_files, "s2p": touchstone_files}
 
 
-def exported(data: Labelled, kind: str) -> bytes:
+def exported(data: ExportData, kind: str) -> bytes:
     """What `write_export` writes of `data` in the format `kind`, all in memory."""
     content = io.BytesIO()
     write_export(data, kind, content)
     return content.getvalue()
 
 
-def save_export(data: Labelled, kind: str, path: Path) -> None:
+def save_export(data: ExportData, kind: str, path: Path) -> None:
     """As `write_export`, but to `path`, which is replaced whole or not at all."""
     with TemporaryFile(dir=path.parent) as file:
         write_export(data, kind, file)
@@ -37,7 +37,7 @@ def save_export(data: Labelled, kind: str, path: Path) -> None:
         write_whole(path, iter(partial(file.read, _PIECE_BYTES), b""))
 
 
-def write_export(data: Labelled, kind: str, file: BinaryIO) -> None:
+def write_export(data: ExportData, kind: str, file: BinaryIO) -> None:
     """Write labelled data, with no copy of the file in memory.
 
     Args:
@@ -61,7 +61,7 @@ def write_export(data: Labelled, kind: str, file: BinaryIO) -> None:
         _one_or_zipped(data, kind, file)
 
 
-def _one_or_zipped(data: Labelled, kind: str, file: BinaryIO) -> None:
+def _one_or_zipped(data: ExportData, kind: str, file: BinaryIO) -> None:
     suffix, _, zipped = kind.partition(".")
     files = _SEVERAL[suffix](data)
     first = list(islice(files, 2))
@@ -78,7 +78,7 @@ def _one_or_zipped(data: Labelled, kind: str, file: BinaryIO) -> None:
         file.write(first[0][1].encode())
 
 
-def _csv(data: Labelled, file: BinaryIO) -> None:
+def _csv(data: ExportData, file: BinaryIO) -> None:
     _, count, sweep = data.values.shape
     step = max(_BLOCK // sweep, 1)
     for start in range(0, count, step):
@@ -89,7 +89,7 @@ def _csv(data: Labelled, file: BinaryIO) -> None:
         file.write(csv_text(None if start else list(columns), zip(*flat, strict=True)).encode())
 
 
-def _netcdf(data: Labelled, file: BinaryIO) -> None:
+def _netcdf(data: ExportData, file: BinaryIO) -> None:
     import xarray
 
     labels = {
@@ -107,7 +107,7 @@ def _netcdf(data: Labelled, file: BinaryIO) -> None:
     dataset.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload, unused-ignore]
 
 
-def _mat(data: Labelled, file: BinaryIO) -> None:
+def _mat(data: ExportData, file: BinaryIO) -> None:
     from scipy.io import savemat
 
     arrays = {

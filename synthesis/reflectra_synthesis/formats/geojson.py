@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.tables.polygons import OUTLINE_COLUMNS, outline_features
+from reflectra_synthesis.formats.tables.polygons import POLYGON_COLUMNS, polygon_features
 from reflectra_synthesis.formats.tables.table import has_header
 from reflectra_synthesis.formats.text import read_text
 
@@ -26,8 +26,8 @@ Polygon = list[list[list[float]]]  # rings of [longitude, latitude]
 def read_geojson(path: Path) -> dict[str, Any]:
     """From GeoJSON, or from a table of longitudes and latitudes."""
     text = read_text(path, MAX_GEOJSON_BYTES)
-    if not text.lstrip().startswith(("{", "[")) and has_header(text, OUTLINE_COLUMNS):
-        outlines = outline_features(path, text, UNNAMED)
+    if not text.lstrip().startswith(("{", "[")) and has_header(text, POLYGON_COLUMNS):
+        outlines = polygon_features(path, text, UNNAMED)
         try:
             return checked_geojson({"type": "FeatureCollection", "features": outlines})
         except InputError as error:

@@ -11,62 +11,62 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
 from reflectra_synthesis.formats.text import read_text
 from reflectra_synthesis.geometry.layout import lay_out
-from reflectra_synthesis.inspection.finding import (
-    Curves,
-    Dots,
-    Finding,
+from reflectra_synthesis.inspection.result import (
+    Inspection,
+    LinePlot,
+    ScatterPlot,
     extent,
     extent_text,
-    some,
+    shortened,
 )
 
 
-def inspect_bench(design: DesignSpec) -> Finding:
+def inspect_bench(design: DesignSpec) -> Inspection:
     places_mm = 1e3 * lay_out(design.antenna).positions_m
     frequencies = list(design.antenna.frequencies_ghz)
     facts = {"name": design.name, "elements": len(places_mm), "cell": design.cell.kind}
     lines = [
         f"{design.name}: {len(places_mm)} elements with {design.cell.kind} cells, at "
         f"{', '.join(f'{frequency:g}' for frequency in frequencies)} GHz",
-        f"beams: {', '.join(some(list(design.beams))) or 'none'}",
+        f"beams: {', '.join(shortened(list(design.beams))) or 'none'}",
     ]
-    return Finding(
+    return Inspection(
         "bench file",
         "TOML",
         None,
         facts | {"frequencies_ghz": frequencies, "beams": list(design.beams)},
         lines,
-        [Dots("x (mm)", "y (mm)", places_mm[:, 0], places_mm[:, 1])],
+        [ScatterPlot("x (mm)", "y (mm)", places_mm[:, 0], places_mm[:, 1])],
     )
 
 
-def inspect_json(path: Path, head: str) -> Finding:
+def inspect_json(path: Path, head: str) -> Inspection:
     if re.search(r'"kind"\s*:\s*"reflectra calibration"', head):
         return _calibration(path)
     return inspect_coverage(path, "GeoJSON")
 
 
-def inspect_coverage(path: Path, format: str) -> Finding:
+def inspect_coverage(path: Path, format: str) -> Inspection:
     areas = polygons_by_name(read_geojson(path))
     rings = [np.array(ring) for polygons in areas.values() for each in polygons for ring in each]
     corners = np.vstack(rings)
     ranges = {"longitude_deg": extent(corners[:, 0]), "latitude_deg": extent(corners[:, 1])}
     # One line, broken between the rings.
     outline = np.vstack([part for ring in rings for part in (ring, ring[:1], ring[:1] * np.nan)])
-    return Finding(
+    return Inspection(
         "coverage",
         format,
         len(corners),
         {"features": list(areas), "ranges": ranges},
         [
-            f"features: {', '.join(name or '(unnamed)' for name in some(list(areas)))}",
+            f"features: {', '.join(name or '(unnamed)' for name in shortened(list(areas)))}",
             *(extent_text(*pair) for pair in ranges.items()),
         ],
-        [Curves("longitude (°)", "latitude (°)", [("", outline[:, 0], outline[:, 1])])],
+        [LinePlot("longitude (°)", "latitude (°)", [("", outline[:, 0], outline[:, 1])])],
     )
 
 
-def _calibration(path: Path) -> Finding:
+def _calibration(path: Path) -> Inspection:
     from reflectra_synthesis.calibration.file import FORMAT, MAX_CALIBRATION_BYTES
 
     text = read_text(path, MAX_CALIBRATION_BYTES)
@@ -84,4 +84,4 @@ def _calibration(path: Path) -> Finding:
         if isinstance(value, str | int | float)
     ]
     facts = {"elements": elements, "report": report}
-    return Finding("calibration", "JSON", None, facts, [f"for {elements} elements", *lines])
+    return Inspection("calibration", "JSON", None, facts, [f"for {elements} elements", *lines])

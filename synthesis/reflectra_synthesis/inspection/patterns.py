@@ -9,20 +9,20 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import FileWarning
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.goals.levels import field_db
-from reflectra_synthesis.inspection.finding import (
-    Curves,
-    Dots,
-    Finding,
+from reflectra_synthesis.inspection.result import (
+    Inspection,
+    LinePlot,
+    ScatterPlot,
     extent,
     extent_text,
-    some,
+    shortened,
 )
 
 _UNITS = {"gain": "dBi", "directivity": "dBi", "volts": "dBV", "relative": "dB"}
 _DEPTH_DB = 60
 
 
-def inspect_pattern(pattern: Pattern) -> Finding:
+def inspect_pattern(pattern: Pattern) -> Inspection:
     for warning in pattern.warnings:
         warnings.warn(warning, FileWarning, stacklevel=1)
     levels = field_db(np.hypot(abs(pattern.field[:, 0]), abs(pattern.field[:, 1])))
@@ -51,7 +51,7 @@ def inspect_pattern(pattern: Pattern) -> Finding:
     unit = _UNITS[pattern.scale]
     quantity = pattern.scale if unit == "dBi" else "field"
     lines = [", ".join(extent_text(*pair) for pair in facts["ranges"].items())]
-    lines += some(
+    lines += shortened(
         [
             f"{name}: peak {quantity} {peak['peak_db']:.3f} {unit} at "
             + ", ".join(f"{axis} {peak[f'peak_{axis}']:g}" for axis in axes)
@@ -67,7 +67,7 @@ def inspect_pattern(pattern: Pattern) -> Finding:
     else:
         lines.append("It holds no phase.")
     label = f"total {quantity} ({unit})"
-    return Finding(
+    return Inspection(
         "near field" if pattern.near else "pattern",
         pattern.format,
         pattern.rows or len(pattern.theta),
@@ -85,14 +85,16 @@ def _polarization(pattern: Pattern, band: int, sample: int) -> str | None:
     return max(("x", "y", "rhcp", "lhcp"), key=lambda name: abs(one.parts(name)[0, 0, 0]))
 
 
-def _panels(pattern: Pattern, levels: Reals, label: str, title: str) -> list[Curves | Dots]:
+def _panels(
+    pattern: Pattern, levels: Reals, label: str, title: str
+) -> list[LinePlot | ScatterPlot]:
     if pattern.places is not None:
         x, y = pattern.places.T
-        return [Dots("x", "y", x, y, label, levels, _DEPTH_DB, title)]
+        return [ScatterPlot("x", "y", x, y, label, levels, _DEPTH_DB, title)]
     theta, phi = np.degrees(pattern.theta), np.round(np.degrees(pattern.phi), 6) % 360
     # θ as the radius shows the back too, which u and v would fold onto the front.
     x, y = theta * np.cos(pattern.phi), theta * np.sin(pattern.phi)
-    sky = Dots("θ cos φ (°)", "θ sin φ (°)", x, y, label, levels, _DEPTH_DB, title)
+    sky = ScatterPlot("θ cos φ (°)", "θ sin φ (°)", x, y, label, levels, _DEPTH_DB, title)
     planes, plane_of, sizes = np.unique(
         np.round(phi % 180, 6), return_inverse=True, return_counts=True
     )
@@ -100,7 +102,7 @@ def _panels(pattern: Pattern, levels: Reals, label: str, title: str) -> list[Cur
     if not len(full):  # conical cuts, or scattered directions
         cones = [(cone, abs(theta - cone) < 1e-6) for cone in np.unique(np.round(theta, 6))[:6]]
         curves = [(f"θ = {cone:g}°", phi[own], levels[own]) for cone, own in cones]
-        return [sky, Curves("φ (°)", label, curves, _DEPTH_DB, title)]
+        return [sky, LinePlot("φ (°)", label, curves, _DEPTH_DB, title)]
     if len(full) > 4:
         aims = np.array([0, 45, 90, phi[levels.argmax()] % 180])
         full = np.unique(full[abs(planes[full, None] - aims).argmin(axis=0)])
@@ -110,4 +112,4 @@ def _panels(pattern: Pattern, levels: Reals, label: str, title: str) -> list[Cur
         own = np.flatnonzero((plane_of == plane) | (theta < 1e-6))
         own = own[np.argsort(signed[own], kind="stable")]
         curves.append((f"φ = {planes[plane]:g}°", signed[own], levels[own]))
-    return [sky, Curves("θ (°)", label, curves, _DEPTH_DB, title)]
+    return [sky, LinePlot("θ (°)", label, curves, _DEPTH_DB, title)]

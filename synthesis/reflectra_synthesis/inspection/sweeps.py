@@ -11,13 +11,13 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.formats.sweeps.sweep import LINEAR, MODAL
 from reflectra_synthesis.formats.sweeps.traces import Trace
 from reflectra_synthesis.goals.levels import field_db
-from reflectra_synthesis.inspection.finding import (
-    MOST_LISTED,
-    Curves,
-    Finding,
+from reflectra_synthesis.inspection.result import (
+    MAX_LISTED,
+    Inspection,
+    LinePlot,
     extent,
     extent_text,
-    some,
+    shortened,
 )
 
 _FREQUENCY = re.compile(r"\$?freq.*", re.I)
@@ -41,7 +41,7 @@ class _Sweep:
         return ", ".join(filter(None, words))
 
 
-def inspect_sweep(traces: list[Trace], format: str) -> Finding:
+def inspect_sweep(traces: list[Trace], format: str) -> Inspection:
     """Parameters keep the file's own names and units, so no bench file has to explain them."""
     shared = [name for name in traces[0].parameters if all(name in t.parameters for t in traces)]
     values = {n: np.unique(np.concatenate([t.parameters[n][0] for t in traces])) for n in shared}
@@ -59,17 +59,17 @@ def inspect_sweep(traces: list[Trace], format: str) -> Finding:
         facts[key] = pick((row[key] for row in rows if key in row), default=None)
     facts |= {"ranges": {labels[name]: extent(values[name]) for name in shown}, "sweeps": rows}
     lines = [extent_text(*pair) for pair in facts["ranges"].items()]
-    lines += some([_line(sweep.name, row) for sweep, row in zip(sweeps, rows, strict=True)])
-    drawn = sweeps[:: -(-len(sweeps) // MOST_LISTED)]
+    lines += shortened([_line(sweep.name, row) for sweep, row in zip(sweeps, rows, strict=True)])
+    drawn = sweeps[:: -(-len(sweeps) // MAX_LISTED)]
     curves = {
         "unwrapped phase (°)": [
             (s.name, s.x, s.phase_deg) for s in drawn if s.phase_deg is not None
         ],
         "magnitude (dB)": [(s.name, s.x, s.level_db) for s in drawn if s.level_db is not None],
     }
-    panels = [Curves(labels.get(along, "row"), name, own) for name, own in curves.items() if own]
+    panels = [LinePlot(labels.get(along, "row"), name, own) for name, own in curves.items() if own]
     points = max(len(sweep.x) for sweep in sweeps)
-    return Finding("cell table" if settings else "trace", format, points, facts, lines, panels)
+    return Inspection("cell table" if settings else "trace", format, points, facts, lines, panels)
 
 
 def _sweeps(traces: list[Trace], along: str, others: list[str]) -> list[_Sweep]:

@@ -9,13 +9,19 @@ import numpy as np
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.analysers.chamber import read_log
 from reflectra_synthesis.formats.sweeps.sweep import SETTINGS, VALUES, read_traces
-from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.tables.delimited import split_cells
 from reflectra_synthesis.formats.tables.headings import count_known
 from reflectra_synthesis.formats.tables.phases import read_phases
-from reflectra_synthesis.formats.tables.polygons import OUTLINE_COLUMNS
+from reflectra_synthesis.formats.tables.polygons import POLYGON_COLUMNS
 from reflectra_synthesis.formats.tables.table import Table, read_table
 from reflectra_synthesis.inspection.documents import inspect_coverage
-from reflectra_synthesis.inspection.finding import Curves, Dots, Finding, extent, extent_text
+from reflectra_synthesis.inspection.result import (
+    Inspection,
+    LinePlot,
+    ScatterPlot,
+    extent,
+    extent_text,
+)
 from reflectra_synthesis.inspection.sweeps import inspect_sweep
 
 _DIRECTIONS = ("u", "v", "theta_deg", "phi_deg")
@@ -32,11 +38,11 @@ _PLANES = (_PLACES[:2], _DIRECTIONS[:2], _DIRECTIONS[2:], _TURNS)
 _SHOWN = (*_LEVELS, *_LIMITS, "phase_deg", *SETTINGS, "re", "amplitude", "z_mm")
 
 
-class Header:
+class HeaderRow:
     """The opening line with the most known headings, whatever their units."""
 
     def __init__(self, lines: list[str]) -> None:
-        known = [*_READINGS, *_LIMITS, *_PLACES, *SETTINGS, *VALUES, *OUTLINE_COLUMNS]
+        known = [*_READINGS, *_LIMITS, *_PLACES, *SETTINGS, *VALUES, *POLYGON_COLUMNS]
         rows = [
             split_cells(line[:10_000].replace('"', ""), mark)
             for line in lines[:50]
@@ -65,10 +71,10 @@ class Header:
         return [column for column in columns if self.has(column)]
 
 
-def inspect_own(path: Path, header: Header) -> Finding | None:
+def inspect_own(path: Path, header: HeaderRow) -> Inspection | None:
     """The kinds with a heading that no pattern has."""
 
-    def found(kind: str, *columns: str) -> Finding:
+    def found(kind: str, *columns: str) -> Inspection:
         return _finding(kind, "table", read_table(path, header.among(*columns)))
 
     values = ("amplitude", "phase_deg", *SETTINGS, "frequency_ghz")
@@ -94,7 +100,7 @@ def inspect_own(path: Path, header: Header) -> Finding | None:
     return None
 
 
-def inspect_other(path: Path, header: Header) -> Finding | None:
+def inspect_other(path: Path, header: HeaderRow) -> Inspection | None:
     """The kinds that are left once it is known to be no pattern."""
     if header.has(*_TURNS) and header.has(*_LEVELS, "re"):
         return _finding("readings", "table", read_table(path, header.among(*_READINGS)))
@@ -107,11 +113,11 @@ def inspect_other(path: Path, header: Header) -> Finding | None:
     return None
 
 
-def inspect_log(path: Path, columns: str) -> Finding:
+def inspect_log(path: Path, columns: str) -> Inspection:
     return _finding("readings", "chamber log", read_log(path, columns, _READINGS))
 
 
-def inspect_phases(path: Path, format: str) -> Finding:
+def inspect_phases(path: Path, format: str) -> Inspection:
     read = read_phases(path, unit="deg")
     if (phases := read.phase_deg) is None:
         raise InputError(f"{path}: it gives no phase_deg")
@@ -125,15 +131,15 @@ def inspect_phases(path: Path, format: str) -> Finding:
         lines.append("With no header, these are taken for phases. If it is a log, give --columns.")
     curves = [("", np.arange(1.0, len(own) + 1), own) for own in phases]
     facts = {"ranges": {"phase_deg": extent(phases)}}
-    panel = Curves("element", "phase (°)", curves)
-    return Finding("phases", format, phases.shape[1], facts, lines, [panel])
+    panel = LinePlot("element", "phase (°)", curves)
+    return Inspection("phases", format, phases.shape[1], facts, lines, [panel])
 
 
 def _entry_columns() -> list[str]:
     return [name for name, (entry, _) in VALUES.items() if entry]
 
 
-def _finding(kind: str, format: str, table: Table) -> Finding:
+def _finding(kind: str, format: str, table: Table) -> Inspection:
     columns = {name: own for name, own in table.columns.items() if not np.isnan(own).all()}
     if not columns:
         raise InputError(f"{table.path}: its columns are empty")
@@ -147,15 +153,15 @@ def _finding(kind: str, format: str, table: Table) -> Finding:
     ]
     plane = next((p for p in _PLANES if all(np.ptp(ranges.get(name, 0)) for name in p)), None)
     shown = [name for name in _SHOWN if name in columns][: 2 if kind == "mask" else 1]
-    panels: list[Curves | Dots] = []
+    panels: list[LinePlot | ScatterPlot] = []
     for name in shown:
         given = ~np.isnan(columns[name])
         if plane:
             x, y = (columns[axis][given] for axis in plane)
-            panels.append(Dots(plane[0], plane[1], x, y, name, columns[name][given]))
+            panels.append(ScatterPlot(plane[0], plane[1], x, y, name, columns[name][given]))
         else:
             rows = np.flatnonzero(given) + 1.0
-            panels.append(Curves("row", name, [("", rows, columns[name][given])]))
+            panels.append(LinePlot("row", name, [("", rows, columns[name][given])]))
     if plane and not shown:
-        panels.append(Dots(plane[0], plane[1], columns[plane[0]], columns[plane[1]]))
-    return Finding(kind, format, points, {"ranges": ranges}, lines, panels)
+        panels.append(ScatterPlot(plane[0], plane[1], columns[plane[0]], columns[plane[1]]))
+    return Inspection(kind, format, points, {"ranges": ranges}, lines, panels)

@@ -1,1 +1,1 @@
-"""Sharing out independent jobs, over local cores or a Dask cluster."""
+"""Worker processes and their protocol, and pools that run jobs on local cores or a Dask cluster."""

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-# It learns the child's process group, and waits. Its input ends only when this process does.
+# The watcher reads the child's process group, and kills that group when its own input ends,
+# which happens only when this process ends.
 _WATCHER = """
 trap '' HUP INT TERM
 read group || exit
@@ -17,10 +18,11 @@ kill -s TERM -- "-$group" && sleep 1 && kill -s KILL -- "-$group"
 
 
 class ChildProcess(subprocess.Popen[bytes]):
-    """A `Popen` whose options must give it a process group of its own. All that group ends.
+    """A `Popen` whose options must give it a process group of its own. The whole group ends.
 
-    A child cannot be trusted to notice: it may be a user's program, or hold the interpreter's
-    lock in native code. So a shell watches, until the child is reaped. Windows has none.
+    A child may not notice that its parent has gone: it may be a user's program, or hold the
+    interpreter's lock in native code. So a shell script watches this process until the child is
+    reaped. There is no watcher on Windows.
     """
 
     def __init__(self, command: Sequence[str], **options: Any) -> None:
@@ -28,7 +30,7 @@ class ChildProcess(subprocess.Popen[bytes]):
         try:
             super().__init__(command, **options)
         except BaseException:
-            self._untie()
+            self._stop_watcher()
             raise
         if self._watcher and self._watcher.stdin:
             with suppress(OSError):
@@ -36,15 +38,15 @@ class ChildProcess(subprocess.Popen[bytes]):
 
     def poll(self) -> int | None:
         if (status := super().poll()) is not None:
-            self._untie()
+            self._stop_watcher()
         return status
 
     def wait(self, timeout: float | None = None) -> int:
         status = super().wait(timeout)
-        self._untie()
+        self._stop_watcher()
         return status
 
-    def _untie(self) -> None:
+    def _stop_watcher(self) -> None:
         watcher, self._watcher = self._watcher, None
         if watcher:
             with watcher:  # closes its input, and reaps it

@@ -6,34 +6,36 @@ from contextlib import suppress
 from typing import Any
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.workers.work import SharingError, do_batch
+from reflectra_synthesis.workers.work import WorkerError, do_batch
 
 CONNECT_S = 5.0
 NO_WORKERS_S = 30.0
 _COUNT_EVERY_S = 1.0
 
 
-class Cluster:
+class DaskPool:
+    """A `WorkerPool` on the Dask scheduler at `address`."""
+
     def __init__(self, address: str, work: str) -> None:
         self._name = f"the Dask scheduler at {address[:200]}"
         self._client = _connect(address, self._name)
         self._sent: dict[Future[str], Any] = {}
         self._threads, self._counted_s = 0, -_COUNT_EVERY_S
-        self._staffed_s = time.monotonic()
+        self._had_workers_s = time.monotonic()
         # A task, and not scattered data, so that it is sent once and outlives any worker.
         self._work = self._client.submit(str, work, pure=False)
 
-    def width(self) -> int:
+    def capacity(self) -> int:
         if (now_s := time.monotonic()) >= self._counted_s + _COUNT_EVERY_S:
             try:
                 self._threads = sum(self._client.nthreads(callback_timeout=NO_WORKERS_S).values())
             except Exception as error:
-                raise SharingError(f"lost {self._name} ({error!r:.200})") from error
+                raise WorkerError(f"lost {self._name} ({error!r:.200})") from error
             self._counted_s = now_s
             if self._threads:
-                self._staffed_s = now_s
-            elif now_s > self._staffed_s + NO_WORKERS_S:
-                raise SharingError(
+                self._had_workers_s = now_s
+            elif now_s > self._had_workers_s + NO_WORKERS_S:
+                raise WorkerError(
                     f"{self._name} has had no workers for {NO_WORKERS_S:g} s: "
                     "start some with `dask worker`"
                 )
@@ -42,7 +44,7 @@ class Cluster:
     def submit(self, version: str, jobs: str) -> Future[str]:
         answer: Future[str] = Future()
 
-        def settle(ended: Any) -> None:
+        def complete(ended: Any) -> None:
             try:
                 answer.set_result(ended.result())
             except BaseException as error:
@@ -54,15 +56,15 @@ class Cluster:
         except Exception as error:
             raise self._failure(error) from error
         self._sent[answer] = sent  # Dask drops a task that nobody holds
-        sent.add_done_callback(settle)
+        sent.add_done_callback(complete)
         return answer
 
     def close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=CONNECT_S)
 
-    def _failure(self, error: BaseException) -> SharingError:
-        return SharingError(
+    def _failure(self, error: BaseException) -> WorkerError:
+        return WorkerError(
             f"{self._name} could not do a job ({type(error).__name__}: {error!s:.300}): "
             "check that it and its workers are running, with this version of Reflectra installed"
         )
@@ -83,7 +85,7 @@ def _connect(address: str, name: str) -> Any:
             f"{address[:200]!r} is not a scheduler's address, such as tcp://HOST:8786 ({error})"
         ) from None
     except Exception as error:
-        raise SharingError(
+        raise WorkerError(
             f"cannot reach {name} within {CONNECT_S:g} s: "
             "check the address, and that `dask scheduler` is running there"
         ) from error

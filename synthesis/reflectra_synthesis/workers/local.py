@@ -1,101 +1,102 @@
-"""Workers on this machine, one for each core."""
+"""Pools of threads or of processes on this machine, with one worker for each core."""
 
-import subprocess
-import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 
 from reflectra_synthesis.threads import cores
-from reflectra_synthesis.workers.child import ChildProcess
-from reflectra_synthesis.workers.work import SharingError, do_batch
+from reflectra_synthesis.workers.channel import Channel, Handler
+from reflectra_synthesis.workers.process import (
+    RequestError,
+    WorkerExitError,
+    WorkerProcess,
+    worker_command,
+)
+from reflectra_synthesis.workers.work import WorkerError, do_batch
 
-# -P keeps the working folder off the import path.
-_COMMAND = (sys.executable, "-P", "-m", "reflectra_synthesis.workers.process")
+_GRACE_S = 1.5  # for the running job to end any program that it started
+_EXIT_S = 2.0  # before a worker that was asked to exit is killed
 
 
-class Threads:
+class ThreadPool:
+    """A `WorkerPool` for jobs that release the interpreter's lock."""
+
     def __init__(self, work: str) -> None:
         self._work = work
         self._pool = ThreadPoolExecutor(cores(), "job")
 
-    def width(self) -> int:
-        return 2 * cores()  # so that each has its next batch at hand
+    def capacity(self) -> int:
+        return 2 * cores()  # so that each worker's next batch is already queued
 
     def submit(self, version: str, jobs: str) -> Future[str]:
-        return self._pool.submit(self._do, version, jobs)
+        return self._pool.submit(self._run, version, jobs)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def _do(self, version: str, jobs: str) -> str:
+    def _run(self, version: str, jobs: str) -> str:
         return do_batch(version, self._work, jobs)
 
 
-class Processes(Threads):
-    """Each thread speaks to a process of its own, which ends when its input does."""
+class ProcessPool(ThreadPool):
+    """A `WorkerPool` in which each thread passes its batches to a process of its own."""
 
     def __init__(self, work: str) -> None:
         super().__init__(work)
-        self._children: dict[int, subprocess.Popen[bytes]] = {}
+        self._processes: dict[int, WorkerProcess] = {}  # by thread
         self._lock = threading.Lock()
         self._closed = False
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            children = list(self._children.values())
-        for child in children:
-            assert child.stdin
-            with suppress(OSError):
-                child.stdin.close()
+            processes = list(self._processes.values())
+        for process in processes:
+            process.close_input()
         try:
-            for child in children:
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(2)
+            for process in processes:
+                process.wait(_EXIT_S)
         finally:
-            for child in children:
-                child.kill()
+            for process in processes:
+                process.kill()
         super().close()
-        for child in children:
-            _reap(child)
+        for process in processes:
+            process.close()
 
-    def _do(self, version: str, jobs: str) -> str:
-        for _ in range(2):  # a batch whose process dies gets one more
-            child, new = self._child()
-            assert child.stdin and child.stdout
-            lines = [self._work, version, jobs] if new else [version, jobs]
-            with suppress(OSError, ValueError):
-                child.stdin.write("".join(f"{line}\n" for line in lines).encode())
-                child.stdin.flush()
-                if (answer := child.stdout.readline()).endswith(b"\n"):
-                    return answer.decode()
-            _reap(child)
-        raise SharingError(
-            f"a worker process ended twice on the same job, with status {child.returncode}, "
-            "perhaps for want of memory"
+    def _run(self, version: str, jobs: str) -> str:
+        for _ in range(2):  # a batch whose process dies is tried once more
+            process = self._own_process()
+            try:
+                answer: bytes = process.call([version, jobs])
+            except WorkerExitError as error:
+                status = error.status
+                process.close()
+            except RequestError as error:
+                raise WorkerError(f"a worker process could not run its jobs: {error}") from None
+            else:
+                return answer.decode()
+        raise WorkerError(
+            f"a worker process ended twice on the same job, with status {status}, "
+            "perhaps for lack of memory"
         )
 
-    def _child(self) -> tuple[subprocess.Popen[bytes], bool]:
+    def _own_process(self) -> WorkerProcess:
         with self._lock:
             if self._closed:
-                raise SharingError("the work was given up")
-            child = self._children.get(threading.get_ident())
-            if child and child.returncode is None:
-                return child, False
-            child = self._children[threading.get_ident()] = _spawn()
-            return child, True
+                raise WorkerError("the work was cancelled")
+            thread = threading.get_ident()
+            process = self._processes.get(thread)
+            if process and process.alive:
+                return process
+            if process:
+                process.close()
+            self._processes[thread] = WorkerProcess(worker_command(__name__), self._work)
+            return self._processes[thread]
 
 
-def _spawn() -> subprocess.Popen[bytes]:
-    """In a group of its own, so that Ctrl-C reaches only the command."""
-    pipe = subprocess.PIPE
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NEW_PROCESS_GROUP
-        return subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, creationflags=flags)
-    return ChildProcess(_COMMAND, stdin=pipe, stdout=pipe, process_group=0)
+def main(channel: Channel) -> None:
+    """Serve a `ProcessPool`. The setup is the work, and a request is a version and its jobs."""
 
+    def start(work: str) -> Handler:
+        return lambda request: do_batch(request[0], work, request[1]).encode()
 
-def _reap(child: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError), child:  # closes the pipes, and waits for it
-        child.kill()
+    channel.serve(start, grace_s=_GRACE_S)

@@ -1,4 +1,4 @@
-"""The one way in which jobs are shared out: in batches, to local cores or to a cluster."""
+"""Runs independent jobs in batches, on local cores or on a Dask cluster."""
 
 import json
 import os
@@ -9,18 +9,19 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from reflectra_synthesis.workers.local import Processes, Threads
-from reflectra_synthesis.workers.work import SharingError, Work, Workers, in_worker, own_version
+from reflectra_synthesis.workers.cluster import DaskPool
+from reflectra_synthesis.workers.local import ProcessPool, ThreadPool
+from reflectra_synthesis.workers.work import Work, WorkerError, WorkerPool, in_worker, own_version
 
 VARIABLE = "REFLECTRA_SCHEDULER"
-_MOST_IN_BATCH = 256
-_LOOK_S = 0.5
+_MAX_BATCH = 256
+_POLL_S = 0.5
 
 _scheduler: ContextVar[str | None] = ContextVar("scheduler", default=None)
 
 
-class Done(NamedTuple):
-    """The job's place in the list, and its result or why it has none."""
+class JobOutcome(NamedTuple):
+    """The job's index in the list, and its result or why it has none."""
 
     place: int
     result: Any
@@ -29,7 +30,7 @@ class Done(NamedTuple):
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    """Within the block, work goes to that Dask scheduler, whatever the environment names."""
+    """Within the block, jobs go to the Dask scheduler at `address`. None leaves the default."""
     before = _scheduler.set(address)
     try:
         yield
@@ -37,34 +38,45 @@ def on_cluster(address: str | None) -> Iterator[None]:
         _scheduler.reset(before)
 
 
-def share(work: Work, jobs: Sequence[object]) -> Generator[list[Done], None, None]:
-    """Each job's outcome once, in batches as they end. Closing this gives up the rest."""
+def run_jobs(work: Work, jobs: Sequence[object]) -> Generator[list[JobOutcome], None, None]:
+    """Run jobs in parallel. Closing the generator abandons those that have not ended.
+
+    Args:
+        work: Prepares the function that runs one job.
+        jobs: That function's argument for each job, as values that JSON can hold.
+
+    Yields:
+        The outcomes of each batch as it ends. Every job appears once.
+
+    Raises:
+        WorkerError: The workers cannot be reached, or cannot run the work.
+    """
     if not jobs:
         return
     waiting, size = deque(range(len(jobs))), 1
     sent: dict[Future[str], list[int]] = {}
-    with closing(_workers(work)) as workers:
+    with closing(_pool_for(work)) as workers:
         while waiting or sent:
-            width = workers.width()
-            while waiting and len(sent) < width:
-                count = min(size, -(-len(waiting) // width))  # smaller toward the end
-                places = [waiting.popleft() for _ in range(count)]
-                sent[workers.submit(own_version(), json.dumps([jobs[n] for n in places]))] = places
-            for future in wait(sent, _LOOK_S, FIRST_COMPLETED).done:
-                places, answer = sent.pop(future), json.loads(future.result())
+            capacity = workers.capacity()
+            while waiting and len(sent) < capacity:
+                count = min(size, -(-len(waiting) // capacity))  # smaller toward the end
+                indices = [waiting.popleft() for _ in range(count)]
+                sent[workers.submit(own_version(), json.dumps([jobs[n] for n in indices]))] = (
+                    indices
+                )
+            for future in wait(sent, _POLL_S, FIRST_COMPLETED).done:
+                indices, answer = sent.pop(future), json.loads(future.result())
                 if "refused" in answer:
-                    raise SharingError(answer["refused"])
+                    raise WorkerError(answer["refused"])
                 done = answer["done"]
-                waiting.extendleft(reversed(places[len(done) :]))
-                size = min(2 * len(done), _MOST_IN_BATCH)
-                yield [Done(n, *outcome) for n, outcome in zip(places, done, strict=False)]
+                waiting.extendleft(reversed(indices[len(done) :]))
+                size = min(2 * len(done), _MAX_BATCH)
+                yield [JobOutcome(n, *outcome) for n, outcome in zip(indices, done, strict=False)]
 
 
-def _workers(work: Work) -> Workers:
+def _pool_for(work: Work) -> WorkerPool:
     # A worker that waited for its own cluster could wait for ever.
     address = None if in_worker.get() else _scheduler.get() or os.environ.get(VARIABLE)
     if address:
-        from reflectra_synthesis.workers.cluster import Cluster
-
-        return Cluster(address, work.text())
-    return Threads(work.text()) if work.threaded else Processes(work.text())
+        return DaskPool(address, work.text())
+    return ThreadPool(work.text()) if work.threaded else ProcessPool(work.text())

@@ -1,4 +1,4 @@
-"""What is shared out, and how a worker does a batch of it. All that travels is JSON text."""
+"""The work that a pool is given, and how a worker runs a batch of its jobs, all as JSON text."""
 
 import importlib
 import json
@@ -14,15 +14,15 @@ from typing import Any, Protocol
 
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.threads import one_thread
+from reflectra_synthesis.workers.channel import parent_gone
 
-BATCH_S = 0.25  # a worker then hands back the jobs that it has not begun
+BATCH_S = 0.25  # a worker then returns the jobs that it has not begun
 
-ending = threading.Event()  # set in a local worker whose command has gone
 in_worker: ContextVar[bool] = ContextVar("in_worker", default=False)
-_own = threading.local()
+_prepared = threading.local()
 
 
-class SharingError(OSError):
+class WorkerError(OSError):
     """The workers cannot be reached, or cannot do the work."""
 
 
@@ -39,18 +39,19 @@ class Work:
     threaded: bool = False
 
     def text(self) -> str:
+        """The work as JSON, for `do_batch`."""
         return json.dumps([self.prepare.__module__, self.prepare.__name__, self.context])
 
 
-class Workers(Protocol):
-    def width(self) -> int:
-        """How many batches to have under way. It raises `SharingError` once there is no hope."""
+class WorkerPool(Protocol):
+    def capacity(self) -> int:
+        """How many batches to keep submitted. It raises `WorkerError` if no worker can be had."""
 
     def submit(self, version: str, jobs: str) -> Future[str]:
-        """What `do_batch` answers."""
+        """Have a worker call `do_batch` with these arguments. The future has its answer."""
 
     def close(self) -> None:
-        """Give up whatever is under way."""
+        """Abandon the batches that have not ended, and release the workers."""
 
 
 @cache
@@ -59,34 +60,43 @@ def own_version() -> str:
 
 
 def do_batch(version: str, work: str, jobs: str) -> str:
-    """Answers `{"refused": why}`, or `{"done": [[result, error], ...]}` for the first jobs."""
+    """Run jobs in order, until all are done or `BATCH_S` has passed.
+
+    Args:
+        version: The caller's version of Reflectra, which this worker must have too.
+        work: From `Work.text`.
+        jobs: A JSON list.
+
+    Returns:
+        JSON: `{"refused": why}`, or `{"done": [[result, error], ...]}` for the jobs that ran.
+    """
     if version != own_version():
         cause = f"a worker has Reflectra {own_version()}, and this command has {version}"
         return json.dumps({"refused": f"{cause}: install the same version on every worker"})
     entered = in_worker.set(True)
     try:
         with one_thread():
-            return _do(work, json.loads(jobs))
+            return _run(work, json.loads(jobs))
     finally:
         in_worker.reset(entered)
 
 
-def _do(work: str, jobs: list[Any]) -> str:
-    if getattr(_own, "work", None) != work:
+def _run(work: str, jobs: list[Any]) -> str:
+    if getattr(_prepared, "work", None) != work:
         module, name, context = json.loads(work)
         try:
-            _own.do = getattr(importlib.import_module(module), name)(**context)
+            _prepared.do = getattr(importlib.import_module(module), name)(**context)
         except Exception as error:
             return json.dumps({"refused": f"a worker could not begin: {_cause(error)}"})
-        _own.work = work
+        _prepared.work = work
     done: list[tuple[object, str | None]] = []
     until_s = time.monotonic() + BATCH_S
     for job in jobs:
         try:
-            done.append((_own.do(job), None))
+            done.append((_prepared.do(job), None))
         except Exception as error:
             done.append((None, _cause(error)))
-        if time.monotonic() > until_s or ending.is_set():
+        if time.monotonic() > until_s or parent_gone.is_set():
             break
     return json.dumps({"done": done})
 

@@ -13,7 +13,7 @@ import numpy as np
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.beams.library import BeamLibrary
 from reflectra_controller.bench.beams.version import number_of
-from reflectra_controller.bench.compute.large_requests import Checked, Models, names_of
+from reflectra_controller.bench.compute.large_requests import CheckedRequest, Models, names_of
 from reflectra_controller.bench.compute.queue import JobQueue, Task
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
@@ -104,10 +104,10 @@ class Predictor:
     def mask(self, content: bytes) -> Future[str]:
         return self._ask({"job": "mask", "content": content})
 
-    def check(self, content: bytes, models: Models) -> Future[Checked]:
+    def check(self, content: bytes, models: Models) -> Future[CheckedRequest]:
         job = {"job": "request", "content": content, "models": names_of(models)}
         task = self._jobs.submit(job, awaited=True)
-        return then(task.solution, lambda done: Checked(**done.result()))
+        return then(task.solution, lambda done: CheckedRequest(**done.result()))
 
     def file(self, job: str, **arguments: object) -> bytes:
         """Waits for what an export job writes."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 
-from reflectra_controller.bench.compute.routing import is_intricate
+from reflectra_controller.bench.compute.routing import needs_worker_process
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.boards.motion.planner import Planner
 from reflectra_controller.boards.motion.shortcuts import Shortcuts
@@ -110,7 +110,7 @@ class ShortcutCache:
         ):  # given phases have no known goal
             return None
         antenna = self._antenna(cell_state.calibration)
-        if is_intricate(cell_state.table, len(antenna.frequencies_hz)):
+        if needs_worker_process(cell_state.table, len(antenna.frequencies_hz)):
             return None
         spec = parse(BeamSpec, cell_state.table)
         goal, tolerance_db = build_goal(spec, antenna), self._planner.motion.tolerance_db

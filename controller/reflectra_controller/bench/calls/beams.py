@@ -4,7 +4,7 @@ from concurrent.futures import Future
 
 from reflectra_controller.bench.calls.base import Calls
 from reflectra_controller.bench.compute.large_requests import CheckedBeam
-from reflectra_controller.bench.compute.routing import is_intricate
+from reflectra_controller.bench.compute.routing import needs_worker_process
 from reflectra_controller.bench.messages.records import (
     BeamRecord,
     BeamSummary,
@@ -39,7 +39,7 @@ class BeamCalls(Calls):
         name = self._parts.library.spelling(parse(_Named, {"name": name}).name)
         table, antenna = spec.table(), self._parts.hardware.untabulated
         # Otherwise the synthesis process finds any fault.
-        if not is_intricate(table, len(antenna.frequencies_hz)):
+        if not needs_worker_process(table, len(antenna.frequencies_hz)):
             check_beam(antenna, parse(BeamSpec, table) if isinstance(spec, CheckedBeam) else spec)
         defined = then(self._parts.library.define(name, table), announce)
         return self._logged(defined, who, "define", name)

@@ -75,7 +75,7 @@ class OperationCalls(Calls):
 
     def restore(self, draft: Path, who: str, lease: str | None = None) -> Future[RestoreRecord]:
         """Check the file, which takes a while, and then queue the change. Nothing moves."""
-        from reflectra_controller.bench.store.backup_check import vet_apart
+        from reflectra_controller.bench.store.backup_check import check_backup_in_child
 
         parts = self._parts
 
@@ -90,7 +90,7 @@ class OperationCalls(Calls):
 
         store = parts.database.path
         verifiable = has_checksum(draft)
-        vet_apart(draft, parts.closed)
+        check_backup_in_child(draft, parts.closed)
         with store_errors("restore"):
             since = carry_over(store, draft)
         with self._vacant(lease):

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 
 from reflectra_controller.bench.antenna_view import cell_errors
 from reflectra_controller.bench.calls.base import Calls
-from reflectra_controller.bench.compute.large_requests import Checked, Models
+from reflectra_controller.bench.compute.large_requests import CheckedRequest, Models
 from reflectra_controller.bench.events import Event, Subscriber
 from reflectra_controller.bench.messages.views import (
     AntennaRecord,
@@ -40,7 +40,7 @@ class ViewCalls(Calls):
     def read_mask(self, content: bytes) -> Future[str]:
         return self._parts.predicting.mask(content)
 
-    def check_large(self, content: bytes, models: Models) -> Future[Checked]:
+    def check_large(self, content: bytes, models: Models) -> Future[CheckedRequest]:
         """Read a request in another process."""
         return self._parts.predicting.check(content, models)
 

@@ -8,14 +8,24 @@ import psutil  # type: ignore[import-untyped, unused-ignore]
 
 from reflectra_controller.bench.store.beams import TomlTable
 
-MEMORY_SHARE = 0.5
+MEMORY_FRACTION = 0.5
 DEADLINE_S = 7200.0  # on top of a beam's own time budget
 CANCELLED_S = 60.0  # of silence; compiling on a slow machine takes half of that
-LOOK_S = 0.1
+CHECK_INTERVAL_S = 0.1
 
 
-def overrun(job: TomlTable, pid: int, running_s: float, deaf_s: float) -> str | None:
-    """Why the job must end, if it must. `deaf_s` is how long it has ignored being cancelled."""
+def overrun(job: TomlTable, pid: int, running_s: float, unresponsive_s: float) -> str | None:
+    """Check a running job against the ceilings.
+
+    Args:
+        job: The job's request. A beam's `time_budget_s` extends the deadline.
+        pid: Its process.
+        running_s: Seconds since it began.
+        unresponsive_s: Seconds for which it has been both cancelled and silent.
+
+    Returns:
+        Why the job must be ended, or None if it may go on.
+    """
     if _resident_bytes(pid) > memory_bytes():
         return (
             f"synthesis was ended for taking over {memory_bytes() / 2**30:.1f} GiB of memory: "
@@ -27,14 +37,14 @@ def overrun(job: TomlTable, pid: int, running_s: float, deaf_s: float) -> str | 
             f"synthesis was ended at its deadline of {allowed_s:g} s: "
             "a beam with a time_budget_s keeps its best so far"
         )
-    if deaf_s > CANCELLED_S:
+    if unresponsive_s > CANCELLED_S:
         return f"synthesis was cancelled, and was ended after {CANCELLED_S:g} s with no answer"
     return None
 
 
 @cache
 def memory_bytes() -> float:
-    """A share of the machine's memory, or of what a container or a systemd unit allows."""
+    """A job's ceiling: a fraction of the machine's, container's or systemd unit's memory."""
     limits = [psutil.virtual_memory().total]
     files = [Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
     with suppress(OSError):
@@ -43,11 +53,11 @@ def memory_bytes() -> float:
     for file in files:
         with suppress(OSError, ValueError):  # no such group, or "max"
             limits.append(int(file.read_text()))
-    return float(MEMORY_SHARE * min(limits))
+    return float(MEMORY_FRACTION * min(limits))
 
 
 def offer_to_oom_killer(pid: int) -> None:
-    """When Linux runs out of memory, it ends this process and spares the service."""
+    """Have Linux end process `pid`, and not the service, when memory runs out."""
     with suppress(OSError):
         Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
 

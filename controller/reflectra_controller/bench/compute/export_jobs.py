@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from reflectra_controller.bench.compute.run_data import run_data
 from reflectra_controller.bench.messages.records import RunRecord
-from reflectra_controller.bench.runs.labelled import run_data
 from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.bench.store.database import ReadOnlyDatabase
 from reflectra_controller.bench.store.files import check_room
@@ -18,8 +18,8 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.calibration.file import calibrated_antenna
 from reflectra_synthesis.description.design import DesignSpec
-from reflectra_synthesis.exports.header import c_header
-from reflectra_synthesis.exports.labelled import Labelled
+from reflectra_synthesis.exports.c_header import c_header
+from reflectra_synthesis.exports.export_data import ExportData
 from reflectra_synthesis.exports.sources import calibration_data
 from reflectra_synthesis.exports.tables import per_frequency_csv
 from reflectra_synthesis.exports.write import write_export
@@ -28,7 +28,7 @@ Json = dict[str, Any]
 _VALUE_BYTES, _ROW_BYTES = 64, 512  # roughly the most that a format takes for each
 
 
-def data_of(source: Json) -> Labelled:
+def data_of(source: Json) -> ExportData:
     """Read a run's points.
 
     Args:
@@ -81,7 +81,7 @@ class ExportJobs:
         return build_antenna(self._design)
 
 
-def _write(data: Labelled, kind: str, out: str) -> None:
+def _write(data: ExportData, kind: str, out: str) -> None:
     size = _VALUE_BYTES * data.values.size + _ROW_BYTES * data.values.shape[1]
     with _created(out, 0 if kind == "html" else size) as file:
         write_export(data, kind, file)

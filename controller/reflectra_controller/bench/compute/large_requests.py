@@ -35,7 +35,7 @@ class CheckedBeam(BeamSpec):
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedRequest:
     """What `check_request` found. `envelope` is a command's id, action, lease and beam's name."""
 
     envelope: TomlTable
@@ -63,7 +63,7 @@ def names_of(models: Models) -> str | dict[str, str]:
 
 
 def check_request(payload: bytes, models: str | dict[str, str]) -> TomlTable:
-    """The arguments of `Checked`. `models` comes from `names_of`, and never from a request."""
+    """The fields of a `CheckedRequest`. `models` comes from `names_of`, never from a request."""
     fields, envelope = json_object(payload), {}
     if isinstance(models, dict):
         named = ("beam", "name") if fields.get("action") == "define" else ()

@@ -10,7 +10,7 @@ MAX_SAMPLED = 64  # zones, or tens of cuts, times frequencies: each may take meg
 _PACKED_PER_ROW = 11
 
 
-def is_intricate(table: TomlTable, frequencies: int) -> bool:
+def needs_worker_process(table: TomlTable, frequencies: int) -> bool:
     zones = table.get("zones", ())
     features = polygons_by_name(table["coverage"]).values() if "coverage" in table else ()
     vertices = sum(len(ring) for polygons in features for polygon in polygons for ring in polygon)

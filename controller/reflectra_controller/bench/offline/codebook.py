@@ -20,8 +20,9 @@ from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import csv_text
-from reflectra_synthesis.workers.pool import share
-from reflectra_synthesis.workers.work import Work, ending
+from reflectra_synthesis.workers.channel import parent_gone
+from reflectra_synthesis.workers.pool import run_jobs
+from reflectra_synthesis.workers.work import Work
 
 logger = logging.getLogger(__name__)
 
@@ -132,7 +133,7 @@ class Codebook:
         }
         jobs = [(self._own[entry.name], entry.calibration is not None) for _, entry in lacking]
         tally = self.tally
-        with closing(share(Work(_make_solver, context), jobs)) as batches:
+        with closing(run_jobs(Work(_make_solver, context), jobs)) as batches:
             for batch in batches:
                 solved = []
                 for job, solution, error in batch:
@@ -150,5 +151,5 @@ def _make_solver(
     design: TomlTable, template: TomlTable, calibration: str | None
 ) -> Callable[[tuple[TomlTable, bool]], Solution]:
     """A worker's side. Every beam starts afresh, so none depends on those before it."""
-    jobs = Jobs(parse(DesignSpec, design), lambda fraction: None, ending.is_set)
+    jobs = Jobs(parse(DesignSpec, design), lambda fraction: None, parent_gone.is_set)
     return lambda job: jobs.beam(template | job[0], calibration if job[1] else None)

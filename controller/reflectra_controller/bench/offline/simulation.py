@@ -19,7 +19,7 @@ from reflectra_synthesis.calibration.polarimetric import scalar_of
 from reflectra_synthesis.calibration.tables import read_settings
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import csv_text, write_whole
-from reflectra_synthesis.workers.pool import share
+from reflectra_synthesis.workers.pool import run_jobs
 from reflectra_synthesis.workers.work import Work
 
 FORMAT = 1  # of the journal; it is a part of every line's key
@@ -63,7 +63,7 @@ class Simulation:
         context = {"solver": solver, "folder": str(Path.cwd()), "timeout_s": timeout_s}
         work = Work(prepare, context | {"setting": self._setting, "directions": self._directions})
         jobs = [(cases[key][0][1], cases[key][1]) for key in lacking]
-        with closing(share(work, jobs)) as batches:
+        with closing(run_jobs(work, jobs)) as batches:
             for batch in batches:
                 solved = {lacking[job]: fields for job, fields, error in batch if error is None}
                 self._note(solved)

@@ -1,14 +1,10 @@
-"""Checks all of a backup before it is restored, and brings it up to date.
-
-A service has this done by another process, which prints why if it refuses the file.
-"""
+"""Checks all of a backup before it is restored, and brings it up to date."""
 
 import json
 import sqlite3
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import wait
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,15 +18,21 @@ from reflectra_controller.bench.store.files import StoreError, size_of
 from reflectra_controller.bench.store.runs import run_record
 from reflectra_controller.bench.store.schema import MIGRATIONS, upgrade, version_of
 from reflectra_controller.errors import Refused
+from reflectra_controller.futures import aside
 from reflectra_synthesis.calibration.file import check_format
 from reflectra_synthesis.description.schema import Name, parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.workers.child import ChildProcess
+from reflectra_synthesis.workers.channel import Channel
+from reflectra_synthesis.workers.process import (
+    RequestError,
+    WorkerExitError,
+    WorkerProcess,
+    worker_command,
+)
 
-_REFUSED = 2
-_LOOK_S = 0.02
-_MAX_CAUSE = 1000  # characters, which any pipe holds
+_POLL_S = 0.02
+_MAX_MESSAGE = 1000  # characters
 _BACKUP = "the backup"
 
 
@@ -81,8 +83,16 @@ _ROWS: dict[str, Callable[[sqlite3.Row], object]] = {
 }
 
 
-def vet(draft: Path) -> None:
-    """`draft` is a copy of the backup, which this changes."""
+def check_backup(draft: Path) -> None:
+    """Check a backup's checksum, schema and rows, and upgrade it to the current schema.
+
+    Args:
+        draft: A copy of the backup. It is changed in place.
+
+    Raises:
+        InputError: The file is not a backup, is damaged, or was changed by another program.
+        StoreError: The disk failed or is full.
+    """
     if not is_sqlite(draft):
         raise InputError("that is not a Reflectra backup: make one with `reflectra backup`")
     if fails_checksum(draft):
@@ -93,7 +103,7 @@ def vet(draft: Path) -> None:
             connection.executescript("PRAGMA trusted_schema = OFF; PRAGMA cell_size_check = ON")
             version = version_of(connection, _BACKUP)
             _check_schema(connection, version)
-            _check_whole(connection, draft)
+            _check_integrity(connection, draft)
             connection.execute("PRAGMA journal_mode = DELETE").close()
             upgrade(connection, version)
             _check_types(connection)
@@ -107,20 +117,47 @@ def vet(draft: Path) -> None:
         raise _damaged("its schema is not text") from None
 
 
-def vet_apart(draft: Path, closed: threading.Event) -> None:
-    """In another process, since reading long tables would hold up a stop."""
-    command = [sys.executable, "-P", "-m", __name__, str(draft)]
-    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
-    with ChildProcess(command, **pipes, start_new_session=True) as child:
-        while child.poll() is None:
-            if closed.wait(_LOOK_S):
-                child.kill()
+def check_backup_in_child(draft: Path, closed: threading.Event) -> None:
+    """Run `check_backup` in a worker process, since reading long tables would delay a stop.
+
+    Args:
+        draft: As for `check_backup`, whose errors this raises too.
+        closed: Set when the service shuts down.
+
+    Raises:
+        Refused: `closed` was set before the check had ended.
+    """
+    with closing(WorkerProcess(worker_command(__name__))) as process:
+        checked = aside(lambda: process.call(str(draft)))
+        while not wait([checked], _POLL_S).done:
+            if closed.is_set():
+                process.kill()
+                wait([checked])
                 raise Refused("the service is shutting down")
-        cause = child.communicate()[0].decode(errors="replace").strip()
-    if child.returncode == _REFUSED:
-        raise InputError(cause)
-    if child.returncode:
-        raise StoreError(cause or f"the check of {_BACKUP} ended with status {child.returncode}")
+    try:
+        checked.result()
+    except InputError as error:
+        raise InputError(_printable(str(error))) from None
+    except (RequestError, WorkerExitError) as error:
+        raise StoreError(_printable(_failure(error))) from None
+
+
+def main(channel: Channel) -> None:
+    """Serve `check_backup_in_child`. A request is the path of the copy to check."""
+    channel.serve(lambda setup: lambda path: check_backup(Path(path)))
+
+
+def _failure(error: RequestError | WorkerExitError) -> str:
+    if isinstance(error, WorkerExitError):
+        return f"the check of {_BACKUP} {error}"
+    if error.kind == StoreError.__name__:
+        return error.message
+    return f"the check of {_BACKUP} failed: {error}"
+
+
+def _printable(message: str) -> str:
+    """A message may quote the backup, so bound its length and replace what UTF-8 cannot hold."""
+    return message[:_MAX_MESSAGE].encode(errors="replace").decode()
 
 
 def _damaged(cause: str) -> InputError:
@@ -144,9 +181,9 @@ def _check_schema(connection: sqlite3.Connection, version: int) -> None:
         )
 
 
-def _check_whole(connection: sqlite3.Connection, draft: Path) -> None:
+def _check_integrity(connection: sqlite3.Connection, draft: Path) -> None:
     if size_of(connection) != draft.stat().st_size:
-        raise _damaged("it has not the length that it states")
+        raise _damaged("its length is not what its header states")
     if (verdict := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
         raise _damaged(verdict.rpartition("\n")[2])
     if orphan := connection.execute("PRAGMA foreign_key_check").fetchone():
@@ -189,11 +226,3 @@ def _reading(place: str) -> Iterator[None]:
         raise InputError(f"{_BACKUP}, {place}: {error}") from None
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError):
         raise _damaged(f"{place} cannot be read") from None
-
-
-if __name__ == "__main__":
-    try:
-        vet(Path(sys.argv[1]))
-    except (InputError, StoreError) as refusal:
-        sys.stdout.buffer.write(str(refusal)[:_MAX_CAUSE].encode(errors="replace"))
-        sys.exit(_REFUSED if isinstance(refusal, InputError) else 1)

@@ -61,7 +61,7 @@ def back_up_folder(folder: Path, path: Path) -> None:
         move_into_place(draft, path)
 
 
-def restore_folder(path: Path, folder: Path, vet: Callable[[Path], None]) -> Path | None:
+def restore_folder(path: Path, folder: Path, check: Callable[[Path], None]) -> Path | None:
     """With no service. Gives the file that keeps the old store, which may well be damaged."""
     store = folder / STORE
     if not path.is_file():
@@ -77,7 +77,7 @@ def restore_folder(path: Path, folder: Path, vet: Callable[[Path], None]) -> Pat
         _hand_over(folder / "lock", store)
         check_room(folder, path.stat().st_size)
         shutil.copyfile(path, draft)
-        vet(draft)
+        check(draft)
         recover_restore(store)
         _hand_over(draft, store)
         if not store.exists():

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.bench.compute.large_requests import Checked
+from reflectra_controller.bench.compute.large_requests import CheckedRequest
 from reflectra_controller.bench.hardware.deadlines import due_by
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.records import Record
@@ -55,7 +55,7 @@ class _Ask:
 
     def read(self, model: type[Body]) -> Body:
         large = self.fields.get(_LARGE)
-        return large.read(model) if isinstance(large, Checked) else parse(model, self.fields)
+        return large.read(model) if isinstance(large, CheckedRequest) else parse(model, self.fields)
 
 
 def _define(bench: Bench, ask: _Ask) -> Outcome:
@@ -141,7 +141,7 @@ def act(bench: Bench, command: Fields, who: str) -> Outcome:
         if action != "stop":  # A stray field must not keep the bench moving.
             raise InputError("lease: give the token that came with the lease, as text")
         lease = None
-    if isinstance(fields.get(_LARGE), Checked) and action not in (*_MAY_BE_LARGE, "stop"):
+    if isinstance(fields.get(_LARGE), CheckedRequest) and action not in (*_MAY_BE_LARGE, "stop"):
         raise TooLarge(f"only {', '.join(_MAY_BE_LARGE)} take a command this large")
     if fields and action in _WITHOUT_FIELDS:
         raise InputError(f"{next(iter(fields))[:64]}: {action} takes no such field")

@@ -20,7 +20,7 @@ from reflectra_synthesis.cells.printed.table import MAX_PARAMETERS, TOO_LARGE, C
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.workers.pool import share
+from reflectra_synthesis.workers.pool import run_jobs
 from reflectra_synthesis.workers.work import Work
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def _solve_grid(cell: "SolvedCell", f: int, grid: list[Reals], progress: Progres
         "sizes_m": sizes_m.tolist(),
     }
     solved, count = np.empty((len(jobs), sizes_m.shape[1], 2, 2), dtype=np.complex64), 0
-    with closing(share(Work(_solver, context, threaded=True), jobs)) as batches:
+    with closing(run_jobs(Work(_solver, context, threaded=True), jobs)) as batches:
         for place, matrices, error in chain.from_iterable(batches):
             if error:
                 raise InputError(f"the cell's table cannot be made: {error}")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables import headings
-from reflectra_synthesis.formats.tables.fields import COMMENT, split_cells
+from reflectra_synthesis.formats.tables.delimited import COMMENT, split_cells
 from reflectra_synthesis.formats.tables.table import Table, read_below
 from reflectra_synthesis.formats.text import read_text
 

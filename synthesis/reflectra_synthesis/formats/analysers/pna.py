@@ -7,8 +7,11 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.analysers.save import MAX_SAVE_BYTES, Save
-from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.analysers.analyser_file import (
+    MAX_ANALYSER_FILE_BYTES,
+    AnalyserFile,
+)
+from reflectra_synthesis.formats.tables.delimited import split_cells
 from reflectra_synthesis.formats.tables.headings import unit_of
 from reflectra_synthesis.formats.tables.table import read_below
 from reflectra_synthesis.formats.text import read_text
@@ -26,9 +29,9 @@ def is_pna(head: str) -> bool:
     return _BEGIN.search(head) is not None
 
 
-def read_pna(path: Path) -> Save:
+def read_pna(path: Path) -> AnalyserFile:
     """With several channels, later ones' traces are named as in `CH2_S21`."""
-    lines = read_text(path, MAX_SAVE_BYTES).split("\n")
+    lines = read_text(path, MAX_ANALYSER_FILE_BYTES).split("\n")
     starts = [(n, found[1]) for n, line in enumerate(lines) if (found := _BEGIN.match(line))]
     if not 1 <= len(starts) <= 200:
         raise InputError(f"{path}: expected 1 to 200 lines such as BEGIN CH1_DATA")
@@ -52,7 +55,7 @@ def read_pna(path: Path) -> Save:
         raise InputError(f"{path}: no trace has a level, as in S21(DB), or both REAL and IMAG")
     if not all((np.abs(values) < 1e30).all() for values in traces.values()):
         raise InputError(f"{path}: a value is too large")
-    return Save(path, "Keysight PNA CSV", frequencies, traces, frozenset(bare))
+    return AnalyserFile(path, "Keysight PNA CSV", frequencies, traces, frozenset(bare))
 
 
 def _block(path: Path, lines: list[str], start: int) -> tuple[Reals, dict[str, dict[str, Reals]]]:

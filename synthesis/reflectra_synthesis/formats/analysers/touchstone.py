@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.analysers.save import MAX_SAVE_BYTES, Save
+from reflectra_synthesis.formats.analysers.analyser_file import (
+    MAX_ANALYSER_FILE_BYTES,
+    AnalyserFile,
+)
 from reflectra_synthesis.formats.text import read_text
 
 MAX_PORTS = 99
@@ -32,7 +35,7 @@ def is_touchstone(head: str) -> bool:
     return first.lower().startswith("[version]") or _OPTIONS.fullmatch(first) is not None
 
 
-def read_touchstone(path: Path) -> Save:
+def read_touchstone(path: Path) -> AnalyserFile:
     try:
         from skrf.io.touchstone import Touchstone  # Network would first try to unpickle it
     except ImportError as error:
@@ -41,7 +44,7 @@ def read_touchstone(path: Path) -> Save:
         ) from error
     lines = [
         (number, text)
-        for number, line in enumerate(read_text(path, MAX_SAVE_BYTES).split("\n"), 1)
+        for number, line in enumerate(read_text(path, MAX_ANALYSER_FILE_BYTES).split("\n"), 1)
         if (text := line.partition("!")[0].strip())
     ]
     head, ports, records = _checked(path, lines)
@@ -56,7 +59,7 @@ def read_touchstone(path: Path) -> Save:
         raise InputError(f"{path}: a value is too large: check the format on its # line")
     mark = "_" if ports > 9 else ""
     traces = {f"S{i + 1}{mark}{j + 1}": matrix[:, i, j] for j, i in np.ndindex(ports, ports)}
-    return Save(path, "Touchstone", frequencies_hz / 1e9, traces)
+    return AnalyserFile(path, "Touchstone", frequencies_hz / 1e9, traces)
 
 
 def _checked(path: Path, lines: list[Line]) -> tuple[list[str], int, list[str]]:

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.formats.patterns.number_rows import NumberText
 from reflectra_synthesis.formats.patterns.pattern import Pattern
-from reflectra_synthesis.formats.patterns.samples import Samples, Scale, amplitude
-from reflectra_synthesis.formats.tables.number_rows import SourceText
+from reflectra_synthesis.formats.patterns.samples import PatternSamples, Scale, amplitude
 
 _ETA_OHM = 376.730313668
 _HEADER = re.compile(r"^[\w#%. \t]{1,40}\[deg\.? *\][^\n]{0,80}\bAbs *\([^\n]*", re.I | re.M)
@@ -48,7 +48,7 @@ def looks_like_source(head: str) -> bool:
 
 
 def read_text_export(path: Path) -> Pattern:
-    source = SourceText.open(path)
+    source = NumberText.open(path)
     header = _HEADER.search(source.text, 0, 2**17)
     if not header:
         raise source.fault(0, "expected a header such as Theta [deg.] Phi [deg.] Abs(Dir.)[dBi]")
@@ -96,7 +96,7 @@ def read_text_export(path: Path) -> Pattern:
             "along Ludwig-3 y"
         )
     theta, phi = (np.radians(rows[:, angles.index(name)]) for name in ("theta", "phi"))
-    return Samples(
+    return PatternSamples(
         path,
         "CST far-field text",
         theta,
@@ -111,7 +111,7 @@ def read_text_export(path: Path) -> Pattern:
 
 def read_source(path: Path) -> Pattern:
     """Items are taken in order, since the labels' wording differs between writers."""
-    source = SourceText.open(path)
+    source = NumberText.open(path)
     lines = source.lines()
     place, _, version = next(lines, (0, 0, ""))
     if not re.fullmatch(r"3([.,]\d*)?", version):
@@ -147,7 +147,7 @@ def read_source(path: Path) -> Pattern:
     if known:
         rows[:, 2:] *= np.repeat(np.sqrt(2 * np.pi / _ETA_OHM / radiated_w), lengths)[:, None]
     field = rows.view(complex)
-    return Samples(
+    return PatternSamples(
         path,
         "CST far-field source",
         np.radians(rows[:, 1]),
@@ -160,7 +160,7 @@ def read_source(path: Path) -> Pattern:
 
 
 def _item(
-    source: SourceText, lines: Iterator[tuple[int, int, str]], count: int, what: str
+    source: NumberText, lines: Iterator[tuple[int, int, str]], count: int, what: str
 ) -> tuple[int, list[float]]:
     """The end of the next line, and its numbers."""
     line = next(lines, None)
@@ -169,7 +169,7 @@ def _item(
     return line[1], source.numbers(line[0], line[2], count, what)
 
 
-def _block_end(source: SourceText, start: int) -> int:
+def _block_end(source: NumberText, start: int) -> int:
     """Where the next frequency's label begins, or the end of the file."""
     place = next(source.lines(start), (len(source.text),))[0]
     while (place := source.text.find("//", place)) >= 0:

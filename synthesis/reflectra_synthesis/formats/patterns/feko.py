@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.formats.patterns.number_rows import NumberText
 from reflectra_synthesis.formats.patterns.pattern import Pattern
-from reflectra_synthesis.formats.patterns.samples import Samples, Scale, amplitude, angles_of
-from reflectra_synthesis.formats.tables.number_rows import SourceText
+from reflectra_synthesis.formats.patterns.samples import PatternSamples, Scale, amplitude, angles_of
 
 _SIGN = re.compile(r"^\s?##\s*File Type:\s*Far ?field|^#\s*No\. of Theta Samples", re.I | re.M)
 _NEAR = re.compile(r"##\s*File Type:[^\n]{0,40}near", re.I)
@@ -38,7 +38,7 @@ def looks_like(head: str) -> bool:
 
 def read(path: Path) -> Pattern:
     """The requests of one frequency, such as two cuts, are joined."""
-    source = SourceText.open(path)
+    source = NumberText.open(path)
     blocks = list(_blocks(source))
     if not blocks:
         raise source.fault(len(source.text), "the file ends before any rows")
@@ -65,7 +65,7 @@ def read(path: Path) -> Pattern:
         parts = {part: amplitude(column(name)) for part, name in levels.items() if name in names}
     if not parts and total is None:
         raise source.fault(place, "it has no columns of Etheta and Ephi, gain or directivity")
-    return Samples(
+    return PatternSamples(
         path,
         "FEKO far field",
         theta,
@@ -78,7 +78,7 @@ def read(path: Path) -> Pattern:
     ).pattern()
 
 
-def _blocks(source: SourceText) -> Iterator[_Block]:
+def _blocks(source: NumberText) -> Iterator[_Block]:
     text, place = source.text, 0
     keys: dict[str, str] = {}
     names: list[str] = []
@@ -112,7 +112,7 @@ def _blocks(source: SourceText) -> Iterator[_Block]:
         raise source.fault(len(text), "the file ends before the last block's rows")
 
 
-def _number(source: SourceText, block: _Block, key: str) -> float:
+def _number(source: NumberText, block: _Block, key: str) -> float:
     what = f"a number after #{key.capitalize()}: above these rows"
     return source.numbers(block.place, block.keys.get(key, ""), 1, what)[0]
 
@@ -121,7 +121,7 @@ def _values(block: _Block) -> set[str]:
     return set(block.columns) - {"theta", "phi", "u", "v"}
 
 
-def _angles(source: SourceText, block: _Block) -> tuple[Reals, Reals]:
+def _angles(source: NumberText, block: _Block) -> tuple[Reals, Reals]:
     if {"theta", "phi"} <= set(block.columns):
         return np.radians(block.columns["theta"]), np.radians(block.columns["phi"])
     if {"u", "v"} <= set(block.columns):
@@ -129,7 +129,7 @@ def _angles(source: SourceText, block: _Block) -> tuple[Reals, Reals]:
     raise source.fault(block.place, "its columns have neither Theta and Phi nor U and V")
 
 
-def _check_alike(source: SourceText, blocks: list[_Block], hertz: list[float]) -> None:
+def _check_alike(source: NumberText, blocks: list[_Block], hertz: list[float]) -> None:
     configurations: dict[float, str] = {}
     for block, frequency in zip(blocks, hertz, strict=True):
         differ = [key for key in _SHARED if block.keys.get(key) != blocks[0].keys.get(key)]

@@ -10,7 +10,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns import grasp_fields
 from reflectra_synthesis.formats.patterns.grasp_fields import Records, numbers_in
-from reflectra_synthesis.formats.patterns.pattern import Pattern, upright
+from reflectra_synthesis.formats.patterns.pattern import Pattern, normalise_angles
 
 _FREQUENCY = re.compile(r"(?<![\w.,])(\d+\.?\d*(?:E[+-]?\d{1,2})?)\s*([kMGT]?)Hz\b", re.I)
 _IN_GHZ = {"": 1e-9, "k": 1e-6, "m": 1e-3, "g": 1.0, "t": 1e3}
@@ -66,7 +66,7 @@ def read_cut(path: Path) -> Pattern:
     phase = all(grasp_fields.has_phase(cut.basis) for cut in every)
     near = any(cut.stored[:, 2:].any() for cut in every)
     theta, phi = np.concatenate(angles, axis=1)
-    theta, phi, field = upright(theta, phi, field)
+    theta, phi, field = normalise_angles(theta, phi, field)
     return Pattern(
         "GRASP cut",
         theta,

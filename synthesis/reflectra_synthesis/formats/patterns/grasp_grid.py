@@ -10,7 +10,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns import grasp_fields
 from reflectra_synthesis.formats.patterns.grasp_fields import Records, numbers_in
-from reflectra_synthesis.formats.patterns.pattern import Pattern, upright
+from reflectra_synthesis.formats.patterns.pattern import Pattern, normalise_angles
 from reflectra_synthesis.formats.tables.headings import unit_of
 
 UV, THETA_PHI = 1, 7
@@ -61,7 +61,7 @@ def read_grid(path: Path) -> Pattern:
         raise InputError(f"{path}: its grid holds no direction")
     theta, phi = np.zeros((2, len(places))) if kind in _SURFACES else directions(kind, *places.T)
     field = np.stack([grasp_fields.spherical(each, basis, phi) for each in stored])
-    theta, phi, field = upright(theta, phi, field)
+    theta, phi, field = normalise_angles(theta, phi, field)
     header, phase = "\n".join(lines), grasp_fields.has_phase(basis)
     frequencies = _frequencies(records, header, count)
     return Pattern(

@@ -10,8 +10,8 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns.pattern import MAX_PATTERN_BYTES, Pattern
-from reflectra_synthesis.formats.patterns.samples import Samples, Scale, amplitude
-from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.patterns.samples import PatternSamples, Scale, amplitude
+from reflectra_synthesis.formats.tables.delimited import split_cells
 from reflectra_synthesis.formats.tables.headings import unit_of
 from reflectra_synthesis.formats.tables.table import Table, read_below
 from reflectra_synthesis.formats.text import read_text
@@ -210,7 +210,9 @@ def _complex_cells(table: Table, name: str) -> Reals | Complexes:
     return values if any("i" in cell or "j" in cell for cell in cells) else values.real
 
 
-def _samples(path: Path, where: str, families: list[_Family], warnings: list[str]) -> Samples:
+def _samples(
+    path: Path, where: str, families: list[_Family], warnings: list[str]
+) -> PatternSamples:
     first = families[0]
     if any((set(f.traces), set(f.axes)) != (set(first.traces), set(first.axes)) for f in families):
         raise InputError(f"{where}: its traces are not all at the same angles and frequencies")
@@ -243,7 +245,7 @@ def _samples(path: Path, where: str, families: list[_Family], warnings: list[str
         if total is not None:
             parts = field
     relative = any(key[0] == kind and "normalize" in key[2] for key in traces)
-    return Samples(
+    return PatternSamples(
         path,
         "HFSS report",
         axes["theta"],

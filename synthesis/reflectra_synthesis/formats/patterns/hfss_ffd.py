@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from reflectra_synthesis.formats.patterns.number_rows import NumberText
 from reflectra_synthesis.formats.patterns.pattern import Pattern
-from reflectra_synthesis.formats.patterns.samples import Samples
-from reflectra_synthesis.formats.tables.number_rows import SourceText
+from reflectra_synthesis.formats.patterns.samples import PatternSamples
 
 _NUMBER = r"[+-]?[\d.][\d.,]*(?:e[+-]?\d+)?"
 _RANGE = re.compile(rf"(?:{_NUMBER}[\s;]+){{2}}\d+(?:[.,]0*)?;*", re.I)
@@ -17,14 +17,14 @@ _FREQUENCY = re.compile(r"\n[ \t]*[Ff](?i:requency)\b([^\n]*)")
 
 
 def looks_like(head: str) -> bool:
-    lines = [line[:300] for _, _, line in islice(SourceText(Path(), head).lines(), 3)]
+    lines = [line[:300] for _, _, line in islice(NumberText(Path(), head).lines(), 3)]
     if len(lines) < 3 or not all(map(_RANGE.fullmatch, lines[:2])):
         return False
     return bool(_ROW.fullmatch(lines[2]))
 
 
 def read(path: Path) -> Pattern:
-    source = SourceText.open(path)
+    source = NumberText.open(path)
     opening = list(islice(source.lines(), 3))
     if len(opening) < 3:
         raise source.fault(0, "expected the ranges of θ and φ, and then the field")
@@ -54,7 +54,7 @@ def read(path: Path) -> Pattern:
     ).view(complex)
     grid = np.meshgrid(*(np.radians(np.linspace(*each)) for each in ranges), indexing="ij")
     theta, phi = (np.tile(angle.ravel(), len(starts))[: len(field)] for angle in grid)
-    return Samples(
+    return PatternSamples(
         path,
         "HFSS far-field data",
         theta,

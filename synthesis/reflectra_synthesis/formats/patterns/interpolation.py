@@ -8,7 +8,9 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.errors import InputError
 
-SAME = 2e-5  # angles in radians, or direction cosines, that differ only by a file's rounding
+ANGLE_TOLERANCE = (
+    2e-5  # angles in radians, or direction cosines, that differ only by a file's rounding
+)
 _PLANES, _WRAP = 144, 8
 _EDGE = 0.02  # of the way to the middle: a ring of scattered samples is a polygon, not a circle
 _Curve = Callable[[Reals], tuple[Complexes, Flags]]  # unit vectors (K, 3) to (K, C) and (K,)
@@ -38,7 +40,7 @@ class PolarGrid:
 
     @property
     def even(self) -> bool:
-        return bool(np.ptp(self.gaps) < 10 * SAME)
+        return bool(np.ptp(self.gaps) < 10 * ANGLE_TOLERANCE)
 
     @property
     def one_cut(self) -> bool:
@@ -54,26 +56,28 @@ class PolarGrid:
 def polar_grid(theta: Reals, phi: Reals, values: Complexes) -> PolarGrid | None:
     """The samples (M, ...) as a grid that starts on the axis, if they make one."""
     thetas, row = _levels(theta)
-    off = (theta > SAME) & (theta < np.pi - SAME)
-    if thetas[0] > SAME or not off.any():
+    off = (theta > ANGLE_TOLERANCE) & (theta < np.pi - ANGLE_TOLERANCE)
+    if thetas[0] > ANGLE_TOLERANCE or not off.any():
         return None
-    phis, column = _levels((phi[off] + SAME) % (2 * np.pi) - SAME)
+    phis, column = _levels((phi[off] + ANGLE_TOLERANCE) % (2 * np.pi) - ANGLE_TOLERANCE)
     inner = len(np.unique(row[off]))
     if len(np.unique(row[off] * len(phis) + column)) < inner * len(phis):
         return None
     table = np.zeros((len(thetas), len(phis), *values.shape[1:]), dtype=complex)
     table[row[off], column] = values[off]
     table[0] = values[row == 0].mean(axis=0)
-    if thetas[-1] >= np.pi - SAME:  # Ludwig's parts turn with φ there, so each plane has its own
+    if (
+        thetas[-1] >= np.pi - ANGLE_TOLERANCE
+    ):  # Ludwig's parts turn with φ there, so each plane has its own
         back = np.flatnonzero(row == len(thetas) - 1)
         table[-1] = values[back[np.cos(phis[:, None] - phi[back]).argmax(axis=1)]]
     gaps = np.diff(phis, prepend=phis[-1] - 2 * np.pi)
-    first = int((gaps > gaps.max() - SAME).argmax())
+    first = int((gaps > gaps.max() - ANGLE_TOLERANCE).argmax())
     phis[:first] += 2 * np.pi
     return PolarGrid(thetas, np.roll(phis, -first), np.roll(table, -first, axis=1))
 
 
-def all_round(grid: PolarGrid) -> PolarGrid:
+def upsample_phi(grid: PolarGrid) -> PolarGrid:
     """Evenly spaced half-planes, made many by their Fourier series."""
     count = len(grid.phi)
     if not grid.even or 2 * count >= _PLANES:
@@ -108,7 +112,7 @@ class Interpolator:
 def _levels(numbers: Reals) -> tuple[Reals, Integers]:
     """The distinct numbers in rising order, and which of them each number is."""
     distinct, place = np.unique(numbers, return_inverse=True)
-    new = np.diff(distinct, prepend=-np.inf) > SAME
+    new = np.diff(distinct, prepend=-np.inf) > ANGLE_TOLERANCE
     return distinct[new], (np.cumsum(new) - 1)[place]
 
 
@@ -127,7 +131,7 @@ def _tensor(axes: tuple[Reals, Reals], table: Complexes) -> Callable[..., tuple[
     def at(first: Reals, second: Reals) -> tuple[Complexes, Flags]:
         points = np.column_stack([first, second])
         inside = points.clip(low, high)
-        known = (np.abs(points - inside) <= SAME).all(axis=1)
+        known = (np.abs(points - inside) <= ANGLE_TOLERANCE).all(axis=1)
         return np.ascontiguousarray(spline(inside)).view(complex), known
 
     return at
@@ -135,15 +139,15 @@ def _tensor(axes: tuple[Reals, Reals], table: Complexes) -> Callable[..., tuple[
 
 def _polar(grid: PolarGrid) -> _Curve:
     closed = grid.closed
-    grid = all_round(grid)
+    grid = upsample_phi(grid)
     wrap, count = _WRAP * closed, len(grid.phi)
     turns, planes = np.divmod(np.arange(-wrap, count + wrap), count)
     spline = _tensor((grid.theta, grid.phi[planes] + 2 * np.pi * turns), grid.values[:, planes])
 
     def at(rays: Reals) -> tuple[Complexes, Flags]:
         theta, phi = angles_of(rays)
-        phi = (phi - grid.phi[0] + SAME) % (2 * np.pi) - SAME
-        return spline(theta, grid.phi[0] + phi * (theta > SAME))
+        phi = (phi - grid.phi[0] + ANGLE_TOLERANCE) % (2 * np.pi) - ANGLE_TOLERANCE
+        return spline(theta, grid.phi[0] + phi * (theta > ANGLE_TOLERANCE))
 
     return at
 
@@ -161,7 +165,7 @@ def _cut(grid: PolarGrid) -> _Curve:
         across = (rays[:, 0] + 1j * rays[:, 1]) * turn
         angle = np.arctan2(across.real, rays[:, 2])
         inside = angle.clip(angles[0], angles[-1])
-        return spline(inside), np.hypot(across.imag, angle - inside) <= SAME
+        return spline(inside), np.hypot(across.imag, angle - inside) <= ANGLE_TOLERANCE
 
     return at
 
@@ -169,7 +173,7 @@ def _cut(grid: PolarGrid) -> _Curve:
 def _uv_grid(rays: Reals, values: Complexes) -> _Curve | None:
     (us, row), (vs, column) = _levels(rays[:, 0]), _levels(rays[:, 1])
     whole = len(np.unique(row * len(vs) + column)) == len(us) * len(vs)
-    if not whole or min(len(us), len(vs)) < 2 or rays[:, 2].min() < -SAME:
+    if not whole or min(len(us), len(vs)) < 2 or rays[:, 2].min() < -ANGLE_TOLERANCE:
         return None
     table = np.zeros((len(us), len(vs), values.shape[1]), dtype=complex)
     table[row, column] = values
@@ -177,7 +181,7 @@ def _uv_grid(rays: Reals, values: Complexes) -> _Curve | None:
 
     def at(toward: Reals) -> tuple[Complexes, Flags]:
         found, known = spline(toward[:, 0], toward[:, 1])
-        return found, known & (toward[:, 2] >= -SAME)
+        return found, known & (toward[:, 2] >= -ANGLE_TOLERANCE)
 
     return at
 
@@ -193,7 +197,10 @@ def _scattered(theta: Reals, phi: Reals, values: Complexes) -> _Curve:
     places, first = np.unique(np.round(theta * np.exp(1j * phi), 6), return_index=True)
     middle = places.mean()
     points = flat(places - middle)
-    if len(points) < 3 or np.linalg.svd(points, compute_uv=False)[1] < SAME * len(points) ** 0.5:
+    if (
+        len(points) < 3
+        or np.linalg.svd(points, compute_uv=False)[1] < ANGLE_TOLERANCE * len(points) ** 0.5
+    ):
         raise InputError("its directions neither cover an area nor make a cut through the axis")
     sides = ConvexHull(points).equations
     sides = sides[:, :2] / -sides[:, 2:]

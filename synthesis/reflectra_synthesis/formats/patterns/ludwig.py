@@ -8,12 +8,12 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns.interpolation import (
-    SAME,
+    ANGLE_TOLERANCE,
     Interpolator,
     PolarGrid,
-    all_round,
     polar_grid,
     rays_of,
+    upsample_phi,
 )
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 
@@ -60,7 +60,7 @@ class LudwigSamples:
 
     def coherency(self) -> Complexes:
         """(2, 2), weighted to where the field in front is strong. Its trace is 1, or else 0."""
-        front = self.field[self.theta <= _QUARTER + SAME].reshape(-1, 2)
+        front = self.field[self.theta <= _QUARTER + ANGLE_TOLERANCE].reshape(-1, 2)
         front = front / (np.abs(front).max(initial=0) or 1)
         matrix = (front.T * (np.abs(front) ** 2).sum(axis=1)) @ front.conj()
         return np.asarray(matrix / (np.trace(matrix).real or 1))
@@ -88,7 +88,10 @@ class LudwigSamples:
             return self, None
         note, count = None, len(grid.phi)
         if grid.one_cut:
-            grid, note = all_round(grid), "it has one cut, so it is taken as alike in every plane"
+            grid, note = (
+                upsample_phi(grid),
+                "it has one cut, so it is taken as alike in every plane",
+            )
         elif not grid.closed and (whole := _mirrored(grid, sense)):
             first, last = np.degrees(grid.phi[[0, -1]])
             note = (
@@ -96,7 +99,7 @@ class LudwigSamples:
                 "are completed by symmetry"
             )
             grid = whole
-        if len(grid.phi) == 4 and grid.even and abs(np.sin(2 * grid.phi[0])) < 10 * SAME:
+        if len(grid.phi) == 4 and grid.even and abs(np.sin(2 * grid.phi[0])) < 10 * ANGLE_TOLERANCE:
             grid = _with_diagonals(grid)
         elif note is None:
             return self, None
@@ -104,25 +107,32 @@ class LudwigSamples:
         return LudwigSamples(theta, phi, grid.values.reshape(len(theta), -1, 2)), note
 
 
-def share_in(sense: Sense, coherency: Complexes) -> float:
+def power_fraction_in(sense: Sense, coherency: Complexes) -> float:
     return float((jones(sense).conj() @ coherency @ jones(sense)).real)
 
 
-def own_sense(coherency: Complexes) -> Sense:
+def dominant_sense(coherency: Complexes) -> Sense:
     """The polarisation that holds most of a field. A slant within 13° of x or y counts as that."""
     if not coherency.any():
         raise InputError("it has no field in front, where theta is under 90°")
     senses: list[Sense] = ["x", "y", "rhcp", "lhcp"]
-    named = max(senses, key=lambda sense: share_in(sense, coherency))
+    named = max(senses, key=lambda sense: power_fraction_in(sense, coherency))
     twice = np.arctan2(2 * coherency[0, 1].real, (coherency[0, 0] - coherency[1, 1]).real)
     slant = round(float(np.degrees(twice / 2)), 2)
-    return named if share_in(named, coherency) > 0.95 * share_in(slant, coherency) else slant
+    return (
+        named
+        if power_fraction_in(named, coherency) > 0.95 * power_fraction_in(slant, coherency)
+        else slant
+    )
 
 
 def _mirrored(grid: PolarGrid, sense: Sense) -> PolarGrid | None:
     """A quarter or a half of the planes, between principal ones, taken all the way round."""
     quarters = (grid.phi[-1] - grid.phi[0]) / _QUARTER
-    if abs(quarters - round(quarters)) > SAME or abs(np.sin(2 * grid.phi[0])) > 10 * SAME:
+    if (
+        abs(quarters - round(quarters)) > ANGLE_TOLERANCE
+        or abs(np.sin(2 * grid.phi[0])) > 10 * ANGLE_TOLERANCE
+    ):
         return _half_turned(grid)
     if round(quarters) > 2 or not isinstance(sense, str):
         return None
@@ -150,7 +160,7 @@ def _half_turned(grid: PolarGrid) -> PolarGrid | None:
 
 def _with_diagonals(grid: PolarGrid) -> PolarGrid:
     """E and H planes alone. Their difference is a round horn's cross-polar field between them."""
-    fine = all_round(grid)
+    fine = upsample_phi(grid)
     change = np.tensordot(np.cos(2 * grid.phi) / 4, grid.values, (0, 1))
     cross = change[..., ::-1] * [-1, 1]
     return replace(fine, values=fine.values + cross[:, None] * np.sin(2 * fine.phi)[:, None, None])

@@ -72,7 +72,7 @@ def from_circular(right: Complexes, left: Complexes, phi: Reals) -> Complexes:
     return from_ludwig3((right + left) / np.sqrt(2), 1j * (left - right) / np.sqrt(2), phi)
 
 
-def upright(theta: Reals, phi: Reals, field: Complexes) -> tuple[Reals, Reals, Complexes]:
+def normalise_angles(theta: Reals, phi: Reals, field: Complexes) -> tuple[Reals, Reals, Complexes]:
     """The same samples with θ in 0 to π and φ in 0 to 2π. Over a pole both unit vectors turn."""
     theta = np.where(np.abs(theta) > np.pi + 1e-9, (theta + np.pi) % (2 * np.pi) - np.pi, theta)
     over = theta < -1e-12

@@ -12,7 +12,7 @@ from reflectra_synthesis.formats.patterns.pattern import (
     Pattern,
     from_circular,
     from_ludwig3,
-    upright,
+    normalise_angles,
 )
 
 Scale = Literal["gain", "directivity", "volts", "relative"]
@@ -24,7 +24,7 @@ _LARGEST = 1e100
 
 
 def amplitude(level_db: Reals) -> Reals:
-    """The amplitude for a level. Overflow is left for `Samples.pattern` to refuse."""
+    """The amplitude for a level. Overflow is left for `PatternSamples.pattern` to refuse."""
     return np.where(level_db == _FLOOR_DB, 0.0, 10 ** (np.minimum(level_db, 2100) / 20))
 
 
@@ -35,7 +35,7 @@ def angles_of(u: Reals, v: Reals) -> tuple[Reals, Reals]:
 
 
 @dataclass
-class Samples:
+class PatternSamples:
     """R rows, for all frequencies together. Angles are in radians, as the file has them."""
 
     path: Path
@@ -74,7 +74,7 @@ class Samples:
             values = self._fitted(values, total)
         if phase:
             values = self._spherical(pair[0], values, theta, phi)
-        theta, phi, values = upright(theta, phi, values)
+        theta, phi, values = normalise_angles(theta, phi, values)
         return Pattern(
             self.format,
             theta,

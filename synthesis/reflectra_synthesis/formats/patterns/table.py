@@ -8,8 +8,8 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns.pattern import Pattern
-from reflectra_synthesis.formats.patterns.samples import Samples, Scale, amplitude, angles_of
-from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.patterns.samples import PatternSamples, Scale, amplitude, angles_of
+from reflectra_synthesis.formats.tables.delimited import split_cells
 from reflectra_synthesis.formats.tables.headings import count_known
 from reflectra_synthesis.formats.tables.table import Table, read_table
 
@@ -70,7 +70,7 @@ def read(path: Path) -> Pattern:
     if not parts:
         raise InputError(f"{path}: it needs columns re and im, or a level such as db or gain_dbi")
     frequency = table.filled("frequency_ghz") if "frequency_ghz" in given else None
-    return Samples(
+    return PatternSamples(
         path, "pattern table", theta, phi, scale, parts, total, frequency, warnings=warnings
     ).pattern()
 

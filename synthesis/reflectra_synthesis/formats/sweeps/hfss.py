@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.sweeps.traces import Trace, entry_of
-from reflectra_synthesis.formats.tables.fields import split_cells
+from reflectra_synthesis.formats.tables.delimited import split_cells
 from reflectra_synthesis.formats.tables.table import read_below
 
 _PARTS = {

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.tables import binary as stored
-from reflectra_synthesis.formats.tables.fields import COMMENT
+from reflectra_synthesis.formats.tables.delimited import COMMENT
 from reflectra_synthesis.formats.tables.table import Table, bare_rows, has_header, parse_table
 from reflectra_synthesis.formats.text import read_bytes, text_of
 

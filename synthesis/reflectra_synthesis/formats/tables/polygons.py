@@ -10,14 +10,14 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.table import Table, parse_table
 
-OUTLINE_COLUMNS = ("longitude", "longitude_deg", "latitude", "latitude_deg")
+POLYGON_COLUMNS = ("longitude", "longitude_deg", "latitude", "latitude_deg")
 _NAMES = ("zone", "zone_name", "zone_id", "name", "country", "region")
 _PARTS = ("part", "polygon")
 
 
-def outline_features(path: Path, text: str, unnamed: str) -> list[dict[str, Any]]:
+def polygon_features(path: Path, text: str, unnamed: str) -> list[dict[str, Any]]:
     """GeoJSON features. An outline ends with its name or part, or on its own first vertex."""
-    table = parse_table(path, text, [*OUTLINE_COLUMNS, *_NAMES, *_PARTS], words=(*_NAMES, *_PARTS))
+    table = parse_table(path, text, [*POLYGON_COLUMNS, *_NAMES, *_PARTS], words=(*_NAMES, *_PARTS))
     points = np.column_stack([_degrees(table, "longitude", 360), _degrees(table, "latitude", 90)])
     names, parts = _labels(table, _NAMES), _labels(table, _PARTS)
     features = []

@@ -10,12 +10,12 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.tables.fields import (
-    Marks,
+from reflectra_synthesis.formats.tables.delimited import (
+    DecimalMarks,
     Row,
-    Splitter,
+    RowSplitter,
+    decimal_marks_in,
     is_cut_short,
-    marks_of,
     numbers,
 )
 
@@ -61,10 +61,14 @@ def blocks_of_text(text: str, offset: int) -> Blocks:
 
 
 def read_rows(
-    shape: RowLayout, blocks: Callable[[], Blocks], first: int, known: Marks | None = None
+    shape: RowLayout, blocks: Callable[[], Blocks], first: int, known: DecimalMarks | None = None
 ) -> tuple[dict[str, Reals], Integers, dict[str, list[str]]]:
     """The columns of numbers, each row's line, and the columns of words. Lines start at `first`."""
-    splitter, marks, number = Splitter(shape.path, shape.delimiter), known or Marks(), first
+    splitter, marks, number = (
+        RowSplitter(shape.path, shape.delimiter),
+        known or DecimalMarks(),
+        first,
+    )
     parts: dict[str, list[Reals]] = {name: [] for name in shape.numeric}
     words: dict[str, list[str]] = {name: [] for name in shape.words if name in shape.places}
     found: list[Integers] = []
@@ -85,7 +89,7 @@ def read_rows(
             texts = _texts(shape, rows)
             for name, column in words.items():
                 column += texts.pop(name)
-            own = marks_of([text for column in texts.values() for text in column])
+            own = decimal_marks_in([text for column in texts.values() for text in column])
             marks |= own
             at = [line for line, _ in rows]
             values = [numbers(shape.path, n, texts[n], at, marks.decimal_comma) for n in parts]
@@ -129,8 +133,8 @@ def _texts(shape: RowLayout, rows: list[Row]) -> dict[str, list[str]]:
 
 
 def _plain(
-    shape: RowLayout, lines: list[str], marks: Marks
-) -> tuple[list[Reals], Integers, Marks] | None:
+    shape: RowLayout, lines: list[str], marks: DecimalMarks
+) -> tuple[list[Reals], Integers, DecimalMarks] | None:
     """The columns, their lines' places and their marks, if every row is full of plain numbers."""
     delimiter, width, used = shape.delimiter, len(shape.header), list(shape.numeric.values())
     kept = np.flatnonzero([bool(line.strip()) for line in lines])
@@ -163,4 +167,8 @@ def _plain(
     if len(values) != len(kept) or not np.isfinite(values).all():
         return None
     point = not comma and "." in text and (len(set(used)) == width or bool((values % 1).any()))
-    return list(values.T), kept, Marks(point, comma, comma and bool(_SURE_COMMA.search(text)))
+    return (
+        list(values.T),
+        kept,
+        DecimalMarks(point, comma, comma and bool(_SURE_COMMA.search(text))),
+    )

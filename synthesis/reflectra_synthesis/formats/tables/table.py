@@ -11,10 +11,10 @@ import numpy as np
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables import headings
-from reflectra_synthesis.formats.tables.fields import (
+from reflectra_synthesis.formats.tables.delimited import (
     COMMENT,
-    Splitter,
-    marks_of,
+    RowSplitter,
+    decimal_marks_in,
     numbers,
     split_cells,
 )
@@ -160,10 +160,10 @@ def bare_rows(path: Path, text: str, start: int = 0) -> list[Reals] | None:
             delimiter = ";"  # a grid has as many commas on every line, so these are decimal marks
     rows = [
         (number, kept)
-        for number, row in Splitter(path, delimiter).rows(lines, start + 1, last=True)
+        for number, row in RowSplitter(path, delimiter).rows(lines, start + 1, last=True)
         if (kept := [cell for cell in row if cell and cell.lower() != "nan"])
     ]
-    comma = marks_of([cell for _, row in rows for cell in row]).decimal_comma
+    comma = decimal_marks_in([cell for _, row in rows for cell in row]).decimal_comma
     return [numbers(path, "value", row, [n] * len(row), comma) for n, row in rows] or None
 
 

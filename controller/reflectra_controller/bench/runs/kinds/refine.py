@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from reflectra_controller.bench.compute.jobs import complexes, measured_json
-from reflectra_controller.bench.compute.routing import is_intricate
+from reflectra_controller.bench.compute.routing import needs_worker_process
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.requests import (
     MAX_DIRECTIONS,
@@ -64,7 +64,7 @@ class RefineRun(RunKind):
             self.context.calibrations.active_id(),
         )
         antenna = self.context.calibrations.antenna(calibration)
-        if is_intricate(table, len(antenna.frequencies_hz)):
+        if needs_worker_process(table, len(antenna.frequencies_hz)):
             text = calibration and self.context.calibrations.file(calibration)
             found = self.context.jobs.ask("directions", table=table, calibration=text)
             vital, spread = complexes(found["vital"]), complexes(found["spread"])

@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.service.rest.openapi import failures
 from reflectra_controller.service.rest.routes.responses import Download, attachment
-from reflectra_synthesis.exports.header import identifier
+from reflectra_synthesis.exports.c_header import identifier
 from reflectra_synthesis.exports.kinds import DATA, MEDIA, SETTINGS
 
 Data = Annotated[str, InPath(json_schema_extra={"enum": list(DATA)})]

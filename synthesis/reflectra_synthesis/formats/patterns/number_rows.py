@@ -18,7 +18,7 @@ _FILLED = re.compile(r"\S[^\n]*")
 
 
 @dataclass
-class SourceText:
+class NumberText:
     """A file's text, with what is to be said about it. Places are offsets into the text."""
 
     path: Path
@@ -26,7 +26,7 @@ class SourceText:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def open(cls, path: Path) -> "SourceText":
+    def open(cls, path: Path) -> "NumberText":
         return cls(path, read_text(path, MAX_PATTERN_BYTES))
 
     def line(self, place: int) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 
-MAX_SAVE_BYTES = 64 * 2**20
+MAX_ANALYSER_FILE_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
-class Save:
+class AnalyserFile:
     """Traces, (F,) each, by names such as S21. One with no phase holds magnitudes."""
 
     path: Path

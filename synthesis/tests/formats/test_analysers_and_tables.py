@@ -15,7 +15,7 @@ from reflectra_synthesis import InputError
 from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.errors import FileWarning
 from reflectra_synthesis.formats.analysers.chamber import read_log
-from reflectra_synthesis.formats.analysers.recognise import read_save
+from reflectra_synthesis.formats.analysers.recognise import read_analyser_file
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
 from reflectra_synthesis.formats.tables.phases import read_phases
 from reflectra_synthesis.formats.tables.table import read_table
@@ -82,20 +82,20 @@ def log(path):
     ],
 )
 def test_saves_of_one_trace_read_alike(tmp_path, name, text):
-    save = read_save(saved(tmp_path, text, name))
+    save = read_analyser_file(saved(tmp_path, text, name))
     assert save.at(save.choose(), [9.9, 10]) == pytest.approx([0.5j, -0.25], abs=1e-5)
 
 
 def test_a_save_is_followed_along_its_delay_and_never_beyond_its_ends(tmp_path):
     rows = "".join(f"{f} 1 {-360 * 8 * f}\n" for f in np.linspace(9.8, 10.2, 9))  # 8 ns
-    save = read_save(saved(tmp_path, "# GHz S MA\n" + rows))
+    save = read_analyser_file(saved(tmp_path, "# GHz S MA\n" + rows))
     assert save.at("S11", [10.02]) == pytest.approx(np.exp(-2j * np.pi * 8 * 10.02))
     with pytest.raises(InputError, match=r"leaves out the antenna's 10\.3 GHz"):
         save.at("S11", [10.3])
 
 
 def test_three_ports_go_by_rows_and_need_a_choice(tmp_path):
-    save = read_save(
+    save = read_analyser_file(
         saved(tmp_path, "# GHz S RI\n1 11 0 12 0 13 0\n21 0 22 0 23 0\n31 0 32 0 33 0")
     )
     assert save.traces[save.choose("s32")] == [32]
@@ -106,8 +106,11 @@ def test_three_ports_go_by_rows_and_need_a_choice(tmp_path):
 @pytest.mark.parametrize(
     ("text", "count"),
     [
-        (S2P + "10100 .1 0 .2", lambda path: len(read_save(path).frequencies_ghz)),
-        (PNA.replace("END\n", "1.01e10,-3"), lambda path: len(read_save(path).frequencies_ghz)),
+        (S2P + "10100 .1 0 .2", lambda path: len(read_analyser_file(path).frequencies_ghz)),
+        (
+            PNA.replace("END\n", "1.01e10,-3"),
+            lambda path: len(read_analyser_file(path).frequencies_ghz),
+        ),
         (LOG + "171;0;3", lambda path: len(log(path).lines)),
         (LOG + "171;0;3;1e10;-", lambda path: len(log(path).lines)),
         ("a,b\n" + "1,2.50\n" * 8 + "1,2", lambda path: len(read_table(path, "ab").lines) / 4),
@@ -218,12 +221,15 @@ def test_a_written_trace_reads_back(tmp_path_factory, trace, as_pna):
     rows = "".join(f"{n},{z.real},{z.imag}\n" for n, z in enumerate(trace, 1))
     text = f"BEGIN CH1_DATA\nFreq(Hz),S11(REAL),S11(IMAG)\n{rows}END"
     text = text if as_pna else "# Hz S RI\n" + rows.replace(",", " ")
-    assert read_save(saved(tmp_path_factory.getbasetemp(), text)).traces["S11"].tolist() == trace
+    assert (
+        read_analyser_file(saved(tmp_path_factory.getbasetemp(), text)).traces["S11"].tolist()
+        == trace
+    )
 
 
 @pytest.mark.parametrize(
     ("read", "content"),
-    [(read_save, S2P), (read_save, PNA), (log, LOG), (read_geojson, OUTLINES)]
+    [(read_analyser_file, S2P), (read_analyser_file, PNA), (log, LOG), (read_geojson, OUTLINES)]
     + [(read_phases, PHASES[kind]) for kind in ("titled", "npy", "xlsx", "mat")],
     ids=["touchstone", "pna", "log", "outlines", "grid", "npy", "xlsx", "mat"],
 )

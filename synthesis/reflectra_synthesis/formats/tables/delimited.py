@@ -24,15 +24,15 @@ Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 @dataclass(frozen=True)
-class Marks:
+class DecimalMarks:
     """What the numbers seen so far show of their decimal mark."""
 
     point: bool = False
     comma: bool = False
     sure_comma: bool = False  # one that cannot be between thousands
 
-    def __or__(self, other: "Marks") -> "Marks":
-        return Marks(
+    def __or__(self, other: "DecimalMarks") -> "DecimalMarks":
+        return DecimalMarks(
             self.point or other.point,
             self.comma or other.comma,
             self.sure_comma or other.sure_comma,
@@ -44,10 +44,10 @@ class Marks:
         return self.sure_comma or (self.comma and not self.point)
 
 
-def marks_of(texts: Sequence[str]) -> Marks:
+def decimal_marks_in(texts: Sequence[str]) -> DecimalMarks:
     with_comma = [text.translate(_TYPOGRAPHY) for text in texts if "," in text]
     sure = not all(_GROUPED.fullmatch(text) for text in with_comma)
-    return Marks(any("." in text for text in texts), bool(with_comma), sure)
+    return DecimalMarks(any("." in text for text in texts), bool(with_comma), sure)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -61,7 +61,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-class Splitter:
+class RowSplitter:
     """Rows from lines that come in blocks, without comments and empty ones."""
 
     def __init__(self, path: Path, delimiter: str) -> None:

@@ -19,7 +19,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Labelled:
+class ExportData:
     """K rows, each with labels (K,), and complex values (K, F) in one or two channels.
 
     A label's name ends in its unit. With no `phase`, the values are magnitudes.
@@ -36,7 +36,7 @@ class Labelled:
     gain: bool = False  # whether |value|² is gain
     polarization: str = "x"  # of the co-polar channel, unless a label gives it
     summary: str = ""
-    patterns: Callable[[], "Labelled"] | None = field(default=None, repr=False)  # of elements
+    patterns: Callable[[], "ExportData"] | None = field(default=None, repr=False)  # of elements
 
     def measures(self, rows: slice = slice(None)) -> Iterator[tuple[str, Reals]]:
         """The values as real columns (K, F), under the names that every format gives them."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Reals
 
-MOST_LISTED = 12  # lines or curves, where a file may have thousands
+MAX_LISTED = 12  # lines or curves, where a file may have thousands
 
 
 @dataclass(frozen=True)
-class Curves:
+class LinePlot:
     x_label: str
     y_label: str
     curves: Sequence[tuple[str, Reals, Reals]]  # name, x and y
@@ -21,7 +21,7 @@ class Curves:
 
 
 @dataclass(frozen=True)
-class Dots:
+class ScatterPlot:
     x_label: str
     y_label: str
     x: Reals
@@ -33,13 +33,13 @@ class Dots:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Inspection:
     kind: str  # what it is for, such as "pattern"
     format: str
     points: int | None
     facts: dict[str, Any] = field(default_factory=dict)
     lines: Sequence[str] = ()
-    panels: Sequence[Curves | Dots] = ()
+    panels: Sequence[LinePlot | ScatterPlot] = ()
 
     def report(self) -> dict[str, Any]:
         return {"kind": self.kind, "format": self.format, "points": self.points} | self.facts
@@ -57,6 +57,6 @@ def extent_text(name: str, ends: Sequence[float]) -> str:
     return f"{name} {ends[0]:g}" if ends[0] == ends[1] else f"{name} {ends[0]:g} to {ends[1]:g}"
 
 
-def some(lines: Sequence[str]) -> list[str]:
-    more = len(lines) - MOST_LISTED
-    return [*lines[:MOST_LISTED], *[f"and {more} more"] * (more > 0)]
+def shortened(lines: Sequence[str]) -> list[str]:
+    more = len(lines) - MAX_LISTED
+    return [*lines[:MAX_LISTED], *[f"and {more} more"] * (more > 0)]

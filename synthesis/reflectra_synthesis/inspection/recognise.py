@@ -8,16 +8,16 @@ import numpy as np
 
 from reflectra_synthesis.description.design import DesignSpec, load_design
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.analysers.recognise import save_reader
+from reflectra_synthesis.formats.analysers.recognise import analyser_reader
 from reflectra_synthesis.formats.patterns.pattern import MAX_PATTERN_BYTES
 from reflectra_synthesis.formats.patterns.recognise import pattern_reader
 from reflectra_synthesis.formats.sweeps import cst, hfss
 from reflectra_synthesis.formats.sweeps.sweep import read_traces
 from reflectra_synthesis.formats.text import read_head
 from reflectra_synthesis.inspection import documents, tables
-from reflectra_synthesis.inspection.finding import Finding
+from reflectra_synthesis.inspection.analysers import inspect_analyser_file
 from reflectra_synthesis.inspection.patterns import inspect_pattern
-from reflectra_synthesis.inspection.saves import inspect_save
+from reflectra_synthesis.inspection.result import Inspection
 from reflectra_synthesis.inspection.sweeps import inspect_sweep
 
 _BENCH = re.compile(r"^[ \t]*(\[ *antenna\b|antenna *[.=])", re.M)
@@ -26,7 +26,7 @@ _ARRAY_FILES = {"NumPy": r".NUMPY", "MATLAB": r"MATLAB \d", "Excel": r"PK\x03\x0
 
 def inspect_file(
     path: Path, columns: str | None = None, load_bench: Callable[[Path], DesignSpec] = load_design
-) -> Finding:
+) -> Inspection:
     """`columns` lists those of a log with no header."""
     if path.exists() and not path.is_file():  # it is read more than once
         raise InputError(f"{path}: not a plain file")
@@ -37,7 +37,7 @@ def inspect_file(
     return finding
 
 
-def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Finding:
+def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Inspection:
     head = read_head(path, MAX_PATTERN_BYTES)
     for format, opening in _ARRAY_FILES.items():
         if re.match(opening, head):
@@ -48,13 +48,13 @@ def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Finding
         return documents.inspect_json(path, head)
     if _BENCH.search(head):
         return documents.inspect_bench(load_bench(path))
-    if read_save := save_reader(path):
-        return inspect_save(read_save(path))
+    if read_save := analyser_reader(path):
+        return inspect_analyser_file(read_save(path))
     lines = head.split("\n", 200)[:200]
     # These tables may have columns for θ and φ, and still not be patterns.
     if hfss.find_header(lines) is not None:
         return inspect_sweep(read_traces(path), "HFSS report")
-    header = tables.Header(lines)
+    header = tables.HeaderRow(lines)
     if not cst.is_cst(lines) and (found := tables.inspect_own(path, header)):
         return found
     if read_pattern := pattern_reader(path):

@@ -5,26 +5,26 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reflectra_synthesis.inspection.finding import Curves, Dots, Finding
+from reflectra_synthesis.inspection.result import Inspection, LinePlot, ScatterPlot
 
 _MOST_DOTS = 100_000
 
 
-def draw(title: str, finding: Finding) -> Figure:
+def draw(title: str, finding: Inspection) -> Figure:
     with rc_context({"text.parse_math": False}):  # names come from the file
         figure = Figure(figsize=(1 + 5.5 * len(finding.panels), 5), layout="constrained")
         figure.suptitle(f"{title}: {finding.kind} ({finding.format})")
         row = figure.subplots(1, len(finding.panels), squeeze=False)[0]
         for axes, panel in zip(row, finding.panels, strict=True):
             axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
-            if isinstance(panel, Curves):
+            if isinstance(panel, LinePlot):
                 _curves(axes, panel)
             else:
                 _dots(figure, axes, panel)
     return figure
 
 
-def _curves(axes: Axes, panel: Curves) -> None:
+def _curves(axes: Axes, panel: LinePlot) -> None:
     for name, x, y in panel.curves:
         axes.plot(x, y, marker="." if len(x) < 40 else "", linewidth=1.2, label=name[:60])
     if panel.depth:
@@ -35,7 +35,7 @@ def _curves(axes: Axes, panel: Curves) -> None:
     axes.grid(alpha=0.3)
 
 
-def _dots(figure: Figure, axes: Axes, panel: Dots) -> None:
+def _dots(figure: Figure, axes: Axes, panel: ScatterPlot) -> None:
     kept = np.arange(len(panel.x))
     if len(kept) > _MOST_DOTS:  # at random, as a stride would beat with the grid
         kept = np.random.default_rng(0).choice(kept, _MOST_DOTS, replace=False)

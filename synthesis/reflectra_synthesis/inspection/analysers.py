@@ -1,18 +1,18 @@
 """An analyser's save: its band, and each parameter's peak and least."""
 
-from reflectra_synthesis.formats.analysers.save import Save
+from reflectra_synthesis.formats.analysers.analyser_file import AnalyserFile
 from reflectra_synthesis.goals.levels import field_db
-from reflectra_synthesis.inspection.finding import (
-    MOST_LISTED,
-    Curves,
-    Finding,
+from reflectra_synthesis.inspection.result import (
+    MAX_LISTED,
+    Inspection,
+    LinePlot,
     extent,
     extent_text,
-    some,
+    shortened,
 )
 
 
-def inspect_save(save: Save) -> Finding:
+def inspect_analyser_file(save: AnalyserFile) -> Inspection:
     band = save.frequencies_ghz
     levels = {name: field_db(trace) for name, trace in save.traces.items()}
     parameters = {
@@ -29,12 +29,12 @@ def inspect_save(save: Save) -> Finding:
         "{least_ghz:g} GHz".format(name, **figures)
         for name, figures in parameters.items()
     ]
-    curves = [(name, band, own) for name, own in levels.items()][:MOST_LISTED]
-    return Finding(
+    curves = [(name, band, own) for name, own in levels.items()][:MAX_LISTED]
+    return Inspection(
         "analyser save",
         save.format,
         len(band),
         {"ranges": {"frequency_ghz": extent(band)}, "parameters": parameters},
-        [extent_text("frequency_ghz", extent(band)), *some(lines)],
-        [Curves("frequency (GHz)", "magnitude (dB)", curves, depth=140)],
+        [extent_text("frequency_ghz", extent(band)), *shortened(lines)],
+        [LinePlot("frequency (GHz)", "magnitude (dB)", curves, depth=140)],
     )

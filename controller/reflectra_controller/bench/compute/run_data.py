@@ -5,14 +5,14 @@ import numpy as np
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.store.runs import RunReader
 from reflectra_synthesis.directions import direction_cosines
-from reflectra_synthesis.exports.labelled import Labelled
+from reflectra_synthesis.exports.export_data import ExportData
 
 _STORED = "state, theta_deg, phi_deg, time, frequency_hz, re, cross_re, im, cross_im"
 _FACTS = {"id", "kind", "status", "note", "who", "error", "created", "started", "finished"}
 _FACTS |= {"emulated", "calibration", "points_done", "points_total", "request", "result"}
 
 
-def run_data(store: RunReader, run: RunRecord, polarization: str) -> Labelled:
+def run_data(store: RunReader, run: RunRecord, polarization: str) -> ExportData:
     """The points that `run` counts, even if more have been stored since."""
     channels, sweep = store.channels(run.id), store.sweep_length(run.id)
     values = np.zeros((channels, run.points_done, sweep), complex)
@@ -42,7 +42,7 @@ def run_data(store: RunReader, run: RunRecord, polarization: str) -> Labelled:
     facts["bench_file"] = run.provenance[0].bench_file if run.provenance else None
     where = "emulated" if run.emulated else "measured"
     summary = f"{run.kind}, {where}: {run.status}, {run.points_done} of {run.points_total} points"
-    return Labelled(
+    return ExportData(
         *(f"run {run.id}", "point", labels, np.round(frequencies_hz / 1e9, 12), values),
         meaning="the receiver's raw reading",
         provenance=facts,
