@@ -102,10 +102,12 @@ def running(*command: object) -> Iterator["subprocess.Popen[str]"]:
 
 
 @contextmanager
-def served(board: BoardEnd, *options: object) -> Iterator[tuple[int, int]]:
+def served(
+    board: BoardEnd, *options: object, program: str = "reflectra_controller"
+) -> Iterator[tuple[int, int]]:
     """`reflectra serve` on the board's bench. Yields its REST port and its broker's."""
     data = board.bench_file.parent / "data"
-    command = sys.executable, "-m", "reflectra_controller", "serve", board.bench_file
+    command = sys.executable, "-m", program, "serve", board.bench_file
     with running(*command, "--port", 0, "--data", data, *(options or ("--mqtt-port", 0))) as child:
         assert child.stdout
         found = (re.search(r"(?:REST|MQTT) +\w+://[\d.]+:(\d+)", line) for line in child.stdout)

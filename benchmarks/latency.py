@@ -95,6 +95,7 @@ def run(count: int = 300) -> str:
         if shutil.which("mosquitto"):
             with _mosquitto(folder) as port:
                 rows += _bench_rows(folder / "c", "shifters", SHIFTERS, "{}", count, port)
+        rows += ["", *_early_switch_rows(folder / "e", count)]
         return "\n".join([*rows, "", *_start_up_rows(folder / "d")])
 
 
@@ -134,6 +135,29 @@ def _bench_rows(
                 yield f"| {cells}, {way} | {load} | {' | '.join(figures)} | ≤ 2× |"
         if search.done():
             raise RuntimeError(f"the synthesis ended early: {search.exception()}")
+
+
+def _early_switch_rows(folder: Path, count: int) -> list[str]:
+    """The service against a copy that leaves each switch to its FastAPI route."""
+    folder.mkdir()
+    with ExitStack() as stack:
+        boards: list[BoardEnd] = []
+        ports = []
+        for program in ("reflectra_controller", "benchmarks.routed_service"):
+            boards.append(stack.enter_context(closing(BoardEnd(folder / program, SHIFTERS, "{}"))))
+            service = served(boards[-1], program=program)
+            ports.append(_meanwhile(boards, stack.enter_context, service)[0])
+            with Client(f"{LOOPBACK}:{ports[-1]}") as client:
+                for beam in BEAMS:
+                    _meanwhile(boards, client.apply, beam)
+        ms = np.percentile(_race(tuple(map(Rest, ports)), boards, count), [10, 50], axis=0)
+    figures = [f"{early:.2f} ms | {routed:.2f} ms | {early / routed:.2f}×" for early, routed in ms]
+    return [
+        "| Request to last byte | 10th percentile | Through the route | Ratio | Median "
+        "| Through the route | Ratio |",
+        "|---|---|---|---|---|---|---|",
+        f"| shifters, REST, started before routing | {' | '.join(figures)} |",
+    ]
 
 
 def _race(callers: tuple[Any, ...], boards: list[BoardEnd], count: int) -> list[list[float]]:

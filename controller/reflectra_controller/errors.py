@@ -48,10 +48,20 @@ def unconfirmed(devices: list[str]) -> str:
 
 
 class ServiceError(Exception):
-    """The service refused a request, failed at it, or did not answer.
+    """The service refused a request, failed to carry it out, or did not answer.
 
-    `code` is the HTTP status: 422 for bad input, also when the client itself found the fault,
-    and None when no service answered.
+    Args:
+        message: What was wrong and what to do, in the service's words if it answered.
+            `str(error)` returns it.
+        code: The HTTP status, or None.
+
+    Attributes:
+        code: 401 for a missing or unknown token; 403 for a read-only token or an unknown host name;
+            404 for an unknown name; 409 for a request that the bench's state does not allow, that
+            came too late, or that a stop ended; 413 for one that is too large; 422 for bad input,
+            also when the client found the fault; 429 for too many requests; 500 for an unexpected
+            fault in the service; 503 for a failed board, instrument or store. It is None when no
+            service answered, or the answer was incomplete or damaged.
     """
 
     def __init__(self, message: str, code: int | None = None) -> None:

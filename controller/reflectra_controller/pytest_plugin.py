@@ -1,4 +1,4 @@
-"""pytest fixtures that give a lab's own tests an emulated bench. It loads only when they ask."""
+"""pytest fixtures that give a lab's own tests an emulated bench. The service loads on first use."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -17,9 +17,23 @@ def reflectra_serve(
     tmp_path_factory: pytest.TempPathFactory,
     monkeypatch: pytest.MonkeyPatch,
 ) -> Iterator[Callable[..., "Client"]]:
-    """`reflectra_serve(bench="demo", *, speed=100)` gives the client of a new emulated bench.
+    """A fixture that gives the function `reflectra_serve(bench="demo", *, speed=100)`.
 
-    `bench` is a packaged example, or a bench file, whose path may start at pytest's root folder.
+    Each call starts a new service, with free ports and an empty data folder, and returns its
+    `Client`. The service ends with the test. The bench is always emulated, so its ports and
+    instruments are never opened. `REFLECTRA_URL` is set during the test, so that `Client()` and the
+    `reflectra` command reach the latest such service.
+
+    The function takes:
+
+    - `bench`: The name of a packaged example, or the path of a bench file. A relative path may
+      start at pytest's root folder.
+    - `speed`: How many times faster than real time the emulated hardware runs.
+
+    It raises `InputError` if the bench file is missing or wrong, or `speed` is out of range.
+
+    Yields:
+        The function.
     """
 
     def serve(bench: str | Path = "demo", *, speed: float = 100) -> "Client":
@@ -42,5 +56,9 @@ def reflectra_serve(
 
 @pytest.fixture
 def reflectra_client(reflectra_serve: Callable[..., "Client"]) -> "Client":
-    """The client of a new emulated demo bench."""
+    """A fixture that serves the emulated `demo` bench for one test, as `reflectra_serve()` does.
+
+    Returns:
+        The `Client` of the new service.
+    """
     return reflectra_serve()

@@ -6,8 +6,9 @@ import json
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from reflectra_controller.client.connection import Json
 from reflectra_controller.errors import ServiceError
+
+Json = dict[str, Any]
 
 
 def query(fields: Json) -> str:

@@ -1,39 +1,58 @@
-"""What a script can ask of a running service, one call for each route."""
+"""`Client`, with its methods for the state, leases, files and health."""
 
-import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Generator
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+from reflectra_controller.backup_file import check_destination, fails_checksum, is_sqlite
 from reflectra_controller.client.arguments import (
-    calibration_id,
-    calibration_path,
-    query,
-    run_body,
-    run_path,
+    Json,
     segment,
 )
-from reflectra_controller.client.connection import Connection, Json
-from reflectra_controller.client.lease import leased
-from reflectra_controller.client.operating import MaintenanceCalls
-from reflectra_controller.client.tracking import stream
+from reflectra_controller.client.beams import BeamMethods
+from reflectra_controller.client.connection import Connection
+from reflectra_controller.client.downloads import download
+from reflectra_controller.client.lease import hold_lease
+from reflectra_controller.client.runs import RunMethods
+from reflectra_controller.drafts import draft_in, move_into_place
+from reflectra_controller.errors import ServiceError
+from reflectra_synthesis.errors import InputError
 
-_POLL_S = 0.05
+_JSON, _SQLITE = "application/json", "application/vnd.sqlite3"
 
 
-class Client(MaintenanceCalls):
-    """Talks to `reflectra serve`. Answers are the REST API's, as plain dicts and lists.
+class Client(BeamMethods, RunMethods):
+    """A connection to a bench that `reflectra serve` is serving.
 
-    `url` defaults to the variable REFLECTRA_URL, then to port 8000 of this machine. `token`
-    defaults to REFLECTRA_TOKEN. `ca` is a PEM file to trust for https, by default REFLECTRA_CA.
+    Results are those of the REST API, as plain dicts and lists. Numpy arrays are accepted wherever
+    lists are. Any thread may call a method. `close`, or leaving a `with` block, ends the
+    connections.
+
+    Besides the errors that it lists, every request can raise `ServiceError` with the code None (no
+    service answered), 401 (no valid token), 403 (a read-only token) or 429 (too many requests).
+    Calls that wait for hardware or synthesis, and file transfers, have no time limit. The others
+    give up after 30 s.
+
+    Args:
+        url: The service's address. By default `REFLECTRA_URL`, or else `http://127.0.0.1:8000`.
+            Proxy variables are ignored for a loopback address.
+        token: A token from `reflectra token add`. By default `REFLECTRA_TOKEN`.
+        ca: A PEM file of the certificate authority to trust for `https://`. By default
+            `REFLECTRA_CA`.
+
+    Attributes:
+        url: The address in use.
+
+    Raises:
+        ServiceError: The address, the token or the certificate file is not valid (422).
     """
 
     def __init__(
         self, url: str | None = None, *, token: str | None = None, ca: str | Path | None = None
     ) -> None:
-        self._line = Connection(url, token, ca)
-        self.url = self._line.url
+        self._connection = Connection(url, token, ca)
+        self.url = self._connection.url
 
     def __enter__(self) -> Self:
         return self
@@ -43,251 +62,99 @@ class Client(MaintenanceCalls):
 
     def close(self) -> None:
         """Close the connections. The bench stays as it is."""
-        self._line.close()
+        self._connection.close()
 
     def state(self) -> Json:
-        """The bench's status, beam, settings and boards."""
-        return self._line.record("GET", "/state")
+        """Read the bench's state, which is what the boards last acknowledged.
+
+        Returns:
+            The record of `GET /state`, with `status`, `beam`, `settings`, `run`, `calibration`,
+            `prompt`, `lease`, `error` and `boards` among its keys.
+        """
+        return self._connection.record("GET", "/state")
 
     def events(self) -> Generator[tuple[str, Json], None, None]:
-        """Each event's kind and data, starting with the state. It ends when the service does."""
-        return self._line.events()
+        """Follow the service's events, until you close the generator or the service ends.
+
+        Yields:
+            `(kind, data)` for each event. The kinds are `state`, `run`, `beams`, `calibrations`,
+                `log` and `ping`. The first event is the state.
+
+        Raises:
+            ServiceError: Too many event streams are open (409).
+        """
+        return self._connection.events()
 
     def antenna(self) -> Json:
-        """The cells' places and wiring, and the frequencies."""
-        return self._line.record("GET", "/antenna")
+        """Describe the antenna.
 
-    def pattern(self, beam: str | None = None, **window: float) -> Json:
-        """The predicted pattern of a beam, or of the cells as they are."""
-        return self._line.record("GET", f"/pattern?{query({'beam': beam, **window})}", patient=True)
-
-    def preview(self, table: Mapping[str, Any], **fields: Any) -> Json:
-        """Synthesise a beam with its pattern, and neither keep nor apply it."""
-        return self._line.record("POST", "/preview", {"table": dict(table), **fields}, patient=True)
-
-    def wiggle(self, element: int) -> Json:
-        """Move one cell to and fro, and back. Returns its board and channel."""
-        return self._line.record("POST", f"/cells/{segment(element)}/wiggle", patient=True)
-
-    def beams(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
-        """The beams, each with its report.
-
-        Args:
-            limit: The most to give. By default, all.
-            after: How many to skip first.
+        Returns:
+            The record of `GET /antenna`: `x_mm`, `y_mm` and `wiring` in element order,
+            `frequencies_ghz`, the name of the cells' `setting`, and the `turntable`'s reach.
         """
-        return self._listed("/beams", limit, after)
-
-    def beam(self, name: str) -> Json:
-        """One beam: its table, report and settings."""
-        return self._line.record("GET", f"/beams/{segment(name)}")
-
-    def define(self, name: str, table: Mapping[str, Any] | None = None, /, **keys: Any) -> Json:
-        """Synthesise and keep a beam. Give its table as a dict, or as keywords."""
-        body = {**(table or {}), **keys}
-        return self._line.record("PUT", f"/beams/{segment(name)}", body, patient=True)
-
-    def cancel_beam(self, name: str) -> Json:
-        """End a beam's synthesis. Returns the beam, which is kept as its best so far."""
-        return self._line.record("POST", f"/beams/{segment(name)}/cancel", patient=True)
-
-    def delete(self, name: str) -> None:
-        """Forget a beam."""
-        self._line.ask("DELETE", f"/beams/{segment(name)}")
-
-    def apply(self, name: str) -> Json:
-        """Switch to a beam. Returns the state once the cells have settled."""
-        return self._line.record("POST", f"/beams/{segment(name)}/apply", patient=True)
-
-    def set(
-        self,
-        *,
-        phase_deg: Any = None,
-        rotation_deg: Any = None,
-        word: Any = None,
-        bias_v: Any = None,
-    ) -> Json:
-        """Set each cell directly, from one list or array in element order."""
-        given = {
-            "phase_deg": phase_deg,
-            "rotation_deg": rotation_deg,
-            "word": word,
-            "bias_v": bias_v,
-        }
-        body = {key: values for key, values in given.items() if values is not None}
-        return self._line.record("PUT", "/settings", body, patient=True)
-
-    def play(
-        self, steps: Sequence[str | Json], dwell_s: float | None = None, repeats: int = 1
-    ) -> Json:
-        """Start a sequence. Each step is a beam's name, or a dict of `beam` and `dwell_s`."""
-        body = {"steps": steps, "dwell_s": dwell_s, "repeats": repeats}
-        return self._line.record("POST", "/sequence", body, patient=True)
-
-    def sequence(self, *, wait: bool = False) -> Json:
-        """The latest sequence; with `wait`, once it has ended."""
-        while True:
-            record = self._line.record("GET", "/sequence")
-            if not wait or record["status"] not in ("queued", "running"):
-                return record
-            time.sleep(_POLL_S)
-
-    def cancel_sequence(self) -> Json:
-        """End the sequence once the switch in hand is complete."""
-        return self._line.record("DELETE", "/sequence", patient=True)
-
-    def track(self, theta_deg: float, phi_deg: float = 0.0) -> Json:
-        """Steer to a direction, in place of any that still waits. Returns at once."""
-        body = {"theta_deg": theta_deg, "phi_deg": phi_deg}
-        return self._line.record("PUT", "/track", body, patient=True)
-
-    def follow(self, directions: Iterable[Sequence[float]]) -> Json:
-        """Track (theta_deg, phi_deg) pairs as they come, and report once the last is held."""
-        return stream(self._line, directions)
-
-    def tracking(self) -> Json:
-        """The latest stream of directions: its counts and its rate."""
-        return self._line.record("GET", "/track")
-
-    def end_track(self) -> Json:
-        """End the stream, and return it once its last direction is held."""
-        return self._line.record("DELETE", "/track", patient=True)
-
-    def measure(self, theta_deg: float, phi_deg: float = 0.0) -> Json:
-        """Take one fresh reading in a direction."""
-        body = {"theta_deg": theta_deg, "phi_deg": phi_deg}
-        return self._line.record("POST", "/measure", body, patient=True)
+        return self._connection.record("GET", "/antenna")
 
     def stop(self) -> Json:
-        """End the run and all motion, ahead of anything that waits."""
-        return self._line.record("POST", "/stop")
+        """Stop the run and all motion, ahead of any command that is waiting.
+
+        Another thread may call this while one waits in another call. It also ends another client's
+        lease.
+
+        Returns:
+            The state, as from `state`.
+
+        Raises:
+            ServiceError: A board or the turntable did not confirm the stop (503). The others are
+                stopped.
+        """
+        return self._connection.record("POST", "/stop")
 
     def confirm(self, prompt: str | None = None) -> Json:
-        """Say that what the state's `prompt` asks for is done; if given, only that prompt."""
-        return self._line.record("POST", "/confirm", {"prompt": prompt})
+        """Confirm that the state's `prompt` has been carried out, such as turning a table by hand.
+
+        Args:
+            prompt: If given, only a prompt with this text is confirmed.
+
+        Returns:
+            The state, as from `state`.
+
+        Raises:
+            ServiceError: No prompt, or a different one, is waiting (409).
+        """
+        return self._connection.record("POST", "/confirm", {"prompt": prompt})
 
     def lease(self, note: str = "", *, duration_s: float = 60.0) -> AbstractContextManager[Json]:
-        """Keep the bench to this client during a `with` block, renewing in the background.
-
-        If the script dies, the bench is free within `duration_s`.
-        """
-        return leased(self._line, note, duration_s)
-
-    def start(self, kind: str, **fields: Any) -> Json:
-        """Start a run from the fields of `POST /runs`, and return it at once; see `wait`."""
-        return self._line.record("POST", "/runs", run_body(kind, fields), patient=True)
-
-    def estimate(self, kind: str = "scan", **fields: Any) -> Json:
-        """Check a run and say how long it would take. Nothing starts."""
-        return self._line.record("POST", "/runs/estimate", run_body(kind, fields), patient=True)
-
-    def scan(self, theta_deg: Any, phi_deg: Any = 0.0, **fields: Any) -> Json:
-        """Start a scan. Takes `beam` or `beams`, `frequency_ghz`, `repeats` and `note`.
-
-        Each axis is a number, a list or array, or a dict of `start`, `stop` and `step`.
-        """
-        return self.start("scan", theta_deg=theta_deg, phi_deg=phi_deg, **fields)
-
-    def calibrate(self, method: str | None = None, **fields: Any) -> Json:
-        """Start a calibration. Takes a scan's axes or `directions`, and `activate`."""
-        return self.start("calibration", method=method, **fields)
-
-    def verify(self, calibration: int | Json | None = None, **fields: Any) -> Json:
-        """Start a check of a calibration, by default the active one."""
-        id = None if calibration is None else calibration_id(calibration)
-        return self.start("verify", calibration=id, **fields)
-
-    def refine(self, beam: str | None = None, **fields: Any) -> Json:
-        """Start refining a beam, by default the current one. Takes `rounds` and `directions`."""
-        return self.start("refine", beam=beam, **fields)
-
-    def runs(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
-        """The runs, newest first.
+        """Keep other clients from moving the bench during a `with` block.
 
         Args:
-            limit: The most to give. By default, all.
-            after: How many to skip first.
+            note: Shown to clients that are refused. At most 200 characters.
+            duration_s: Seconds for which the lease lasts without renewal, at most a day. If the
+                script dies, the bench is free within this time.
+
+        Returns:
+            A context manager. It takes the lease, gives its record (`who`, `note`, `expires` and
+            `token`), renews it in the background, and releases it.
+
+        Raises:
+            ServiceError: Another lease or a run holds the bench (409). If the lease ends early, as
+                it does when someone else stops the bench, the next command raises, and so does
+                leaving the block.
         """
-        return self._listed("/runs", limit, after)
+        return hold_lease(self._connection, note, duration_s)
 
-    def run(self, run: int | Json) -> Json:
-        """A run as it is now. Here and below, `run` is an id or an earlier answer."""
-        return self._line.record("GET", run_path(run))
-
-    def wait(
-        self,
-        run: int | Json,
-        *,
-        timeout_s: float | None = None,
-        progress: Callable[[float], None] | None = None,
-    ) -> Json:
-        """Return the run once it has ended, however it ended: look at its `status`.
-
-        A paused run has not ended. Raises TimeoutError after `timeout_s`; the run goes on.
-        """
-        began = time.monotonic()
-        while True:
-            record = self.run(run)
-            if progress:
-                progress(record["progress"])
-            if record["status"] not in ("queued", "running", "paused"):
-                return record
-            if timeout_s is not None and time.monotonic() - began >= timeout_s:
-                raise TimeoutError(f"run {record['id']} is still {record['status']}")
-            time.sleep(_POLL_S)
-
-    def pause(self, run: int | Json) -> Json:
-        """Hold a run, and free the bench."""
-        return self._line.record("POST", f"{run_path(run)}/pause")
-
-    def resume(self, run: int | Json) -> Json:
-        """Go on with a paused, interrupted or failed run."""
-        return self._line.record("POST", f"{run_path(run)}/resume")
-
-    def cancel(self, run: int | Json) -> Json:
-        """End a run. Its points are kept."""
-        return self._line.record("POST", f"{run_path(run)}/cancel")
-
-    def points(self, run: int | Json) -> list[Json]:
-        """A run's points so far, one dict for each row of its CSV."""
-        return list(self._rows(run, "points"))
-
-    def states(self, run: int | Json) -> list[Json]:
-        """The settings behind a run's points, one dict for each state and element."""
-        return list(self._rows(run, "states"))
-
-    def fit(self, run: int | Json) -> Json:
-        """Fit a calibration run's stored readings again. Returns the new calibration."""
-        return self._line.record("POST", f"{run_path(run)}/fit", patient=True)
-
-    def calibrations(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
-        """The calibrations, newest first.
+    def log(self, limit: int = 100) -> list[Json]:
+        """Read the log of who did what.
 
         Args:
-            limit: The most to give. By default, all.
-            after: How many to skip first.
+            limit: The greatest number of entries to return, from 1 to 100,000.
+
+        Returns:
+            The entries, newest first, each with `time`, `who`, `action`, `subject` and `error`.
+
+        Raises:
+            ServiceError: `limit` is out of range (422).
         """
-        return self._listed("/calibrations", limit, after)
-
-    def calibration(self, calibration: int | Json) -> Json:
-        """One calibration with its report. Here and below, give its id, itself or its run."""
-        return self._line.record("GET", calibration_path(calibration))
-
-    def calibration_file(self, calibration: int | Json) -> str:
-        """The text of the file that `synthesize --calibration` takes."""
-        return self._line.ask("GET", f"{calibration_path(calibration)}/file").text
-
-    def activate(self, calibration: int | Json) -> Json:
-        """Make beams from this calibration. Nothing moves. Returns the state."""
-        return self._line.record("POST", f"{calibration_path(calibration)}/activate")
-
-    def deactivate(self) -> Json:
-        """Make beams from the nominal model again."""
-        return self._line.record("POST", "/calibrations/deactivate")
-
-    def rollback(self) -> Json:
-        """Undo the latest activation."""
-        return self._line.record("POST", "/calibrations/rollback")
+        return list(self._connection.request("GET", f"/log?limit={segment(limit)}").json())
 
     def export(
         self,
@@ -297,25 +164,88 @@ class Client(MaintenanceCalls):
         calibration: int | Json | None = None,
         beam: str | None = None,
     ) -> Path:
-        """Write one of the three to a file, in the format that ends its name."""
-        from reflectra_controller.client.downloads import download
+        """Write a run, a calibration or a beam to a file. Give exactly one of the three.
 
-        return download(self._line, Path(path), run, calibration, beam)
+        Args:
+            path: The file. Its extension chooses the format: `.csv`, `.nc`, `.mat`, `.cut`, `.grd`,
+                `.s2p`, `.cut.zip`, `.grd.zip`, `.s2p.zip` or `.html`; for a beam, `.csv` or `.h`.
+            run: The run's id, or a record of it from an earlier call.
+            calibration: The calibration's id, its record, or the record of the run that made it.
+            beam: The beam's name.
 
-    def log(self, limit: int = 100) -> list[Json]:
-        """The latest entries in the log of who did what."""
-        return list(self._line.ask("GET", f"/log?limit={segment(limit)}").json())
+        Returns:
+            The path that was written.
 
-    def _listed(self, route: str, limit: int | None, after: int) -> list[Json]:
-        page = query({"limit": limit, "after": after or None})
-        return list(self._line.ask("GET", f"{route}?{page}" if page else route).json())
+        Raises:
+            ServiceError: There is no such run, calibration or beam (404); or the path cannot be
+                written, or its format cannot hold the data (422).
+        """
+        return download(self._connection, Path(path), run, calibration, beam)
 
-    def _pieces(self, run: int | Json, table: str) -> Iterator[bytes]:
-        from reflectra_controller.client.downloads import table_pieces
+    def health(self) -> Json:
+        """Ask whether the service is able to work.
 
-        return table_pieces(self._line, run, table)
+        Returns:
+            A dict whose `failing` lists the parts that have failed, out of `boards`, `store`,
+            `worker` and `broker`. The list is empty when all is well.
+        """
+        with self._connection.transfer("GET", "/health", _JSON, also_accept=503) as answer:
+            answer.read()
+            with suppress(ValueError, KeyError, TypeError):
+                return {"failing": answer.json()["failing"]}
+        raise ServiceError(f"{self._connection.url} did not report its health", answer.status_code)
 
-    def _rows(self, run: int | Json, table: str) -> Iterator[Json]:
-        from reflectra_controller.client.downloads import table_rows
+    def backup(self, path: str | Path) -> Path:
+        """Copy the beams, runs, calibrations and log into one file. A run continues meanwhile.
 
-        return table_rows(self._line, run, table)
+        Args:
+            path: The file to write. An earlier backup there is replaced only when the new one is
+                complete and its checksum is right.
+
+        Returns:
+            The path that was written.
+
+        Raises:
+            ServiceError: The path cannot be written or holds another kind of file (422), the store
+                cannot be copied (503), or the copy arrived damaged.
+        """
+        try:
+            check_destination(path := Path(path))
+        except InputError as error:
+            raise ServiceError(str(error), 422) from None
+        with draft_in(path.resolve().parent) as draft:
+            with (
+                self._connection.transfer("GET", "/backup", _SQLITE) as answer,
+                draft.open("xb") as file,
+            ):
+                file.writelines(answer.iter_bytes())
+            if not is_sqlite(draft) or fails_checksum(draft):
+                raise ServiceError(
+                    f"the backup from {self._connection.url} arrived damaged: try again"
+                )
+            move_into_place(draft, path.resolve())
+        return path
+
+    def restore(self, path: str | Path) -> Json:
+        """Replace the service's store with a backup. Nothing moves.
+
+        Args:
+            path: A file from `backup`.
+
+        Returns:
+            A dict whose `replaced` names the file in the data folder that keeps the old store.
+
+        Raises:
+            ServiceError: The file is missing, damaged or not a backup (422), it is too large (413),
+                or the bench is in use (409).
+        """
+        if not Path(path).is_file():
+            raise ServiceError(f"{path}: there is no such file", 422)
+        if Path(f"{path}-wal").exists():
+            raise ServiceError(f"{path} is a store in use, and not a backup of one", 422)
+        with (
+            Path(path).open("rb") as file,
+            self._connection.transfer("POST", "/restore", _JSON, file) as answer,
+        ):
+            answer.read()
+            return dict(answer.json())

@@ -1,10 +1,16 @@
-"""Fetching a run, a calibration or a beam piece by piece, so that none is whole in memory."""
+"""Downloads of runs, calibrations and beams, in pieces so that none is whole in memory."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-from reflectra_controller.client.arguments import calibration_path, csv_rows, run_path, segment
-from reflectra_controller.client.connection import Connection, Json
+from reflectra_controller.client.arguments import (
+    Json,
+    calibration_path,
+    csv_rows,
+    run_path,
+    segment,
+)
+from reflectra_controller.client.connection import Connection
 from reflectra_controller.errors import ServiceError
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA, MEDIA, SETTINGS, kind_of
@@ -12,7 +18,7 @@ from reflectra_synthesis.formats.writing import write_whole
 
 
 def download(
-    line: Connection,
+    connection: Connection,
     path: Path,
     run: int | Json | None,
     calibration: int | Json | None,
@@ -27,35 +33,37 @@ def download(
         kind = kind_of(path, DATA if beam is None else SETTINGS)
     except InputError as error:
         raise ServiceError(str(error), 422) from None
-    with line.transfer("GET", f"{routes[0]}/export.{kind}", MEDIA[kind]) as answer:
+    with connection.transfer("GET", f"{routes[0]}/export.{kind}", MEDIA[kind]) as answer:
         write_whole(path, answer.iter_bytes())
     return path
 
 
-def table_pieces(line: Connection, run: int | Json, table: str) -> Iterator[bytes]:
+def table_pieces(connection: Connection, run: int | Json, table: str) -> Iterator[bytes]:
     """A run's CSV in pieces of whole lines.
 
     Args:
-        line: The connection to the service.
+        connection: The connection to the service.
         run: Its id or its record.
         table: `points` or `states`.
 
     Raises:
         ServiceError: It is refused, or it breaks off.
     """
-    with line.transfer("GET", f"{run_path(run)}/{table}.csv", MEDIA["csv"]) as answer:
+    with connection.transfer("GET", f"{run_path(run)}/{table}.csv", MEDIA["csv"]) as answer:
         rest = b""
         for piece in answer.iter_bytes():
             lines, end, rest = (rest + piece).rpartition(b"\n")
             if end:
                 yield lines + end
     if rest:
-        raise ServiceError(f"the service at {line.url} did not finish its last row: try again")
+        raise ServiceError(
+            f"the service at {connection.url} did not finish its last row: try again"
+        )
 
 
-def table_rows(line: Connection, run: int | Json, table: str) -> Iterator[Json]:
+def table_rows(connection: Connection, run: int | Json, table: str) -> Iterator[Json]:
     """A dict for each row that `table_pieces` gives for these arguments."""
     header = b""
-    for piece in table_pieces(line, run, table):
+    for piece in table_pieces(connection, run, table):
         yield from csv_rows((header + piece).decode())
         header = header or piece[: piece.index(b"\n") + 1]

@@ -1,32 +1,36 @@
-"""Keeping a lease alive for as long as a script is."""
+"""A lease that a background thread renews until the script leaves its `with` block."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from reflectra_controller.client.connection import Connection, Json
+from reflectra_controller.client.arguments import Json
+from reflectra_controller.client.connection import Connection
 from reflectra_controller.errors import ServiceError
 
 _RENEWALS = 3  # per duration, so that one lost request does not cost the lease
 
 
 @contextmanager
-def leased(line: Connection, note: str, duration_s: float) -> Iterator[Json]:
-    """A lease that ended early is raised on leaving, unless the block is raising already."""
-    lease = line.record("POST", "/lease", {"note": note, "duration_s": duration_s})
-    line.lease = lease["token"]
-    left = threading.Event()
+def hold_lease(connection: Connection, note: str, duration_s: float) -> Iterator[Json]:
+    """If the lease ended early, leaving the block raises, unless it is raising already."""
+    lease = connection.record("POST", "/lease", {"note": note, "duration_s": duration_s})
+    connection.lease = lease["token"]
+    released = threading.Event()
     renewer = threading.Thread(
-        target=_renew, args=(line, duration_s / _RENEWALS, left), name="lease", daemon=True
+        target=_renew,
+        args=(connection, duration_s / _RENEWALS, released),
+        name="lease",
+        daemon=True,
     )
 
     def release() -> None:
-        left.set()
+        released.set()
         try:
             renewer.join()
-            line.ask("DELETE", "/lease")
+            connection.request("DELETE", "/lease")
         finally:
-            line.lease = None
+            connection.lease = None
 
     renewer.start()
     try:
@@ -38,10 +42,10 @@ def leased(line: Connection, note: str, duration_s: float) -> Iterator[Json]:
     release()
 
 
-def _renew(line: Connection, every_s: float, left: threading.Event) -> None:
-    while not left.wait(every_s):
+def _renew(connection: Connection, every_s: float, released: threading.Event) -> None:
+    while not released.wait(every_s):
         try:
-            line.ask("POST", "/lease/renew")
+            connection.request("POST", "/lease/renew")
         except ServiceError as error:
             if error.code == 409:  # It has ended: the script's next command is told why.
                 return

@@ -4,13 +4,14 @@ import threading
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from reflectra_controller.client.connection import Connection, Json
+from reflectra_controller.client.arguments import Json
+from reflectra_controller.client.connection import Connection
 from reflectra_controller.errors import ServiceError
 
-_LOOK_S = 0.2  # A wait with no end would keep Ctrl-C out on Windows.
+_POLL_S = 0.2  # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
 
 
-class _Source:
+class _DirectionReader:
     """Reads on a thread of its own, and keeps only the newest direction."""
 
     def __init__(self, directions: Iterable[Sequence[float]]) -> None:
@@ -26,7 +27,7 @@ class _Source:
         """The newest direction not yet taken, or None at the end."""
         with self._changed:
             while not (self._newest or self._ended):
-                self._changed.wait(_LOOK_S)
+                self._changed.wait(_POLL_S)
             if self._error:
                 raise self._error
             newest, self._newest = self._newest, None
@@ -49,20 +50,20 @@ class _Source:
                 self._changed.notify()
 
 
-def stream(line: Connection, directions: Iterable[Sequence[float]]) -> Json:
+def send_directions(connection: Connection, directions: Iterable[Sequence[float]]) -> Json:
     """One whole stream. Its counts include the directions that were dropped here."""
-    line.ask("DELETE", "/track", patient=True)
-    source, sent = _Source(directions), 0
+    connection.request("DELETE", "/track", no_timeout=True)
+    source, sent = _DirectionReader(directions), 0
     try:
         while direction := source.take():
-            line.ask("PUT", "/track", direction, patient=True)
+            connection.request("PUT", "/track", direction, no_timeout=True)
             sent += 1
     except BaseException:
         source.wanted = False
         with suppress(ServiceError):
-            line.ask("DELETE", "/track", patient=True)
+            connection.request("DELETE", "/track", no_timeout=True)
         raise
     if not sent:
         raise ServiceError("there were no directions to follow", 422)
-    report = line.record("DELETE", "/track", patient=True)
+    report = connection.record("DELETE", "/track", no_timeout=True)
     return report | {key: report[key] + source.read - sent for key in ("received", "dropped")}

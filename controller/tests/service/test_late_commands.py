@@ -190,7 +190,7 @@ def test_a_call_that_timed_out_moves_nothing_later(served, moves, monkeypatch):
             ended.set()
 
     monkeypatch.setattr(served.bench, "resume", hung)
-    monkeypatch.setattr(connection, "_PROMPT_S", 1.0)
+    monkeypatch.setattr(connection, "_TIMEOUT_S", 1.0)
     # The client's clock is a day ahead of the service's.
     ahead = SimpleNamespace(monotonic=time.monotonic, time=lambda: time.time() + 86_400)
     monkeypatch.setattr(connection, "time", ahead)
