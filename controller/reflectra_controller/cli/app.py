@@ -25,7 +25,7 @@ COMMANDS = {
     "play": ("playback:play", "Play a list of beams, each for its dwell time."),
     "track": ("playback:track", "Steer to each direction read from standard input."),
     "define": ("beams:define", "Synthesise a beam on the service, and keep it there."),
-    "beams": ("beams:beams", "List, show, cancel or delete the service's beams."),
+    "beams": ("beams:beams", "List, show, export, cancel or delete the service's beams."),
     "scan": ("runs:scan", "Measure cuts through the pattern."),
     "stop": ("remote:stop", "Cancel the runs, and tell the hardware to stop."),
     "runs": ("runs:runs", "List the runs, or show, pause, resume or cancel one."),
@@ -33,15 +33,15 @@ COMMANDS = {
     "refine": ("calibration:refine", "Improve a beam by measuring it."),
     "confirm": ("remote:confirm", "Say that the turntable has been set by hand."),
     "backup": ("backup:backup", "Copy the beams, runs and calibrations into one file."),
-    "restore": ("backup:restore", "Put a backup in the place of the store."),
+    "restore": ("backup:restore", "Replace the store with a backup."),
     "synthesize": ("offline:synthesize", "Synthesise a bench file's beam, with no service."),
     "codebook": ("codebook:codebook", "Synthesise many beams into the data folder."),
     "pattern": ("offline:pattern", "Predict the pattern of given settings."),
     "cell": ("cell:cell", "Tabulate a cell's response."),
     "inspect": ("inspect:inspect", "Say what a file is, and what it holds."),
-    "examples": ("offline:examples", "List the packaged examples, or copy them out."),
+    "examples": ("offline:examples", "Copy the packaged examples into a folder."),
     "ports": ("ports:ports", "List the serial ports."),
-    "check": ("check:check", "Try a bench's wiring."),
+    "check": ("check:check", "Test a bench's wiring."),
     "flash": ("flash:flash", "Program a board with the firmware."),
     "calibration": ("calibration:app", "Plan, run, fit and choose calibrations."),
 }
@@ -81,14 +81,25 @@ def _show_version(asked: bool) -> None:
 def _options(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version, and exit."
+        ),
     ] = False,
 ) -> None:
-    """Synthesise, switch and measure the beams of a reconfigurable reflectarray."""
+    """Synthesise, switch and measure the beams of a reconfigurable reflectarray.
+
+    Run `reflectra COMMAND --help` for a command's options. `python -m reflectra_controller` is the
+    same program. Results go to standard output. Errors and progress bars go to standard error, and
+    bars are drawn only on a terminal.
+
+    The exit status is 0 when the command is done. It is 1 after a failure: no service, a refusal, a
+    device fault, or a run that did not finish. It is 2 for bad input, and then nothing has moved.
+    It is 3 when a result was written but misses its goal, or when a calibration no longer holds.
+    """
 
 
 def main() -> None:
-    """Run a command. A foreseen error is one plain line on standard error."""
+    """Run a command. An expected error is one plain line on standard error."""
     if hasattr(sys.stdout, "reconfigure"):  # Not every console has ° and θ.
         sys.stdout.reconfigure(errors="replace")
     # httpx would load rich and pygments for a command of its own, and does without if it cannot.

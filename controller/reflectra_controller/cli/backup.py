@@ -6,21 +6,29 @@ from typing import Annotated
 
 import typer
 
+from reflectra_controller.cli.options import Url
 from reflectra_controller.cli.output import JsonFlag, emit, printable
-from reflectra_controller.cli.remote import Url
 from reflectra_controller.client import DEFAULT_URL, Client
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(help="The file to write.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="The file to write. It may replace an earlier backup, but no other kind of file."
+        ),
+    ],
     data: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Read this data folder, whether or not it is served."),
+        typer.Option(
+            metavar="DIR",
+            help="Read this data folder directly, whether or not a service is using it.",
+        ),
     ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Copy the beams, runs, calibrations and log into one file. A run goes on meanwhile."""
+    """Copy the beams, runs, calibrations and log into one file. A run continues meanwhile."""
     if data:
         from reflectra_controller.bench.store.backups import back_up_folder
 
@@ -35,7 +43,11 @@ def backup(
 def restore(
     file: Annotated[Path, typer.Argument(help="A file from `reflectra backup`.")],
     data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Into this data folder, with no service.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Restore into this data folder directly. No service may be using it.",
+        ),
     ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,

@@ -9,21 +9,15 @@ from typing import Annotated
 import typer
 
 from reflectra_controller.cli.export import export_beam
-from reflectra_controller.cli.output import JsonFlag, columns, emit, progress_bar
-from reflectra_controller.cli.remote import Url
-from reflectra_controller.cli.searching import (
-    BudgetOption,
-    PhaseUnitOption,
-    SolverOption,
-    exit_if_missed,
-    interruptible,
-)
+from reflectra_controller.cli.options import BudgetOption, PhaseUnitOption, SolverOption, Url
+from reflectra_controller.cli.output import JsonFlag, columns, emit, exit_if_missed, progress_bar
+from reflectra_controller.cli.signals import interruptible
 from reflectra_controller.client import DEFAULT_URL, Client, Json, ServiceError
 from reflectra_controller.examples import bench_path
 from reflectra_controller.futures import in_thread
 from reflectra_synthesis.errors import InputError
 
-_LOOK_S = 0.2
+_POLL_S = 0.2
 
 
 class Action(StrEnum):
@@ -39,12 +33,17 @@ def define(
     source: Annotated[
         str | None,
         typer.Argument(
-            help="Its table as JSON text or a .json file, or a bench file that has this beam."
+            help="The beam's table, as JSON text or a .json file; or a bench file or example "
+            "that has a beam of this name."
         ),
     ] = None,
     phases: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="In place of SOURCE: phases in CSV, xlsx, .npy or .mat."),
+        typer.Option(
+            metavar="FILE",
+            help="In place of SOURCE, keep the phases in this CSV, xlsx, .npy or .mat file as "
+            "the beam.",
+        ),
     ] = None,
     phase_unit: PhaseUnitOption = None,
     solver: SolverOption = None,
@@ -52,38 +51,57 @@ def define(
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Synthesise a beam on the service, and keep it there. Ctrl-C keeps the best so far."""
+    """Synthesise a beam on the service, and keep it there. Nothing moves.
+
+    For example: `reflectra define up '{"steer": {"theta_deg": 15, "phi_deg": 90}}'`. This command
+    reads any files that the table names, and sends their data.
+
+    Ctrl-C ends the search and keeps the best result so far. A second Ctrl-C quits at once. The exit
+    status is 3 if the beam misses a limit.
+    """
     if (source is None) == (phases is None):
         raise InputError("give either the beam's SOURCE or --phases FILE")
     if (phases and (solver or time_budget)) or (phase_unit and not phases):
         raise InputError("--phase-unit goes with --phases; --solver and --time-budget do not")
     table = (
-        _given(phases, phase_unit, url)
+        _phase_table(phases, phase_unit, url)
         if phases
         else _table(name, source or "", solver, time_budget)
     )
     with Client(url) as client, interruptible() as cancelled:
         defined = in_thread(lambda: client.define(name, table))
         with progress_bar(f"Synthesising {name}") as update:
-            while not wait([defined], _LOOK_S).done:
+            while not wait([defined], _POLL_S).done:
                 with suppress(ServiceError):  # It is not there yet, or has just ended.
                     if cancelled():
                         client.cancel_beam(name)
                     listed = (beam for beam in client.beams() if beam["name"] == name)
                     update(next((beam["progress"] for beam in listed), None) or 0.0)
         beam = defined.result()
-    emit(beam, _described(beam), as_json)
+    emit(beam, _description(beam), as_json)
     exit_if_missed(name, beam["report"])
 
 
 def beams(
-    action: Annotated[Action, typer.Argument(help="What to do.")] = Action.LIST,
-    name: Annotated[str | None, typer.Argument(help="The beam's name.")] = None,
-    out: Annotated[Path | None, typer.Argument(help="For export: a .csv or a .h.")] = None,
+    action: Annotated[
+        Action,
+        typer.Argument(
+            help="`list` shows every beam, with the progress of any synthesis. `show` prints a "
+            "beam's report. `cancel` ends its synthesis and keeps the best result so far. "
+            "`delete` removes it. `export` writes its settings to OUT."
+        ),
+    ] = Action.LIST,
+    name: Annotated[
+        str | None, typer.Argument(help="The beam's name, for every action but `list`.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Argument(help="For `export`: the file to write, as .csv or as a C header, .h."),
+    ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the beams; show, export or delete one; or end its synthesis with the best so far."""
+    """List the service's beams, or show, cancel, delete or export one."""
     if (name is None) != (action is Action.LIST):
         raise InputError(f"beams {action} takes {'no' if name else 'a'} beam's name")
     if name is not None and action is Action.EXPORT:
@@ -101,10 +119,10 @@ def beams(
             emit({"deleted": name}, f"{name} is deleted", as_json)
         else:
             beam = client.cancel_beam(name) if action is Action.CANCEL else client.beam(name)
-            emit(beam, _described(beam), as_json)
+            emit(beam, _description(beam), as_json)
 
 
-def _given(path: Path, unit: str | None, url: str) -> Json:
+def _phase_table(path: Path, unit: str | None, url: str) -> Json:
     """A beam of a file's phases, once they are known to fit the service's antenna."""
     import numpy as np
 
@@ -154,7 +172,7 @@ def _status(beam: Json) -> str:
     return ", ".join(note for note, holds in notes.items() if holds)
 
 
-def _described(beam: Json) -> str:
+def _description(beam: Json) -> str:
     from reflectra_synthesis.reports.summary import summarise
 
     heading = f"{beam['name']}: {_status(beam)}"

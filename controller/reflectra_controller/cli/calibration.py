@@ -6,33 +6,63 @@ from typing import Annotated
 import typer
 
 from reflectra_controller.cli.export import export_calibration
-from reflectra_controller.cli.offline_calibration import MISSED, _set_aside, fit, plan, warn_of
-from reflectra_controller.cli.output import JsonFlag, columns, emit
-from reflectra_controller.cli.remote import Url
-from reflectra_controller.cli.run_progress import carry_out, show_estimate
-from reflectra_controller.cli.runs import AXIS, EstimateFlag, Note, Repeats, axis
+from reflectra_controller.cli.offline_calibration import fit, keep_earlier_file, plan
+from reflectra_controller.cli.options import AXIS, EstimateFlag, Note, Repeats, Url, axis
+from reflectra_controller.cli.output import MISSED_GOAL, JsonFlag, columns, emit, print_warnings
+from reflectra_controller.cli.run_progress import run_to_end, show_estimate
 from reflectra_controller.cli.simulate import simulate
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.formats.writing import check_writable, write_whole
 
 Id = Annotated[int, typer.Argument(metavar="ID", help="The calibration's id.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the calibration here too.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Also write the calibration to this file. An earlier lab.json is kept as lab.1.json.",
+    ),
+]
 
 
 def run(
-    method: Annotated[str | None, typer.Option(help="random, flip, power or quick.")] = None,
-    theta: Annotated[str | None, typer.Option(metavar="DEGS", help=AXIS)] = None,
-    phi: Annotated[str | None, typer.Option(metavar="DEGS", help="Likewise.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            help="The plan of states: random, quick, power or flip. By default, the best for the "
+            "receiver."
+        ),
+    ] = None,
+    theta: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DEGS",
+            help="The thetas to read, in degrees. By default broadside, or directions over a "
+            f"dish's beam. {AXIS}",
+        ),
+    ] = None,
+    phi: Annotated[
+        str | None, typer.Option(metavar="DEGS", help=f"The phis for --theta, in degrees. {AXIS}")
+    ] = None,
     repeats: Repeats = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="For the random states.")] = None,
-    activate: Annotated[bool, typer.Option("--activate", help="Make beams from it.")] = False,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The seed of the random states, 0 by default.")
+    ] = None,
+    activate: Annotated[
+        bool,
+        typer.Option("--activate", help="Make beams from the new calibration, if it is usable."),
+    ] = False,
     out: Out = None,
     note: Note = "",
     estimate: EstimateFlag = False,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate the running service's antenna."""
+    """Calibrate the running service's antenna.
+
+    This prints an estimate of the time, measures, fits, and prints the report. Ctrl-C cancels the
+    run. With a turntable that is set by hand, each prompt is printed and waits for Enter. The exit
+    status is 3 if the fit is not usable.
+    """
     if out:
         check_writable(out)
     request = {"kind": "calibration", "method": method, "repeats": repeats, "seed": seed}
@@ -42,8 +72,8 @@ def run(
         if estimate:
             show_estimate(client, whole, as_json)
         else:
-            made = carry_out(client, whole)["calibration"]
-            _present_new(client, client.calibration(made), out, as_json)
+            made = run_to_end(client, whole)["calibration"]
+            _print_new_report(client, client.calibration(made), out, as_json)
 
 
 def list_(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
@@ -58,7 +88,7 @@ def show(id: Id, out: Out = None, url: Url = DEFAULT_URL, as_json: JsonFlag = Fa
     if out:
         check_writable(out)
     with Client(url) as client:
-        _present(client, client.calibration(id), out, as_json)
+        _print_report(client, client.calibration(id), out, as_json)
 
 
 def refit(
@@ -67,73 +97,96 @@ def refit(
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit a run's stored readings again, as a new calibration."""
+    """Fit a run's stored readings again, as a new calibration.
+
+    The exit status is 3 if the fit is not usable.
+    """
     if out:
         check_writable(out)
     with Client(url) as client:
-        _present_new(client, client.fit(run), out, as_json)
+        _print_new_report(client, client.fit(run), out, as_json)
 
 
 def activate(id: Id, url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
     """Make beams from this calibration. Nothing moves."""
     with Client(url) as client:
-        _tell_active(client.activate(id), as_json)
+        _print_active(client.activate(id), as_json)
 
 
 def deactivate(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Make beams from the nominal model again."""
+    """Make beams from the nominal model again. Nothing moves."""
     with Client(url) as client:
-        _tell_active(client.deactivate(), as_json)
+        _print_active(client.deactivate(), as_json)
 
 
 def rollback(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Go back to the calibration that was active before."""
+    """Go back to the calibration that was active before. Nothing moves."""
     with Client(url) as client:
-        _tell_active(client.rollback(), as_json)
+        _print_active(client.rollback(), as_json)
 
 
 def verify(
-    id: Annotated[int | None, typer.Argument(metavar="[ID]", help="By default the active.")] = None,
+    id: Annotated[
+        int | None,
+        typer.Argument(
+            metavar="[ID]", help="The calibration's id. By default, the active calibration."
+        ),
+    ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check in a few readings that a calibration still holds."""
+    """Check in a few readings that a calibration still holds.
+
+    The exit status is 3 if it no longer holds.
+    """
     with Client(url) as client:
-        run = carry_out(client, {"kind": "verify", "calibration": id})
+        run = run_to_end(client, {"kind": "verify", "calibration": id})
     result = run["result"]
     verdict = "holds" if result["holds"] else "no longer holds"
     errors = f"error {_level(result['error_db'])}, against {_level(result['expected_db'])}"
     emit(run, f"calibration {run['calibration']} {verdict}: {errors} when it was fitted", as_json)
-    warn_of(result)
+    print_warnings(result)
     if not result["holds"]:
-        raise typer.Exit(MISSED)
+        raise typer.Exit(MISSED_GOAL)
 
 
 def refine(
-    beam: Annotated[str | None, typer.Argument(help="By default the current beam.")] = None,
-    rounds: Annotated[int | None, typer.Option(metavar="N", help="At most this many.")] = None,
-    directions: Annotated[int | None, typer.Option(metavar="N", help="Read per round.")] = None,
+    beam: Annotated[
+        str | None, typer.Argument(help="The beam's name. By default, the current beam.")
+    ] = None,
+    rounds: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most times to measure the beam, 6 by default."),
+    ] = None,
+    directions: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="About how many directions to read in each round."),
+    ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure a beam, correct it, and keep the best settings."""
+    """Measure a beam, correct it, and keep the best measured settings.
+
+    Each round is printed. Ctrl-C cancels the run. With a turntable that is set by hand, each prompt
+    is printed and waits for Enter. The exit status is 3 if the best round still misses a limit.
+    """
     request = {"kind": "refine", "beam": beam, "rounds": rounds, "directions": directions}
     with Client(url) as client:
-        run = carry_out(client, request)
+        run = run_to_end(client, request)
     emit(run, _refinement(run), as_json)
-    warn_of(run["result"])
+    print_warnings(run["result"])
     best = run["result"]["measured"][run["result"]["best_round"] - 1]
     if (best["margin_db"] or 0) < 0:
-        raise typer.Exit(MISSED)
+        raise typer.Exit(MISSED_GOAL)
 
 
-def _present_new(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
-    _present(client, calibration, out, as_json)
+def _print_new_report(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
+    _print_report(client, calibration, out, as_json)
     if not calibration["report"].get("usable", True):
-        raise typer.Exit(MISSED)
+        raise typer.Exit(MISSED_GOAL)
 
 
-def _present(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
+def _print_report(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
     from reflectra_synthesis.calibration.report import summarise_calibration
 
     id = calibration["id"]
@@ -144,14 +197,14 @@ def _present(client: Client, calibration: Json, out: Path | None, as_json: bool)
     lines = [summarise_calibration(report, with_warnings=False), f"calibration {id} {use}"]
     if out:
         text = client.calibration_file(id)
-        kept = _set_aside(out)
+        kept = keep_earlier_file(out)
         write_whole(out, text)
         lines.append(f"wrote {out}" + (f", and kept the earlier one as {kept}" if kept else ""))
     emit(calibration, "\n".join(lines), as_json)
-    warn_of(report)
+    print_warnings(report)
 
 
-def _tell_active(state: Json, as_json: bool) -> None:
+def _print_active(state: Json, as_json: bool) -> None:
     id = state["calibration"]
     source = "the nominal model" if id is None else f"calibration {id}"
     emit(state, f"beams now come from {source}; nothing moves until one is applied", as_json)
@@ -200,7 +253,7 @@ def _table(records: list[Json]) -> str:
 app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Measure the real antenna, so that beams are right on it.",
+    help="Measure the real antenna and fit a model of it, from which beams are then made.",
 )
 for command in (
     run,

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reflectra_controller.cli.offline import BenchArgument, CsvOption, PlotOption
+from reflectra_controller.cli.options import BenchArgument, PlotOption
 from reflectra_controller.cli.output import JsonFlag, emit
 from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
@@ -18,25 +19,51 @@ if TYPE_CHECKING:
 
 def cell(
     bench: BenchArgument,
-    theta: Annotated[float, typer.Option(metavar="DEG", help="Where the wave comes from.")] = 0.0,
-    phi: Annotated[float, typer.Option(metavar="DEG", help="Its plane of incidence.")] = 0.0,
+    theta: Annotated[
+        float,
+        typer.Option(metavar="DEG", help="The angle of incidence, in degrees from the normal."),
+    ] = 0.0,
+    phi: Annotated[
+        float, typer.Option(metavar="DEG", help="The plane of incidence, in degrees.")
+    ] = 0.0,
     frequency: Annotated[
         list[float] | None,
-        typer.Option(metavar="GHZ", help="In place of the bench's. It may be repeated."),
+        typer.Option(
+            metavar="GHZ", help="A frequency in GHz, in place of the bench's. May be repeated."
+        ),
     ] = None,
     polarization: Annotated[
         str | None,
-        typer.Option(metavar="P", help="x, y, te, tm, rhcp or lhcp: the bench's first by default."),
+        typer.Option(
+            metavar="P",
+            help="The incident wave: x, y, te, tm, rhcp or lhcp. By default, the bench's first "
+            "polarisation.",
+        ),
     ] = None,
     sweep: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="What to vary, such as size_x_mm or rotation_deg."),
+        typer.Option(
+            metavar="NAME",
+            help="The parameter to vary, such as size_x_mm or rotation_deg. By default all sizes "
+            "together, or the rotation of an element that turns.",
+        ),
     ] = None,
-    csv: CsvOption = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(
+            "--csv",
+            metavar="OUT",
+            help="Write the swept parameter, magnitude and phase_deg to this CSV file, with the "
+            "frequency and the cross-polar field where they apply.",
+        ),
+    ] = None,
     plot: PlotOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Sweep a cell's size, or its rotation, and report its reflection."""
+    """Sweep one cell's size or rotation, and report its reflection. It needs no service.
+
+    The bench needs no feed and no beams. A measured response is written as it is.
+    """
     from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_synthesis.description.document import faults_in
     from reflectra_synthesis.exports.curves import curve_csv, curve_report, plot_curve

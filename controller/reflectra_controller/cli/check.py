@@ -1,18 +1,15 @@
 """The `check` command."""
 
 import re
-import signal
-import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reflectra_controller.cli.offline import BenchArgument
+from reflectra_controller.cli.options import BenchArgument
 from reflectra_controller.cli.output import JsonFlag, emit, printable
+from reflectra_controller.cli.signals import run_until_signal
 from reflectra_controller.errors import BenchError
 from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
@@ -30,14 +27,32 @@ def check(
     ] = False,
     element: Annotated[
         list[str] | None,
-        typer.Option(metavar="LIST", help="Wiggle only these, such as 7 or 1-16,40."),
+        typer.Option(
+            metavar="LIST",
+            help="Wiggle only these elements, such as 7 or 1-16,40. May be repeated.",
+        ),
     ] = None,
-    no_move: Annotated[bool, typer.Option("--no-move", help="Only see what answers.")] = False,
+    no_move: Annotated[
+        bool, typer.Option("--no-move", help="Only report which boards and instruments answer.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """See which boards and instruments answer, then wiggle each cell in turn.
 
-    Every cell first goes to rest: mid-range, word 0 or the lowest bias. Ctrl-C stops safely.
+    Stop the service first, since it holds the ports. Opening a port resets an Uno or a Nano, so its
+    outputs go off even with --no-move. The analyser is put on hold, and the turntable does not
+    turn.
+
+    If every board answers, every cell goes to rest, even with --element. Each chosen cell's
+    element, board and channel are then printed, and the cell is wiggled within the limits of the
+    bench's motion table. A servo rests midway between its limits, and moves 30° each way, or a
+    third of its range if that is less. A word rests at 0, and goes to all bits high. A varactor
+    rests at the lowest bias of its table, and goes to the highest. Boards cannot tell whether a
+    cell followed, so watch it or probe its line.
+
+    Ctrl-C acts as a stop does. The exit status is 1 after a fault or a Ctrl-C. With --json, the
+    result has `bench`, `ok`, `emulated`, `stopped`, `boards`, `instruments`, `wiggled` and
+    `faults`.
     """
     from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_controller.bench.offline.check import BenchCheck
@@ -51,15 +66,17 @@ def check(
         if not as_json:
             print(printable(line), flush=True)
 
-    with closing(BenchCheck(spec, elements, emulate=emulate)) as checkup:
-        kind = "emulated: no hardware is used" if checkup.emulated else "on real hardware"
+    with closing(BenchCheck(spec, elements, emulate=emulate)) as bench_check:
+        kind = "emulated: no hardware is used" if bench_check.emulated else "on real hardware"
         say(f"Checking {spec.name}, {kind}. Ctrl-C stops it.")
-        _until_interrupted(
-            lambda halt: checkup.run(halt, lambda found: say(_describe(found)), move=not no_move)
+        run_until_signal(
+            lambda halt: bench_check.run(
+                halt, lambda found: say(_describe(found)), move=not no_move
+            )
         )
-        emit({"bench": spec.name, **_result(checkup)}, _verdict(checkup), as_json)
-    if checkup.faults or checkup.halted:
-        raise BenchError("; ".join(checkup.faults) or "the check was stopped before its end")
+        emit({"bench": spec.name, **_result(bench_check)}, _summary(bench_check), as_json)
+    if bench_check.faults or bench_check.halted:
+        raise BenchError("; ".join(bench_check.faults) or "the check was stopped before its end")
 
 
 def _elements(text: str) -> list[int]:
@@ -73,26 +90,6 @@ def _elements(text: str) -> list[int]:
             )
         chosen |= dict.fromkeys(numbers)
     return list(chosen)
-
-
-def _until_interrupted(work: Callable[[threading.Event], None]) -> None:
-    """Work in another thread, so that a signal asks for a halt and never cuts a frame short."""
-    halt = threading.Event()
-
-    def handle(number: int, frame: object) -> None:
-        signal.signal(number, signal.SIG_DFL)  # A second one does not wait.
-        halt.set()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        with ThreadPoolExecutor(1, "check") as pool:
-            outcome = pool.submit(work, halt)
-            while not outcome.done():
-                wait([outcome], 0.05)  # an endless wait is deaf to signals on Windows
-        outcome.result()
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _describe(found: "Finding") -> str:
@@ -110,23 +107,23 @@ def _describe(found: "Finding") -> str:
     )
 
 
-def _verdict(checkup: "BenchCheck") -> str:
-    count = len(checkup.wiggled)
+def _summary(bench_check: "BenchCheck") -> str:
+    count = len(bench_check.wiggled)
     wiggled = f"Wiggled {count} cell{'' if count == 1 else 's'}."
-    if checkup.faults or checkup.halted:
-        return f"{'Failed' if checkup.faults else 'Stopped'}. {wiggled}"
+    if bench_check.faults or bench_check.halted:
+        return f"{'Failed' if bench_check.faults else 'Stopped'}. {wiggled}"
     if not count:
         return "Everything answered. No cell was moved."
     return f"Everything answered. {wiggled} Boards cannot tell whether a cell followed."
 
 
-def _result(checkup: "BenchCheck") -> dict[str, Any]:
+def _result(bench_check: "BenchCheck") -> dict[str, Any]:
     return {
-        "ok": not (checkup.faults or checkup.halted),
-        "emulated": checkup.emulated,
-        "stopped": checkup.halted,
-        "boards": [asdict(board) for board in checkup.boards()],
-        "instruments": [asdict(instrument) for instrument in checkup.instruments],
-        "wiggled": [asdict(wire) for wire in checkup.wiggled],
-        "faults": checkup.faults,
+        "ok": not (bench_check.faults or bench_check.halted),
+        "emulated": bench_check.emulated,
+        "stopped": bench_check.halted,
+        "boards": [asdict(board) for board in bench_check.boards()],
+        "instruments": [asdict(instrument) for instrument in bench_check.instruments],
+        "wiggled": [asdict(wire) for wire in bench_check.wiggled],
+        "faults": bench_check.faults,
     }

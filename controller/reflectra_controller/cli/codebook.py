@@ -8,12 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reflectra_controller.cli.offline import BenchArgument
-from reflectra_controller.cli.options import SchedulerOption, axis_values
-from reflectra_controller.cli.output import JsonFlag, emit, printable, progress_bar
-from reflectra_controller.cli.runs import AXIS
-from reflectra_controller.cli.searching import MISSED_GOAL
-from reflectra_controller.cli.serve import data_folder
+from reflectra_controller.cli.options import (
+    AXIS,
+    BenchArgument,
+    SchedulerOption,
+    axis_values,
+    data_folder,
+)
+from reflectra_controller.cli.output import (
+    MAX_NAMED,
+    MISSED_GOAL,
+    JsonFlag,
+    emit,
+    printable,
+    progress_bar,
+)
 from reflectra_controller.errors import BenchError, Refused
 from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
@@ -21,37 +30,74 @@ from reflectra_synthesis.errors import InputError
 if TYPE_CHECKING:
     from reflectra_controller.bench.offline.codebook import CodebookCounts
 
-_MOST_NAMED = 10
-
 
 def codebook(
     bench: BenchArgument,
-    theta: Annotated[str | None, typer.Option(metavar="DEGS", help=AXIS)] = None,
-    phi: Annotated[str | None, typer.Option(metavar="DEGS", help="Likewise; 0 if absent.")] = None,
+    theta: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DEGS",
+            help="The thetas of a grid of steered beams, in degrees. Each beam is named by its "
+            f"direction, such as t30_p45. {AXIS}",
+        ),
+    ] = None,
+    phi: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DEGS", help=f"The phis of that grid, in degrees; 0 by default. {AXIS}"
+        ),
+    ] = None,
     table: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="CSV of names and directions, or TOML or JSON of beams."),
+        typer.Option(
+            metavar="FILE",
+            help="In place of a grid: a CSV file of directions with optional names, or a TOML or "
+            "JSON file that holds beams as a bench file does.",
+        ),
     ] = None,
     like: Annotated[
-        str | None, typer.Option(metavar="BEAM", help="Take other keys from this bench's beam.")
+        str | None,
+        typer.Option(
+            metavar="BEAM",
+            help="A beam of the bench file that supplies every key that a new beam lacks.",
+        ),
     ] = None,
-    prefix: Annotated[str, typer.Option(metavar="TEXT", help="Put before every name.")] = "",
+    prefix: Annotated[
+        str, typer.Option(metavar="TEXT", help="Text to put before every beam's name.")
+    ] = "",
     prune: Annotated[
-        bool, typer.Option("--prune", help="Remove the folder's other codebook beams.")
+        bool,
+        typer.Option(
+            "--prune",
+            help="When all these beams are stored, remove the folder's other codebook beams.",
+        ),
     ] = False,
     data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The data folder, as for serve.")
+        Path | None,
+        typer.Option(metavar="DIR", help="The data folder, as you will give it to `serve`."),
     ] = None,
-    emulate: Annotated[bool, typer.Option("--emulate", help="For serve --emulate.")] = False,
+    emulate: Annotated[
+        bool,
+        typer.Option(
+            "--emulate",
+            help="Make the beams for `serve --emulate`, which has calibrations and beams of its "
+            "own.",
+        ),
+    ] = False,
     scheduler: SchedulerOption = None,
     csv: Annotated[
-        Path | None, typer.Option("--csv", metavar="OUT", help="Write every beam's settings.")
+        Path | None,
+        typer.Option(
+            "--csv", metavar="OUT", help="Also write every beam's settings to this CSV file."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Synthesise many beams into the data folder, for serve to apply.
+    """Synthesise many beams into the data folder, for `serve` to apply.
 
-    Run it again to do only what is missing or out of date.
+    Stop the service first, since one program uses a folder at a time. Run the command again to
+    synthesise only the beams that are missing or out of date. The exit status is 3 if a beam misses
+    its goal, and 1 if one could not be synthesised.
     """
     from reflectra_controller.bench.hardware.bench_file import load_bench
     from reflectra_controller.bench.offline.codebook import Codebook
@@ -86,8 +132,10 @@ def codebook(
             ) from None
         if csv:
             write_whole(csv, book.csv())
-    emit({"bench": spec.name, "data": str(folder), **asdict(tally)}, _told(tally, folder), as_json)
-    _exit_if_short(tally)
+    emit(
+        {"bench": spec.name, "data": str(folder), **asdict(tally)}, _summary(tally, folder), as_json
+    )
+    _exit_if_incomplete(tally)
 
 
 def _beams(
@@ -102,7 +150,7 @@ def _beams(
     return grid_beams(axis_values(theta, "--theta"), axis_values(phi or "0", "--phi"), prefix)
 
 
-def _told(tally: "CodebookCounts", folder: Path) -> str:
+def _summary(tally: "CodebookCounts", folder: Path) -> str:
     basis = "no calibration" if tally.calibration is None else f"calibration {tally.calibration}"
     counts = {
         "synthesised": tally.synthesized,
@@ -115,12 +163,12 @@ def _told(tally: "CodebookCounts", folder: Path) -> str:
     return f"{tally.beams:,} beams in {folder}, with {basis}: {parts}"
 
 
-def _exit_if_short(tally: "CodebookCounts") -> None:
+def _exit_if_incomplete(tally: "CodebookCounts") -> None:
     if tally.missed:
-        names = ", ".join(tally.missed[:_MOST_NAMED]) + ", ..." * (len(tally.missed) > _MOST_NAMED)
+        names = ", ".join(tally.missed[:MAX_NAMED]) + ", ..." * (len(tally.missed) > MAX_NAMED)
         print(printable(f"{len(tally.missed):,} miss their goal: {names}"), file=sys.stderr)
     if tally.failed:
-        causes = [f"{name}: {cause}" for name, cause in tally.failed.items()][:_MOST_NAMED]
+        causes = [f"{name}: {cause}" for name, cause in tally.failed.items()][:MAX_NAMED]
         raise BenchError("\n".join([f"{len(tally.failed):,} could not be synthesised", *causes]))
     if tally.missed:
         raise typer.Exit(MISSED_GOAL)

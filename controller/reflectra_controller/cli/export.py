@@ -8,25 +8,34 @@ from typing import Annotated
 
 import typer
 
+from reflectra_controller.cli.options import Url
 from reflectra_controller.cli.output import JsonFlag, emit
-from reflectra_controller.cli.remote import Url
 from reflectra_controller.cli.runs import CsvPath, save_rows
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA, check_kind, kind_of
 
-_OUT = f"Its name ends in the format: .{', .'.join(DATA)}."
+_OUT = f"The file to write. Its extension chooses the format: .{', .'.join(DATA)}."
 
 
 def export(
     run: Annotated[int, typer.Argument(help="The run's id.")],
     out: Annotated[Path | None, typer.Argument(help=_OUT)] = None,
     csv: CsvPath = None,
-    states: Annotated[bool, typer.Option("--states", help="Its states, not its points.")] = False,
+    states: Annotated[
+        bool,
+        typer.Option(
+            "--states",
+            help="Write the settings of each state in place of the points. Only CSV can hold them.",
+        ),
+    ] = False,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a run to a file for another tool, or as CSV to standard output."""
+    """Write a run to a file for another tool, or as a report.
+
+    With neither OUT nor --csv, the rows go to standard output: as CSV, or with --json as a list.
+    """
     if out and csv:
         raise InputError("give OUT or --csv, not both")
     if out and kind_of(out, ("csv",) if states else DATA) == "csv":
@@ -50,16 +59,26 @@ def export(
 
 def export_calibration(
     source: Annotated[
-        str, typer.Argument(metavar="ID|FILE", help="A served one's id, or a calibration file.")
+        str,
+        typer.Argument(
+            metavar="ID|FILE",
+            help="The id of one of the service's calibrations, or a calibration file.",
+        ),
     ],
     out: Annotated[Path, typer.Argument(help=_OUT)],
     bench: Annotated[
-        str | None, typer.Option("--bench", metavar="BENCH", help="The bench of a FILE.")
+        str | None,
+        typer.Option(
+            "--bench", metavar="BENCH", help="The bench file or example that FILE was made for."
+        ),
     ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a calibration for another tool, or as a report."""
+    """Write a calibration for another tool, or as a report.
+
+    A calibration file is exported with no service.
+    """
     kind = kind_of(out, DATA)
     if bench:
         _export_file(bench, Path(source), out, kind)

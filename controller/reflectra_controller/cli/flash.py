@@ -16,7 +16,13 @@ DEFAULT_BAUD = 500_000
 
 def flash(
     port: Annotated[str, typer.Argument(help="The board's port, as `reflectra ports` lists it.")],
-    baud: Annotated[int, typer.Option(help="The rate that the firmware will use.")] = DEFAULT_BAUD,
+    baud: Annotated[
+        int,
+        typer.Option(
+            help="The baud rate that the firmware will use. If you change it, set `baud` for "
+            "this board in the bench file."
+        ),
+    ] = DEFAULT_BAUD,
     as_json: JsonFlag = False,
 ) -> None:
     """Program an Arduino Uno or Nano with Reflectra's firmware."""

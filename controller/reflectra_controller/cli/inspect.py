@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reflectra_controller.cli.offline import PlotOption
+from reflectra_controller.cli.options import PlotOption
 from reflectra_controller.cli.output import JsonFlag, emit
 from reflectra_synthesis.errors import FileWarning, InputError
 
@@ -18,12 +18,14 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Any file that Reflectra reads.")],
     columns: Annotated[
         str | None,
-        typer.Option(metavar="NAMES", help="The columns of a log with no header, with commas."),
+        typer.Option(
+            metavar="NAMES", help="The column names of a log with no header, separated by commas."
+        ),
     ] = None,
     plot: PlotOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say what a file is, judging by its content, and what it holds."""
+    """Identify a file by its content, and summarise what it holds."""
     from reflectra_synthesis.inspection.recognise import inspect_file
 
     if plot:

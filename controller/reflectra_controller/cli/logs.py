@@ -1,4 +1,4 @@
-"""The service's log on standard error: dated lines that no text can forge, and no flood."""
+"""The service's log on standard error: dated, escaped and rate-limited lines."""
 
 import logging
 import threading
@@ -21,7 +21,7 @@ class Level(StrEnum):
     ERROR = "error"
 
 
-class _Line(logging.Formatter):
+class _LineFormatter(logging.Formatter):
     """Only a record's first line starts in the first column."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -29,7 +29,7 @@ class _Line(logging.Formatter):
         text = record.getMessage()
         if len(text) > MAX_CHARACTERS and not getattr(record, "whole", False):
             text = f"{text[:MAX_CHARACTERS]}..."
-        text = printable(text).replace("\n", "\\n") + getattr(record, "aside", "")
+        text = printable(text).replace("\n", "\\n") + getattr(record, "suffix", "")
         lines = [f"{moment.isoformat(timespec='milliseconds')} {record.levelname} {text}"]
         if record.exc_info:
             lines += printable(self.formatException(record.exc_info)).split("\n")
@@ -37,37 +37,37 @@ class _Line(logging.Formatter):
 
 
 @dataclass
-class _Window:
+class _RateWindow:
     began_s: float
     lines: int = 0
 
 
-class _Dam(logging.Filter):
-    """A line's kind is the place in the code that writes it, so there are only so many."""
+class _RateLimit(logging.Filter):
+    """Limits the lines from each place in the code, which also bounds the number of windows."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._windows: dict[tuple[str, int], _Window] = {}
+        self._windows: dict[tuple[str, int], _RateWindow] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
         kind, now_s = (record.pathname, record.lineno), time.monotonic()
         with self._lock:
-            window = self._windows.setdefault(kind, _Window(now_s))
+            window = self._windows.setdefault(kind, _RateWindow(now_s))
             if now_s - window.began_s >= WINDOW_S:
                 if window.lines > BURST:
-                    record.aside = f" (after {window.lines - BURST} such lines were left out)"
-                window = self._windows[kind] = _Window(now_s)
+                    record.suffix = f" (after {window.lines - BURST} such lines were left out)"
+                window = self._windows[kind] = _RateWindow(now_s)
             window.lines += 1
             if window.lines == BURST:
-                record.aside = " (more such lines this minute are left out)"
+                record.suffix = " (more such lines this minute are left out)"
             return window.lines <= BURST or getattr(record, "whole", False)
 
 
 def handler() -> logging.Handler:
     """A record with `whole` set is the last copy of something, and is never cut or left out."""
     stream = logging.StreamHandler()
-    stream.setFormatter(_Line())
-    stream.addFilter(_Dam())
+    stream.setFormatter(_LineFormatter())
+    stream.addFilter(_RateLimit())
     return stream
 
 

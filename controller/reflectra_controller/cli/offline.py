@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reflectra_controller.cli.options import SchedulerOption
-from reflectra_controller.cli.output import JsonFlag, emit, progress_bar
-from reflectra_controller.cli.result_files import LayoutOption, check_outputs, write_layouts
-from reflectra_controller.cli.searching import (
+from reflectra_controller.cli.options import (
+    BenchArgument,
     BudgetOption,
     PhaseUnitOption,
+    PlotOption,
+    SchedulerOption,
+    SeedOption,
     SolverOption,
-    exit_if_missed,
-    interruptible,
 )
+from reflectra_controller.cli.output import JsonFlag, emit, exit_if_missed, progress_bar
+from reflectra_controller.cli.signals import interruptible
 from reflectra_controller.examples import FOLDER, bench_path, example_names, example_path
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.kinds import DATA
@@ -27,64 +28,90 @@ if TYPE_CHECKING:
     from reflectra_synthesis.arrays import Complexes
     from reflectra_synthesis.reports.report import Report
 
-BenchArgument = Annotated[str, typer.Argument(help="A bench file, or the name of an example.")]
-CsvOption = Annotated[Path | None, typer.Option("--csv", metavar="OUT", help="Write it as CSV.")]
-PlotOption = Annotated[
-    Path | None, typer.Option("--plot", metavar="OUT", help="Plot it, as .png, .svg or .pdf.")
-]
 CalibrationOption = Annotated[
     Path | None,
-    typer.Option("--calibration", metavar="FILE", help="Use the measured antenna in this file."),
+    typer.Option(
+        "--calibration",
+        metavar="FILE",
+        help="Use the measured antenna in this calibration file, in place of the nominal model.",
+    ),
+]
+LayoutOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--layout",
+        metavar="OUT",
+        help="Write the printed cells' metal to this .dxf, .svg or .csv file. May be repeated.",
+    ),
 ]
 OutOption = Annotated[
     list[Path] | None,
     typer.Option(
         "--out",
         metavar="OUT",
-        help=f"Write .{', .'.join(DATA)}, or a synthesised beam's .h. May be repeated.",
+        help=f"Write the pattern as .{', .'.join(DATA)}. "
+        "For `synthesize`, .csv and .h (a C header) hold the settings. May be repeated.",
     ),
 ]
-SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 
 
 def synthesize(
     bench: BenchArgument,
-    beam: Annotated[str, typer.Argument(help="The name of one of its beams.")],
+    beam: Annotated[str, typer.Argument(help="The name of one of the bench's beams.")],
     solver: SolverOption = None,
     time_budget: BudgetOption = None,
     seed: SeedOption = 0,
     calibration: CalibrationOption = None,
-    csv: CsvOption = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(
+            "--csv",
+            metavar="OUT",
+            help="Write element, x_mm, y_mm, z_mm, amplitude and phase_deg, then the cell's "
+            "setting or a printed cell's geometry. Where phases differ by frequency, each "
+            "element has a row for each frequency_ghz. Free amplitudes have a largest value "
+            "of 1.",
+        ),
+    ] = None,
     plot: PlotOption = None,
     layout: LayoutOption = None,
     out: OutOption = None,
     scheduler: SchedulerOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Work out a beam's settings, and report the pattern that they give.
+    """Synthesise a bench file's beam, and report its pattern. It needs no service.
 
-    Ctrl-C ends the search with the best so far.
+    The JSON result is the beam's report. A plot also shows the cross-polar field and the metal,
+    where the antenna has them. A cluster is used only to make a cell table.
+
+    Ctrl-C ends the search. The best result so far is still written and reported, with `cut_short`
+    in the JSON. A second Ctrl-C quits at once. If the beam misses a limit, the exit status is 3,
+    and standard error names the ten worst limits and how far each is missed.
     """
-    from reflectra_controller.cli.pattern_files import check_header, checked, write_beam
+    from reflectra_controller.cli.result_files import (
+        check_header,
+        check_outputs,
+        output_formats,
+        write_beam,
+        write_layouts,
+    )
     from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
     from reflectra_synthesis.exports.tables import settings_csv
     from reflectra_synthesis.formats.writing import write_whole
     from reflectra_synthesis.goals.build import build_goal
-    from reflectra_synthesis.pipeline import synthesize as beams
     from reflectra_synthesis.pipeline.overrides import overridden
+    from reflectra_synthesis.pipeline.synthesize import synthesize as synthesize_beam
     from reflectra_synthesis.reports.summary import summarise
     from reflectra_synthesis.workers.pool import on_cluster
 
     design, antenna = open_antenna(bench, calibration)
     spec = overridden(design.beam(beam), solver, time_budget)
     check_outputs(antenna, csv, plot, layout)
-    outputs = checked(out, (*DATA, "h"), antenna, csv, plot, calibration, *(layout or []))
+    outputs = output_formats(out, (*DATA, "h"), antenna, csv, plot, calibration, *(layout or []))
     check_header(outputs, antenna, spec)
     with interruptible() as cancelled, on_cluster(scheduler):
         with progress_bar(f"Synthesising {beam}") as update:
-            result = beams.synthesize(
-                antenna, spec, seed=seed, progress=update, cancelled=cancelled
-            )
+            result = synthesize_beam(antenna, spec, seed=seed, progress=update, cancelled=cancelled)
         result = reported_far(result, spec)
         report = result.report
         if plot or any(path.suffix.lower() != ".h" for path in out or ()):
@@ -105,29 +132,63 @@ def synthesize(
 def pattern(
     bench: BenchArgument,
     settings: Annotated[
-        Path, typer.Argument(help="A table of element and phase_deg, or geometry.")
+        Path,
+        typer.Argument(
+            help="A file of phases, or what `synthesize --csv` writes, with any amplitudes, "
+            "frequencies and geometry."
+        ),
     ],
     samples: Annotated[
-        int, typer.Option(min=3, max=2001, help="Points along each axis of the u-v grid, or a cut.")
+        int,
+        typer.Option(
+            min=3,
+            max=2001,
+            help="The number of points along each side of the u-v grid, or along a cut.",
+        ),
     ] = 101,
     span: Annotated[
         float | None,
-        typer.Option(metavar="UV", help="The grid reaches this far each way from its centre."),
+        typer.Option(
+            metavar="UV",
+            help="How far the grid reaches each way from its centre, in direction cosines. By "
+            "default it covers all of u-v, or a dish's field of view. Not with "
+            "--calibration, whose directions are the measured ones.",
+        ),
     ] = None,
     centre: Annotated[
         str | None,
-        typer.Option(metavar="U,V", help="With --span, the grid's centre: the peak by default."),
+        typer.Option(
+            metavar="U,V", help="With --span, the grid's centre. By default, the pattern's peak."
+        ),
     ] = None,
     phase_unit: PhaseUnitOption = None,
     calibration: CalibrationOption = None,
-    csv: CsvOption = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(
+            "--csv",
+            metavar="OUT",
+            help="Write u, v, re, im and db at the visible points of the grid. Where the antenna "
+            "has them, cross_re, cross_im and cross_db follow, and then frequency_ghz and "
+            "polarization if there are several.",
+        ),
+    ] = None,
     plot: PlotOption = None,
     layout: LayoutOption = None,
     out: OutOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Predict the pattern of a table of phases, or of real cells' geometry."""
-    from reflectra_controller.cli.pattern_files import PatternGrid, checked, write_pattern
+    """Predict the pattern of a table of phases, or of real cells' geometry. It needs no service.
+
+    For example: `reflectra pattern broadcast cells.csv --span 0.1 --samples 201 --csv europe.csv`.
+    """
+    from reflectra_controller.cli.result_files import (
+        PatternGrid,
+        check_outputs,
+        output_formats,
+        write_layouts,
+        write_pattern,
+    )
     from reflectra_synthesis.calibration.far_field import calibration_warnings, far_antenna
     from reflectra_synthesis.exports.saved_settings import read_saved
     from reflectra_synthesis.exports.tables import pattern_csv
@@ -138,7 +199,7 @@ def pattern(
     middle = _check_window(span, centre, calibration)
     design, antenna = open_antenna(bench, calibration)
     check_outputs(antenna, csv, plot, layout, source=settings)
-    outputs = checked(out, DATA, antenna, csv, plot, settings, calibration, *(layout or []))
+    outputs = output_formats(out, DATA, antenna, csv, plot, settings, calibration, *(layout or []))
     saved = read_saved(antenna, settings, phase_unit)
     antenna, state = far_antenna(saved.antenna), saved.state
     write_layouts(layout, design, antenna)
@@ -161,10 +222,16 @@ def pattern(
 
 
 def examples(
-    folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples"),
+    folder: Annotated[Path, typer.Argument(help="The folder to copy them into.")] = Path(
+        "examples"
+    ),
     as_json: JsonFlag = False,
 ) -> None:
-    """Copy out the example bench files. A file that is already there is left as it is."""
+    """Copy the packaged examples into a folder.
+
+    They are bench files, their GeoJSON, a systemd unit and a udev rule. A file that is already
+    there is left as it is.
+    """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: it is not a folder")
     folder.mkdir(parents=True, exist_ok=True)

@@ -1,28 +1,36 @@
 """Calibration through files, for a solver or a chamber that the service cannot drive."""
 
 import shutil
-import sys
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.offline import BenchArgument, SeedOption, open_antenna
-from reflectra_controller.cli.output import JsonFlag, emit, printable, progress_bar
+from reflectra_controller.cli.offline import open_antenna
+from reflectra_controller.cli.options import BenchArgument, SeedOption
+from reflectra_controller.cli.output import (
+    MISSED_GOAL,
+    JsonFlag,
+    emit,
+    print_warnings,
+    progress_bar,
+)
 from reflectra_synthesis.errors import InputError
-
-MISSED = 3
 
 
 def plan(
     bench: BenchArgument,
-    csv: Annotated[Path, typer.Option("--csv", metavar="OUT", help="Where to write the states.")],
-    method: Annotated[str, typer.Option(help="random, flip, power or quick.")] = "random",
+    csv: Annotated[
+        Path, typer.Option("--csv", metavar="OUT", help="The CSV file to write the states to.")
+    ],
+    method: Annotated[
+        str, typer.Option(help="The plan of states: random, quick, power or flip.")
+    ] = "random",
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write the states to measure."""
+    """Write the states to measure, for a calibration through files. It needs no service."""
     from reflectra_synthesis.calibration.plan import METHODS, plan_states
     from reflectra_synthesis.calibration.tables import plan_csv
     from reflectra_synthesis.description.schema import suggest
@@ -40,31 +48,57 @@ def plan(
 
 def fit(
     bench: BenchArgument,
-    states: Annotated[Path, typer.Argument(help="The plan: state, element, phase_deg.")],
+    states: Annotated[
+        Path,
+        typer.Argument(
+            help="The states, as `calibration plan` writes them: state, element and phase_deg."
+        ),
+    ],
     readings: Annotated[
         Path,
         typer.Argument(
-            help="A table of state, u, v, re, im; or a folder or quoted glob of saves or patterns."
+            help="A table with columns such as state, u, v, re and im; a chamber's log; or a "
+            "folder or quoted glob of analyser saves or pattern files."
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The new calibration file.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="The calibration file to write. An earlier lab.json is kept as lab.1.json.",
+        ),
+    ],
     columns: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="For a log with no header: azimuth_deg,-,state,hz,dbm."),
+        typer.Option(
+            metavar="LIST",
+            help="The column names of a log with no header, such as azimuth_deg,-,state,hz,dbm. "
+            "A - skips a column.",
+        ),
     ] = None,
     names: Annotated[
         str | None,
-        typer.Option(metavar="PATTERN", help="How files are named: s{state}_az{azimuth}."),
+        typer.Option(
+            metavar="PATTERN",
+            help="How the files' names give the state and the angles, such as "
+            "s{state}_az{azimuth}.",
+        ),
     ] = None,
     parameter: Annotated[
-        str | None, typer.Option(metavar="S21", help="Which trace of an analyser's saves.")
+        str | None, typer.Option(metavar="S21", help="The trace to read from an analyser's saves.")
     ] = None,
     first_state: Annotated[
-        int, typer.Option(min=0, max=10**9, help="The number that the readings give to state 1.")
+        int,
+        typer.Option(
+            min=0, max=10**9, help="The number that the readings give to the plan's first state."
+        ),
     ] = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit readings to a model of the real antenna."""
+    """Fit a model of the real antenna to readings in files. It needs no service.
+
+    The exit status is 3 if the fit is not usable.
+    """
     from reflectra_synthesis.calibration.file import calibration_text
     from reflectra_synthesis.calibration.fit import fit_calibration
     from reflectra_synthesis.calibration.polarimetric import check_calibratable
@@ -95,7 +129,7 @@ def fit(
             )
         except InputError as error:
             raise InputError(f"{readings}: {error}") from None
-    kept = _set_aside(out)
+    kept = keep_earlier_file(out)
     write_whole(out, calibration_text(calibration, design))
     text = summarise_calibration(calibration.report, with_warnings=False) + f"\nwrote {out}"
     emit(
@@ -103,18 +137,12 @@ def fit(
         text + (f", and kept the earlier one as {kept}" if kept else ""),
         as_json,
     )
-    warn_of(calibration.report)
+    print_warnings(calibration.report)
     if not calibration.report["usable"]:
-        raise typer.Exit(MISSED)
+        raise typer.Exit(MISSED_GOAL)
 
 
-def warn_of(result: dict[str, Any]) -> None:
-    """Print the warnings in a fit's report or a run's `result`, on standard error."""
-    for warning in result.get("warnings", ()):
-        print(f"warning: {printable(warning)}", file=sys.stderr, flush=True)
-
-
-def _set_aside(path: Path) -> Path | None:
+def keep_earlier_file(path: Path) -> Path | None:
     """A calibration is never overwritten: an earlier one is kept under the next free number."""
     if not path.is_file() or not path.stat().st_size:
         return None

@@ -8,7 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and no more.")]
+MISSED_GOAL = 3  # the exit status for a result that was written, but is not good enough
+MAX_NAMED = 10
+
+JsonFlag = Annotated[
+    bool, typer.Option("--json", help="Print only the result on standard output, as JSON.")
+]
 
 
 def emit(result: dict[str, Any] | list[Any], text: str, as_json: bool) -> None:
@@ -49,3 +54,21 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def exit_if_missed(name: str, report: dict[str, Any]) -> None:
+    """Name the limits that were missed, the worst first."""
+    from reflectra_synthesis.reports.summary import describe_limit
+
+    if report["met"]:
+        return
+    missed = sorted((x for x in report["limits"] if not x["met"]), key=lambda x: x["margin_db"])
+    lines = "\n".join(map(describe_limit, missed[:MAX_NAMED]))
+    print(printable(f"{name} misses its goal. {lines}"), file=sys.stderr)
+    raise typer.Exit(MISSED_GOAL)
+
+
+def print_warnings(result: dict[str, Any]) -> None:
+    """Print the warnings in a fit's report or a run's `result`, on standard error."""
+    for warning in result.get("warnings", ()):
+        print(f"warning: {printable(warning)}", file=sys.stderr, flush=True)

@@ -8,8 +8,9 @@ from typing import Annotated, TextIO
 
 import typer
 
+from reflectra_controller.cli.options import Url
 from reflectra_controller.cli.output import JsonFlag, emit
-from reflectra_controller.cli.remote import Url, direction_line
+from reflectra_controller.cli.remote import direction_line
 from reflectra_controller.client import DEFAULT_URL, Client, Json, ServiceError
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
@@ -18,15 +19,28 @@ _LONGEST_LINE = 1000
 
 
 def play(
-    steps: Annotated[list[str], typer.Argument(help="Each is BEAM, or BEAM:SECONDS.")],
+    steps: Annotated[
+        list[str],
+        typer.Argument(
+            help="The steps in order. Each is BEAM, or BEAM:SECONDS with its own dwell time."
+        ),
+    ],
     dwell: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For steps that give none.")
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time from the start of one switch to the start of the next, for steps that "
+            "give none.",
+        ),
     ] = None,
-    repeats: Annotated[int, typer.Option(metavar="N", help="How often to play the list.")] = 1,
+    repeats: Annotated[int, typer.Option(metavar="N", help="How many times to play the list.")] = 1,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Play a list of beams, each for its dwell time. Ctrl-C cancels it."""
+    """Play a sequence of beams, each for its dwell time.
+
+    Ctrl-C cancels the sequence. The exit status is 1 unless it plays to its end.
+    """
     parsed = [_step(step) for step in steps]
     if dwell is None and any(step["dwell_s"] is None for step in parsed):
         raise InputError("give --dwell, or write every step as BEAM:SECONDS")
@@ -51,9 +65,11 @@ def play(
 
 
 def track(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Steer to each line of standard input: theta and optionally phi, in degrees.
+    """Steer to each direction that is read from standard input.
 
-    The newest direction wins, and those that it overtakes are dropped.
+    A line holds theta and optionally phi, in degrees, separated by spaces or a comma. Blank lines
+    and text after # are ignored. When directions come faster than the cells can follow, only the
+    newest is applied.
     """
     with Client(url) as client:
         try:
@@ -68,7 +84,7 @@ def track(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
 
 
 def directions(source: TextIO) -> Iterator[tuple[float, float]]:
-    """Numbers are parted by spaces or a comma. Blank lines, and text after #, are skipped."""
+    """Numbers are separated by spaces or a comma. Blank lines, and text after #, are skipped."""
     for number, line in enumerate(iter(lambda: source.readline(_LONGEST_LINE), ""), 1):
         if len(line) == _LONGEST_LINE:
             raise InputError(f"line {number} is over {_LONGEST_LINE} characters long")
@@ -88,7 +104,7 @@ def directions(source: TextIO) -> Iterator[tuple[float, float]]:
 
 
 def _standard_input() -> TextIO:
-    """A reader of our own, since a thread that holds stdin's lock would spoil the exit."""
+    """A reader of our own, since a thread that holds stdin's lock would crash the exit."""
     raw = io.FileIO(sys.stdin.fileno(), closefd=False)
     return io.TextIOWrapper(raw, encoding="utf-8-sig", errors="replace")
 

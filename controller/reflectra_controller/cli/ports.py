@@ -18,7 +18,13 @@ _NONE = "No serial port was found. Check that the board is plugged in, with a ca
 
 
 def ports(as_json: JsonFlag = False) -> None:
-    """List the serial ports, without opening any."""
+    """List the serial ports, without opening any.
+
+    With --json, each has `path`, `vid`, `pid`, `serial_number`, `location`, `manufacturer`,
+    `product`, `port` (the name for a bench file) and `driver`. The driver is only a hint. It comes
+    from the USB numbers in Arduino's boards.txt and Pololu's SDK, and those of common adapter
+    chips, which other devices use too.
+    """
     found = present_ports()
     records = [
         asdict(port)

@@ -4,16 +4,13 @@ from typing import Annotated
 
 import typer
 
+from reflectra_controller.cli.options import Url
 from reflectra_controller.cli.output import JsonFlag, columns, emit
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 
-Url = Annotated[
-    str, typer.Option("--url", envvar="REFLECTRA_URL", metavar="URL", help="The service's address.")
-]
-
 
 def status(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Show the bench's state, beam and boards."""
+    """Show the bench's state, beams and boards."""
     with Client(url) as client:
         state = client.state()
         beams = [] if as_json else [beam["name"] for beam in client.beams()]
@@ -45,14 +42,17 @@ def apply(
 
 
 def stop(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """End the run and all motion at once. It fails unless every device confirms."""
+    """Stop the run and all motion, ahead of any command that is waiting.
+
+    The exit status is 1 unless every board and the turntable confirm the stop.
+    """
     with Client(url) as client:
         state = client.stop()
     emit(state, f"{state['name']}: {state['status']}", as_json)
 
 
 def confirm(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Say that the turntable has been set by hand, as the bench asked."""
+    """Confirm that the turntable has been set by hand, as the prompt in `status` asks."""
     with Client(url) as client:
         emit(client.confirm(), "confirmed", as_json)
 

@@ -1,4 +1,4 @@
-"""Following a run from the terminal: its estimate, its progress, its prompts and its end."""
+"""Shows a run in the terminal: its estimate, its progress, its prompts and its outcome."""
 
 import os
 import sys
@@ -10,11 +10,11 @@ from reflectra_controller.cli.output import emit, printable, progress_bar
 from reflectra_controller.client import Client, Json, ServiceError
 from reflectra_controller.errors import BenchError
 
-_LOOK_S = 0.2  # between looks for a prompt
+_POLL_S = 0.2  # between checks for a prompt
 _DRAIN_S = 0.05  # for keys that were pressed before anyone was reading
 
 
-def follow(client: Client, run: Json) -> Json:
+def wait_for_run(client: Client, run: Json) -> Json:
     """Wait for a run. Ctrl-C cancels it, so that the turntable does not go on unwatched."""
     prompter = _Prompter(client, run["id"])
     try:
@@ -22,7 +22,7 @@ def follow(client: Client, run: Json) -> Json:
 
             def tick(fraction: float) -> None:
                 update(fraction)
-                prompter.tend()
+                prompter.update()
 
             return client.wait(run, progress=tick)
     except KeyboardInterrupt:
@@ -34,10 +34,10 @@ def follow(client: Client, run: Json) -> Json:
         return client.wait(run)
 
 
-def carry_out(client: Client, request: Json) -> Json:
+def run_to_end(client: Client, request: Json) -> Json:
     """Say how long a run will take, start it, and return it once it is done."""
-    _tell(_estimate_line(client.estimate(**request)))
-    return done(follow(client, client.start(**request)))
+    _print_note(_estimate_line(client.estimate(**request)))
+    return require_done(wait_for_run(client, client.start(**request)))
 
 
 def show_estimate(client: Client, request: Json, as_json: bool) -> None:
@@ -45,13 +45,13 @@ def show_estimate(client: Client, request: Json, as_json: bool) -> None:
     emit(estimate, _estimate_line(estimate), as_json)
 
 
-def done(run: Json) -> Json:
+def require_done(run: Json) -> Json:
     if run["status"] != "done":
         raise BenchError(run_line(run))
     return run
 
 
-def _tell(text: str) -> None:
+def _print_note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
@@ -62,10 +62,12 @@ def run_line(run: Json) -> str:
 
 def _estimate_line(estimate: Json) -> str:
     size = f"states: {estimate['states']}, directions: {estimate['directions']}"
-    return f"{estimate['points_total']} points ({size}), in about {_span(estimate['estimate_s'])}"
+    return (
+        f"{estimate['points_total']} points ({size}), in about {_duration(estimate['estimate_s'])}"
+    )
 
 
-def _span(duration_s: float) -> str:
+def _duration(duration_s: float) -> str:
     if duration_s < 100:
         return f"{max(duration_s, 1):.0f} s"
     return f"{duration_s / 60:.0f} min" if duration_s < 6000 else f"{duration_s / 3600:.1f} h"
@@ -82,7 +84,7 @@ class _Prompter:
         self._entered = threading.Event()
         self._reader = threading.Thread(target=self._read, name="enter", daemon=True)
 
-    def tend(self) -> None:
+    def update(self) -> None:
         if self._shown and self._entered.is_set():
             shown, self._shown, self._due_s = self._shown, None, 0.0
             try:
@@ -91,7 +93,7 @@ class _Prompter:
                 if error.code != 409:  # Otherwise someone else was quicker.
                     raise
         elif time.monotonic() >= self._due_s:
-            self._due_s = time.monotonic() + _LOOK_S
+            self._due_s = time.monotonic() + _POLL_S
             state = self._client.state()
             self._show(state["prompt"] if state["run"] == self._run_id else None)
 
@@ -101,11 +103,11 @@ class _Prompter:
                 self._reader.start()
                 time.sleep(_DRAIN_S)
             self._entered.clear()
-            _tell(f"{prompt} [Enter]")
+            _print_note(f"{prompt} [Enter]")
         self._shown = prompt
 
     def _read(self) -> None:
-        # Unbuffered, since a thread that holds stdin's lock would spoil the program's exit.
+        # Unbuffered, since a thread that holds stdin's lock would crash the interpreter at exit.
         with suppress(OSError, ValueError, AttributeError):
             while keys := os.read(sys.stdin.fileno(), 1024):
                 if b"\n" in keys:

@@ -8,21 +8,20 @@ from typing import Annotated
 
 import typer
 
+from reflectra_controller.cli.options import AXIS, EstimateFlag, Note, Repeats, Url, axis
 from reflectra_controller.cli.output import JsonFlag, columns, emit
-from reflectra_controller.cli.remote import Url
-from reflectra_controller.cli.run_progress import done, follow, run_line, show_estimate
+from reflectra_controller.cli.run_progress import (
+    require_done,
+    run_line,
+    show_estimate,
+    wait_for_run,
+)
 from reflectra_controller.client import DEFAULT_URL, Client, Json
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import check_writable, write_whole
 
 CsvPath = Annotated[
-    Path | None, typer.Option("--csv", metavar="OUT", help="Write the rows to this file.")
-]
-AXIS = "One, a list as 0,45,90, or START:STOP:STEP."
-Repeats = Annotated[int | None, typer.Option(metavar="N", help="Readings at each point.")]
-Note = Annotated[str, typer.Option(metavar="TEXT", help="Kept with the run.")]
-EstimateFlag = Annotated[
-    bool, typer.Option("--estimate", help="Say how long it would take, and start nothing.")
+    Path | None, typer.Option("--csv", metavar="OUT", help="Write the rows to this CSV file.")
 ]
 
 
@@ -35,13 +34,21 @@ class RunAction(StrEnum):
 
 
 def scan(
-    beams: Annotated[list[str] | None, typer.Argument(help="By default, as now set.")] = None,
-    start: Annotated[float, typer.Option(metavar="DEG", help="The first theta.")] = -45,
-    stop: Annotated[float, typer.Option(metavar="DEG", help="The last theta.")] = 45,
-    step: Annotated[float, typer.Option(metavar="DEG", help="From one theta to the next.")] = 3,
-    phi: Annotated[str, typer.Option(metavar="DEGS", help=f"The cuts' planes. {AXIS}")] = "0",
+    beams: Annotated[
+        list[str] | None,
+        typer.Argument(help="The beams to measure. By default, the cells as they are now set."),
+    ] = None,
+    start: Annotated[float, typer.Option(metavar="DEG", help="The first theta, in degrees.")] = -45,
+    stop: Annotated[float, typer.Option(metavar="DEG", help="The last theta, in degrees.")] = 45,
+    step: Annotated[float, typer.Option(metavar="DEG", help="The step in theta, in degrees.")] = 3,
+    phi: Annotated[
+        str, typer.Option(metavar="DEGS", help=f"The planes of the cuts, in degrees. {AXIS}")
+    ] = "0",
     frequency: Annotated[
-        str | None, typer.Option(metavar="GHZ", help="Likewise. By default, the antenna's.")
+        str | None,
+        typer.Option(
+            metavar="GHZ", help=f"The frequencies in GHz, by default the antenna's. {AXIS}"
+        ),
     ] = None,
     repeats: Repeats = None,
     note: Note = "",
@@ -50,7 +57,15 @@ def scan(
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure cuts through the pattern, and report the peaks."""
+    """Measure cuts through the pattern, and print each beam's peak at each frequency.
+
+    For example: `reflectra scan left right --start -60 --stop 10 --phi 0,90 --csv cuts.csv`. Ctrl-C
+    cancels the run, and --csv still gets the points so far. With a turntable that is set by hand,
+    each prompt is printed and waits for Enter.
+
+    The JSON result is the run, with the strongest point of the first beam and frequency in `peak`,
+    and that of each in `peaks`.
+    """
     if csv:
         check_writable(csv)
     names = beams or []
@@ -67,18 +82,27 @@ def scan(
         if estimate:
             show_estimate(client, request, as_json)
             return
-        run = follow(client, client.scan(**request))
+        run = wait_for_run(client, client.scan(**request))
         if csv:
             save_rows(client, run["id"], "points", csv)
-        peaks = _peaks(client._rows(done(run), "points"))
+        peaks = _peaks(client._rows(require_done(run), "points"))
     lines = [run_line(run), *(_peak_line(peak, named=len(names) > 1) for peak in peaks)]
     lines += [f"wrote {csv}"] if csv else []
     emit({**run, "peak": peaks[0], "peaks": peaks}, "\n".join(lines), as_json)
 
 
 def runs(
-    action: Annotated[RunAction, typer.Argument(help="What to do.")] = RunAction.LIST,
-    run: Annotated[int | None, typer.Argument(help="The run's id.")] = None,
+    action: Annotated[
+        RunAction,
+        typer.Argument(
+            help="`list` shows every run, and `show` the details of one. `pause` frees the "
+            "bench. `resume` continues a paused, interrupted or failed run. `cancel` ends a "
+            "run and keeps its points."
+        ),
+    ] = RunAction.LIST,
+    run: Annotated[
+        int | None, typer.Argument(help="The run's id, for every action but `list`.")
+    ] = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
@@ -155,17 +179,3 @@ def _run_table(records: list[Json]) -> str:
         for run in records
     ]
     return columns([header, *rows])
-
-
-def axis(text: str | None, flag: str) -> list[float] | Json | None:
-    """An option's values, as a request takes them."""
-    if text is None:
-        return None
-    try:
-        if ":" in text:
-            return dict(zip(("start", "stop", "step"), map(float, text.split(":")), strict=True))
-        return [float(value) for value in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"{flag} {text}: give a number, a list as 0,45,90 or START:STOP:STEP"
-        ) from None

@@ -8,10 +8,9 @@ from typing import Annotated
 
 import typer
 
-from reflectra_controller.cli.offline import BenchArgument, open_antenna
-from reflectra_controller.cli.options import SchedulerOption, axis_values
+from reflectra_controller.cli.offline import open_antenna
+from reflectra_controller.cli.options import AXIS, BenchArgument, SchedulerOption, axis_values
 from reflectra_controller.cli.output import JsonFlag, emit, progress_bar
-from reflectra_controller.cli.runs import AXIS
 from reflectra_controller.errors import BenchError
 from reflectra_synthesis.errors import InputError
 
@@ -20,25 +19,49 @@ _MAX_DIRECTIONS = 100_000
 
 def simulate(
     bench: BenchArgument,
-    states: Annotated[Path, typer.Argument(help="The plan: state, element, phase_deg.")],
-    csv: Annotated[Path, typer.Option("--csv", metavar="OUT", help="Where to write the readings.")],
+    states: Annotated[
+        Path,
+        typer.Argument(
+            help="The states, as `calibration plan` writes them: state, element and phase_deg."
+        ),
+    ],
+    csv: Annotated[
+        Path, typer.Option("--csv", metavar="OUT", help="The CSV file to write the readings to.")
+    ],
     function: Annotated[
-        str | None, typer.Option(metavar="FILE.py:NAME", help="Your solver, as a function.")
+        str | None,
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="Your solver as a Python function, FILE.py:NAME or MODULE:NAME. It takes "
+            "settings, theta_deg, phi_deg and frequency_hz, and returns the complex fields.",
+        ),
     ] = None,
     command: Annotated[
         str | None,
         typer.Option(
             metavar="TEXT",
-            help="Or as a command with {state}, {directions}, {frequency_hz}, {out}.",
+            help="Your solver as a command, run with no shell. {state} and {directions} stand "
+            "for its input CSV files, {frequency_hz} for the frequency, and {out} for the "
+            "CSV file of re and im that it writes.",
         ),
     ] = None,
-    theta: Annotated[str, typer.Option(metavar="DEGS", help=AXIS)] = "0",
-    phi: Annotated[str, typer.Option(metavar="DEGS", help="Likewise.")] = "0",
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="For one call.")] = 3600.0,
+    theta: Annotated[
+        str, typer.Option(metavar="DEGS", help=f"The thetas to solve for, in degrees. {AXIS}")
+    ] = "0",
+    phi: Annotated[
+        str, typer.Option(metavar="DEGS", help=f"The phis to solve for, in degrees. {AXIS}")
+    ] = "0",
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time limit for one call of the solver.")
+    ] = 3600.0,
     scheduler: SchedulerOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run your own solver over a plan's states, in parallel. Run it again to resume."""
+    """Run your own field solver over a plan's states, in parallel. It needs no service.
+
+    Give either --function or --command. Solutions are kept in OUT.partial until the readings are
+    written, so the same command resumes after an interruption.
+    """
     from reflectra_controller.bench.offline.simulation import Simulation
     from reflectra_synthesis.calibration.polarimetric import check_calibratable
     from reflectra_synthesis.formats.writing import check_writable

@@ -8,14 +8,18 @@ import typer
 
 from reflectra_controller.cli.output import JsonFlag, columns, emit, printable
 
-Name = Annotated[str, typer.Argument(help="Whose it is. The bench's log shows this.")]
+Name = Annotated[
+    str,
+    typer.Argument(help="The token's name, which the bench's log shows for each of its actions."),
+]
 TokenFile = Annotated[
     Path | None,
     typer.Option(
         "--tokens",
         envvar="REFLECTRA_TOKEN_FILE",
         metavar="FILE",
-        help="The file of tokens. By default, one in your configuration folder.",
+        help="The file of tokens. By default reflectra/tokens.json in your user "
+        "configuration folder.",
     ),
 ]
 
@@ -26,12 +30,19 @@ app = typer.Typer(no_args_is_help=True, help="Add, list and remove the service's
 def add(
     name: Name,
     read_only: Annotated[
-        bool, typer.Option("--read-only", help="It may watch, and not operate.")
+        bool,
+        typer.Option(
+            "--read-only",
+            help="Make a token that can read the bench's state and data, but cannot operate it.",
+        ),
     ] = False,
     tokens: TokenFile = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make a token, and print it this once."""
+    """Make a token and print it.
+
+    The file keeps only its digest, so the token cannot be shown again.
+    """
     from reflectra_controller.service.access import token_file
 
     path = tokens or token_file.default_path()
@@ -44,7 +55,7 @@ def add(
 
 @app.command("list")
 def list_tokens(tokens: TokenFile = None, as_json: JsonFlag = False) -> None:
-    """Show each token's name and role."""
+    """List each token's name, role and date."""
     from reflectra_controller.service.access import token_file
 
     path = tokens or token_file.default_path()

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives import serialization
 
 from controller.tests.service.peers import PATIENCE_S, Mosquitto, Peer, Served, eventually
 from reflectra_controller import Client, ServiceError
-from reflectra_controller.cli.serve_access import outside_broker
+from reflectra_controller.cli.serve import outside_broker
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.tls import server_context
 from reflectra_controller.service.access.tokens import Tokens

@@ -5,9 +5,10 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from controller.tests.service.peers import Served
-from reflectra_controller.cli.app import COMMANDS
+from reflectra_controller.cli.app import COMMANDS, build
 
 HEAVY = {"numpy", "scipy", "numba", "pydantic", "rich", "pygments", "fastapi", "paho", "serial"}
 PROBE = """
@@ -43,3 +44,11 @@ def test_status_loads_only_the_client(tmp_path):
 def test_every_listed_command_exists(reflectra, name):
     result = reflectra(name, "--help")
     assert (result.status, result.out.split()[:3]) == (0, ["Usage:", "reflectra", name])
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_argument_and_option_has_help(name):
+    commands = [typer.main.get_command(build([name])).commands[name]]
+    for command in commands:
+        commands += getattr(command, "commands", {}).values()
+        assert [each.name for each in (command, *command.params) if not each.help] == []
