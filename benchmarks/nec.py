@@ -16,6 +16,7 @@ from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.synthesize import synthesize
 
 RANGES = (NecRange(8, 0.55), NecRange(6, 0.5), NecRange(10, 0.65))
@@ -52,7 +53,7 @@ def prediction_row(range_: NecRange) -> list[str]:
     unseen = range_.random_states(UNSEEN)
     solved, row = range_.read(unseen, DIRECTIONS)[:, 0], []
     for antenna in (calibrate(range_, "flip"), calibrate(range_, "random")):
-        predicted = antenna.readings(antenna.cell.response(unseen), DIRECTIONS)[:, 0, 0]
+        predicted = antenna.readings(antenna.cell.response(unseen), Points(DIRECTIONS))[:, 0, 0]
         report = antenna.calibration.report
         errors = miss_db(predicted, solved), report["held_out_error_db"]
         row += [str(report["states"]), *(f"{error:.1f}".replace("-", "−") for error in errors)]

@@ -41,9 +41,9 @@ def two_handed(**keys):
             return back
 
     antenna = antenna_of(**keys)
-    plan, x = antenna._plan, antenna.positions_m[:, 0]
+    plan, x = antenna._plan_far, antenna.positions_m[:, 0]
     antenna.channels = 2
-    antenna._plan = lambda points: Leaky(plan(points), 0.1 * np.exp(3j * x / x.max()))
+    antenna._plan_far = lambda points: Leaky(plan(points), 0.1 * np.exp(3j * x / x.max()))
     return antenna
 
 

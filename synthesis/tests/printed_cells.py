@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reflectra_synthesis.cells.printed.solved import SolvedCell
+from reflectra_synthesis.cells.printed.tabulate import TabulatedCell
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
 from reflectra_synthesis.description.schema import parse
 
@@ -21,7 +21,7 @@ def printed(size, layers, pitch=15.0, ghz=10.0, turned=False, stretch=0.0, **key
     spec = parse(model, {"kind": kind, "size_mm": size, "layers": layers, **keys})
     wavenumbers = [2e3 * np.pi * f / LIGHT_MM_GHZ for f in np.atleast_1d(ghz)]
     pitch_m = np.broadcast_to(pitch, 2) * 1e-3
-    return SolvedCell(spec, wavenumbers, pitch_m, turned=turned, stretch=stretch)
+    return TabulatedCell(spec, wavenumbers, pitch_m, turned=turned, stretch=stretch)
 
 
 def solve(sizes, layers, theta=0.0, phi=0.0, rotation=0.0, **keys):

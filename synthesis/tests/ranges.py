@@ -8,6 +8,7 @@ from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import plan_states
 from reflectra_synthesis.calibration.readings import Readings
+from reflectra_synthesis.geometry.points import Points
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, db, horn_weights
 
 BROADSIDE = np.array([0j])
@@ -79,7 +80,9 @@ class Range:
     def error_db(self, calibrated, directions=GRID, compare=lambda field: field):
         """On states that the fit never saw."""
         settings = self.antenna.cell.nearest(self.rng.uniform(0, 7, (40, self.antenna.count)))
-        predicted = calibrated.readings(self.antenna.cell.response(settings), directions)[:, :, 0]
+        predicted = calibrated.readings(self.antenna.cell.response(settings), Points(directions))[
+            :, :, 0
+        ]
         truth = self.truth(settings, directions)
         return db(np.linalg.norm(compare(predicted) - compare(truth)) / np.linalg.norm(truth))
 

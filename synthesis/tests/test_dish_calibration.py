@@ -40,7 +40,7 @@ def test_it_predicts_between_the_measured_directions(bench):
         db(np.linalg.norm(field[0] - true, axis=1) / np.linalg.norm(true[0]))
         for field in (
             antenna.radiate(state, Points(directions)),
-            calibrated.readings(state, directions),
+            calibrated.readings(state, Points(directions)),
         )
     )
     assert before[0] > -15

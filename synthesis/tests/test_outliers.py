@@ -7,7 +7,6 @@ import pytest
 
 from reflectra_synthesis import InputError
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
-from reflectra_synthesis.calibration.far_field import calibration_warnings
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import METHODS, plan_states
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
@@ -117,7 +116,7 @@ def test_a_fit_of_noise_says_that_it_is_useless(method, leak):
         range_, settings, replace(readings, values=noise if readings.has_phase else abs(noise) + 0j)
     )
     assert not found.report["usable"]
-    assert "do not use it" in calibration_warnings(CalibratedAntenna(range_.antenna, found))[-1]
+    assert "do not use it" in CalibratedAntenna(range_.antenna, found).calibration_warnings()[-1]
 
 
 @pytest.mark.parametrize("factor", [OVERFLOW, SPIKE, DROPOUT])

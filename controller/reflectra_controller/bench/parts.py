@@ -45,7 +45,6 @@ from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import DeviceError, Refused, unconfirmed
 from reflectra_controller.futures import then
-from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 
 logger = logging.getLogger(__name__)
 
@@ -158,7 +157,7 @@ class Parts:
             self.cells.lookahead.expect(done.result())
             panel.prepare(done.result().settings, panel.shaft_deg)
 
-        if not isinstance(self.hardware.antenna, TurnedAntenna):  # Its table may have to be made.
+        if not self.hardware.antenna.needs_cell_table:  # Its table may have to be made.
             then(self.shortcut_cache.prepare(beam), plan)
 
     def cached(self, name: str) -> CellState | None:

@@ -95,7 +95,7 @@ def synthesize(
         write_beam,
         write_layouts,
     )
-    from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
+    from reflectra_synthesis.calibration.far_field import reported_far
     from reflectra_synthesis.exports.tables import settings_csv
     from reflectra_synthesis.formats.writing import write_whole
     from reflectra_synthesis.goals.build import build_goal
@@ -122,7 +122,7 @@ def synthesize(
         if plot:
             from reflectra_synthesis.exports.plots import plot_state, save_figure
 
-            goal = build_goal(spec, far_antenna(antenna))
+            goal = build_goal(spec, antenna.in_far_field())
             save_figure(plot_state(beam, result.antenna, result.state, report, goal), plot)
         write_beam(outputs, design, beam, result, seed)
         emit({"bench": design.name, "beam": beam, **report}, summarise(report), as_json)
@@ -189,7 +189,6 @@ def pattern(
         write_layouts,
         write_pattern,
     )
-    from reflectra_synthesis.calibration.far_field import calibration_warnings, far_antenna
     from reflectra_synthesis.exports.saved_settings import read_saved
     from reflectra_synthesis.exports.tables import pattern_csv
     from reflectra_synthesis.formats.writing import write_whole
@@ -201,10 +200,10 @@ def pattern(
     check_outputs(antenna, csv, plot, layout, source=settings)
     outputs = output_formats(out, DATA, antenna, csv, plot, settings, calibration, *(layout or []))
     saved = read_saved(antenna, settings, phase_unit)
-    antenna, state = far_antenna(saved.antenna), saved.state
+    antenna, state = saved.antenna.in_far_field(), saved.state
     write_layouts(layout, design, antenna)
     report = pattern_report(antenna, state)
-    if warnings := [*saved.warnings, *calibration_warnings(saved.antenna)]:
+    if warnings := [*saved.warnings, *saved.antenna.calibration_warnings()]:
         report["warnings"] = warnings
     if csv or plot or out:
         _warn_of_cross_polar(report, antenna, state)

@@ -101,7 +101,7 @@ def fit(
     """
     from reflectra_synthesis.calibration.file import calibration_text
     from reflectra_synthesis.calibration.fit import fit_calibration
-    from reflectra_synthesis.calibration.polarimetric import check_calibratable
+    from reflectra_synthesis.calibration.plan import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
     from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
     from reflectra_synthesis.calibration.tables import Mount, read_states

@@ -8,7 +8,6 @@ from typing import Any
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.c_header import NOT_SETTABLE, c_header
 from reflectra_synthesis.exports.kinds import check_kind, kind_of
@@ -43,7 +42,7 @@ def output_formats(
             raise InputError(f"{path} is named twice: give --out a name of its own")
         taken.add(path.resolve())
         several = kind in ("cut", "grd") and len(set(antenna.polarizations)) > 1
-        if several or (kind == "s2p" and not isinstance(antenna, CalibratedAntenna)):
+        if several or (kind == "s2p" and not antenna.calibrated):
             raise InputError(f"{path}: this pattern makes several files: ask for .{kind}.zip")
     return outputs
 
@@ -81,7 +80,7 @@ def write_pattern(
 ) -> None:
     facts = facts | {"bench_file": design.text()}
     for path, kind in outputs.items():
-        if kind.startswith("cut") and not isinstance(antenna, CalibratedAntenna):
+        if kind.startswith("cut") and not antenna.calibrated:
             reach = abs(window.centre) + (window.span_uv or antenna.view_uv)
             directions = cut_directions(window.samples, reach)
             directions = directions[antenna.known(directions)]
@@ -127,13 +126,10 @@ def check_outputs(
 def write_layouts(paths: list[Path] | None, design: BenchSpec, antenna: Antenna) -> None:
     if not paths:
         return
-    from reflectra_synthesis.antenna.real_cells import BuiltAntenna
     from reflectra_synthesis.cells.printed.build import cell_pitch_m
     from reflectra_synthesis.exports.artwork import artwork_of
     from reflectra_synthesis.formats.artwork import write_layout
 
-    if not isinstance(antenna, BuiltAntenna):
-        raise InputError("a layout needs each cell's geometry, and phases alone do not give that")
     artwork = artwork_of(antenna, cell_pitch_m(design.antenna, antenna.scalar.layout))
     for path in paths:
         write_layout(path, artwork)

@@ -63,7 +63,7 @@ def simulate(
     written, so the same command resumes after an interruption.
     """
     from reflectra_controller.bench.offline.simulation import Simulation
-    from reflectra_synthesis.calibration.polarimetric import check_calibratable
+    from reflectra_synthesis.calibration.plan import check_calibratable
     from reflectra_synthesis.formats.writing import check_writable
     from reflectra_synthesis.workers.pool import on_cluster
 

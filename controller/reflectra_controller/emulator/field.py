@@ -6,9 +6,7 @@ import numpy as np
 
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement, scalar_of
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import Fault
 
@@ -20,8 +18,8 @@ class TrueField:
     """|field|² is gain. `antenna` gives the layout and the cell, and `truth` all that is wrong."""
 
     def __init__(self, design: DesignSpec, antenna: Antenna, truth: EmulatorSpec) -> None:
-        self._vector = antenna if isinstance(antenna, PolarimetricAntenna) else None
-        self._antenna = antenna = scalar_of(antenna)
+        self._vector = antenna if antenna.polarimetric else None
+        self._antenna = antenna = antenna.scalar
         if truth.feed_shift_mm is not None:
             if design.antenna.feed is None or design.antenna.feed.position_mm is None:
                 raise Fault(("emulator", "feed_shift_mm"), "this antenna has no horn to shift")
@@ -58,7 +56,7 @@ class TrueField:
     def _polarimetric(self, direction: tuple[float, float, float], z: Complexes) -> Complexes:
         """(F, 2): each order of a cell's matrix turns that many times as far as its state."""
         assert self._vector
-        orders = np.array(list(self._vector.harmonics))[:, None, None]
+        orders = np.array(self._vector.orders)[:, None, None]
         weights = np.abs(z) * np.exp(1j * orders * np.angle(z)) - self._scattering * (orders == 1)
         return np.asarray(np.einsum("hfn,hfcn->fc", weights, self._paths(direction)))
 
@@ -69,9 +67,9 @@ class TrueField:
         """
         toward = np.array([direction])
         if vector := self._vector:
-            fields = cell_fields(vector, np.array(list(vector.harmonics.values())), toward)
-            fields = fields * displacement(vector, self._antenna, toward, self._nearness_per_m, 0)
-            paths: Complexes = fields[:, :: len(vector.aperture.polarizations), :, 0]
+            scalar = self._antenna
+            fields = vector.cell_fields(toward, self._nearness_per_m, 0.0, scalar, vector.orders)
+            paths: Complexes = fields[:, :: len(vector.incident) // len(scalar.incident), :, 0]
         else:
             paths = self._antenna.paths(toward, self._nearness_per_m)[:, :, 0]
         return np.asarray(paths * (direction[2] >= -1e-9))

@@ -12,7 +12,6 @@ from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.retune import retune
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.calibration.polarimetric import scalar_of
 from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.errors import InputError
@@ -39,7 +38,7 @@ class Spectrum:
     def __init__(
         self, design: DesignSpec, antenna: Antenna, responses: Responses, truth: EmulatorSpec
     ) -> None:
-        self._design, self._antenna, self._truth = design, scalar_of(antenna), truth
+        self._design, self._antenna, self._truth = design, antenna.scalar, truth
         self._responses = responses
         self._listed = self._band_of(antenna)
         kept = _KEPT_DISHES if design.antenna.dish else _KEPT_BANDS
@@ -87,4 +86,4 @@ class Spectrum:
 
     def _band_of(self, antenna: Antenna) -> _Band:
         field = TrueField(self._design, antenna, self._truth)
-        return _Band(field, antenna.cell, scalar_of(antenna).in_phase_gain(0.0, 0.0))
+        return _Band(field, antenna.cell, antenna.scalar.in_phase_gain(0.0, 0.0))

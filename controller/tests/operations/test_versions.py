@@ -18,6 +18,7 @@ from reflectra_synthesis.calibration import file as calibration_file
 from reflectra_synthesis.cells.printed import cache
 from reflectra_synthesis.description import design
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 
 # A new version adds its script's digest here, and its store with stored/make.py.
 RELEASED = ["11571dd26674546d", "0fc771603a626ca6", "b4f0fc145d9a85da"]
@@ -96,7 +97,7 @@ def test_the_kept_calibration_file_predicts_what_was_measured_with_it(tmp_path):
         " WHERE run = 1 AND theta_deg = 0",  # of the scan, which the fit never saw
     )
     state = antenna.cell.response(np.array([json.loads(settings)]))
-    predicted = antenna.readings(state, np.array([0j])).item()
+    predicted = antenna.readings(state, Points(np.array([0j]))).item()
     assert predicted == pytest.approx(complex(re, im), rel=0.05)
 
 

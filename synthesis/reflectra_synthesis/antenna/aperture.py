@@ -183,6 +183,14 @@ class FarField:
         own *= phasors(self.waves[f, places] @ self._positions_m.T, sources.dtype)[..., None]
         return np.asarray(own)
 
+    def columns(self, sources: Complexes) -> Complexes:
+        """(..., rows, 2, M, N): the far field of each cell's sources (..., rows, groups, 4, N)."""
+        lead = sources.shape[:-4]
+        sources = sources.reshape(*lead, len(self.waves), -1, *sources.shape[-3:])
+        own = np.einsum("...fpgsn,pcsm,fgm->...fpcmn", sources, self.parts, self.shifts)
+        own = own * np.exp(1j * self.waves @ self._positions_m.T)[:, None, None]
+        return np.asarray(own.reshape(*lead, -1, *own.shape[-3:]))
+
     def contributions(self, sources: Complexes, place: int) -> Complexes:
         """(..., rows, N): the co-polar field that each cell's sources add in one direction."""
         sources = sources.reshape(*sources.shape[:-4], len(self.waves), -1, *sources.shape[-3:])

@@ -29,7 +29,7 @@ class PortAntenna(PolarimetricAntenna):
         super().__init__(antenna.scalar, aperture)
         self._kind = MovingModel if moving else PortModel
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return self._kind(self.aperture, points)
 
 

@@ -21,7 +21,7 @@ from reflectra_synthesis.models.model import MatrixModel, Model
 class UnlikeArray(ArrayAntenna):
     """No pattern factors out of the sum, so the model is a matrix."""
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         toward = points.unit_vectors
         weights = self.weights[:, None, None]
         return MatrixModel(

@@ -17,6 +17,7 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit, unit_vectors
 from reflectra_synthesis.geometry.paraboloid import Paraboloid
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.probe import Nearness
 from reflectra_synthesis.models.model import Model
 
 MAX_WAVELENGTHS = 500
@@ -35,6 +36,7 @@ class DishAntenna(Antenna):
     ) -> None:
         super().__init__(array.layout, array.frequencies_hz, array.cell)
         self._array, self._dish, self.direct = array, Paraboloid(spec), array.direct
+        self.models_near_field = array.models_near_field
         self._wavelength_m = 2 * np.pi / float(self.wavenumbers.max())
         self._cells_m = self._dish.from_array(self.positions_m)
         self._centre_m = self._cells_m.mean(axis=0)
@@ -71,10 +73,12 @@ class DishAntenna(Antenna):
         grid = grid[np.abs(grid) < 3.5]
         return np.asarray(grid.real * step[0] + 1j * grid.imag * step[1])
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return DishModel(self._optics, self._array, points)
 
-    def paths(self, toward: Reals, nearness_per_m: float = 0.0, pivot_m: float = 0.0) -> Complexes:
+    def paths(
+        self, toward: Reals, nearness_per_m: Nearness = 0.0, pivot_m: float = 0.0
+    ) -> Complexes:
         return self._optics.paths(toward, nearness_per_m, pivot_m)
 
     def with_feed_moved(self, shift_m: Reals) -> Self:

@@ -17,7 +17,7 @@ from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.antenna import Polarization
 from reflectra_synthesis.geometry.paraboloid import Paraboloid, Surface
-from reflectra_synthesis.geometry.probe import probe_rays, probe_waves
+from reflectra_synthesis.geometry.probe import Nearness, nearness_of, probe_rays, probe_waves
 
 _BLOCK_VALUES, _KEPT_VALUES = 2**19, 2**24
 _CACHED_VALUES = 2**13  # pairs of a point and a cell whose work stays in cache
@@ -46,9 +46,9 @@ class Optics:
         self.clearance_m = float(np.linalg.norm(points - cells[:, None], axis=-1).min())
         self._own_rate = self._rate(leaving) + array.element_radius_m / self.clearance_m
 
-    def currents(self, toward: Reals, nearness_per_m: float = 0.0) -> "Currents":
+    def currents(self, toward: Reals, nearness_per_m: Nearness = 0.0) -> "Currents":
         """On a surface sampled finely enough for these directions (M, 3)."""
-        near = 2 * abs(nearness_per_m) * float(self.dish.radii_m.max())
+        near = 2 * float(np.abs(nearness_per_m).max()) * float(self.dish.radii_m.max())
         rate = max(self._own_rate + self._rate(toward) + min(near, 2.0), 1e-3)
         grade = int(np.ceil(np.log(rate) / np.log(_GRADE)))
         if grade not in self._currents:
@@ -66,7 +66,9 @@ class Optics:
         axes = self.dish.axes
         return np.asarray(polarisation_vectors(self._polarization, rays @ axes) @ axes.T)
 
-    def paths(self, toward: Reals, nearness_per_m: float = 0.0, pivot_m: float = 0.0) -> Complexes:
+    def paths(
+        self, toward: Reals, nearness_per_m: Nearness = 0.0, pivot_m: float = 0.0
+    ) -> Complexes:
         """(F, 2, M, N): each cell's field, by way of the dish and straight past it."""
         pivot, receivers = np.array([0, 0, pivot_m]), self.receivers(toward)
         currents = self.currents(toward, nearness_per_m)
@@ -75,15 +77,15 @@ class Optics:
             places = currents.surface.points_m[points] - pivot
             width = len(self.k) * max(len(places), 3 * len(self.cells_m))
             for part in _slices(len(toward), width // 4):
-                waves = probe_waves(places, toward[part], nearness_per_m, self.k)
+                waves = probe_waves(places, toward[part], nearness_of(nearness_per_m, part), self.k)
                 vectors = (waves @ block.reshape(*block.shape[:2], -1)).reshape(
                     len(self.k), -1, *block.shape[2:]
                 )
                 paths[:, :, part] += (receivers[:, part].swapaxes(0, 1) @ vectors).swapaxes(1, 2)
         for part in _slices(len(toward), len(self.k) * len(self.cells_m)):
-            rays = probe_rays(self.cells_m - pivot, toward[part], nearness_per_m)
+            rays = probe_rays(self.cells_m - pivot, toward[part], nearness_of(nearness_per_m, part))
             direct = self.element_field(rays) * probe_waves(
-                self.cells_m - pivot, toward[part], nearness_per_m, self.k
+                self.cells_m - pivot, toward[part], nearness_of(nearness_per_m, part), self.k
             )
             shares = (receivers[:, part, None] * self.sent(rays)).sum(axis=-1)
             paths[:, :, part] += direct[:, None] * shares

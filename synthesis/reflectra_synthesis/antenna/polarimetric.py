@@ -1,5 +1,6 @@
 """Reflectarrays analysed in both polarisations, with a 2 × 2 matrix for each cell."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from reflectra_synthesis.antenna.aperture import Aperture, FarField
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.probe import Nearness
 from reflectra_synthesis.models.model import Model
 
 Harmonics = dict[int, Complexes]  # an order h, and the sources (rows, groups, 4, N) that go as z^h
@@ -22,12 +24,21 @@ class PolarimetricAntenna(Antenna):
     """
 
     channels = 2
+    polarimetric = True
 
     def __init__(self, scalar: Antenna, aperture: Aperture) -> None:
         rows = np.repeat(scalar.frequencies_hz, len(aperture.polarizations))
         super().__init__(scalar.layout, rows, scalar.cell)
-        self.scalar, self.aperture, self.satellite = scalar, aperture, scalar.satellite
+        self._scalar, self.aperture, self.satellite = scalar, aperture, scalar.satellite
         self.polarizations = list(aperture.polarizations) * len(scalar.frequencies_hz)
+
+    @property
+    def scalar(self) -> Antenna:
+        return self._scalar
+
+    @property
+    def orders(self) -> Sequence[int]:
+        return list(self.harmonics)
 
     @cached_property
     def harmonics(self) -> Harmonics:
@@ -50,12 +61,31 @@ class PolarimetricAntenna(Antenna):
     def incident(self) -> Complexes:
         return np.repeat(self.scalar.incident, len(self.aperture.polarizations), axis=0)
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return HarmonicModel(self.harmonics, FarField(self.aperture, points), points.shape)
 
     def uncoupled(self, points: Points) -> Model:
-        self._require_far(points)
+        points.require_far("this antenna")
         return HarmonicModel({1: self.harmonics[1]}, FarField(self.aperture, points), points.shape)
+
+    def leakage(self, points: Points) -> Model:
+        return LeakageModel(self.plan(points), self.uncoupled(points))
+
+    def cell_fields(
+        self,
+        toward: Reals,
+        nearness_per_m: Nearness,
+        pivot_m: float,
+        scalar: Antenna,
+        orders: Sequence[int] = (1,),
+    ) -> Complexes:
+        """The far fields, times the change that the probe and feed make in the scalar model."""
+        far = FarField(self.aperture, Points(toward[:, 0] + 1j * toward[:, 1]))
+        fields = far.columns(np.array([self.harmonics[order] for order in orders]))
+        there = scalar.cell_fields(toward, nearness_per_m, pivot_m, scalar)[0]
+        nominal = self.scalar.cell_fields(toward, 0.0, 0.0, self.scalar)[0]
+        factor = there / np.where(np.abs(nominal) > 1e-12, nominal, np.inf)
+        return np.asarray(fields * np.repeat(factor, len(self.aperture.polarizations), axis=0))
 
     def contributions(self, u: float, v: float) -> Complexes:
         far = FarField(self.aperture, Points(np.array([complex(u, v)])))
@@ -80,6 +110,8 @@ def _power(z: Complexes, order: int) -> Complexes:
 
 
 class HarmonicModel(Model):
+    """The far field of sources that are a Fourier series in each cell's phase."""
+
     def __init__(self, harmonics: Harmonics, far: FarField, shape: tuple[int, ...]) -> None:
         super().__init__(harmonics[1].shape[-1], shape)
         self._harmonics, self._far = harmonics, far
@@ -109,3 +141,20 @@ class HarmonicModel(Model):
         own = self._far.entries(np.asarray(sum(terms), dtype=np.complex64), row, channels, places)
         slopes = (own * weights.conj().astype(own.dtype)[:, None, None]).real
         return np.asarray((slopes[..., 0] + 1j * slopes[..., 1]) * unit.astype(np.complex64))
+
+
+class LeakageModel(Model):
+    """The cross-polar field, and the part of the co-polar field that is not linear in the state."""
+
+    def __init__(self, whole: Model, linear: Model) -> None:
+        super().__init__(whole.count, whole.shape)
+        self._whole, self._linear = whole, linear
+
+    def radiate(self, state: Complexes) -> Complexes:
+        field = self._whole.radiate(state)
+        field[..., 0, :] -= self._linear.radiate(state)[..., 0, :]
+        return field
+
+    def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
+        linear = self._linear.adjoint(state, field_gradient[:, :1])
+        return self._whole.adjoint(state, field_gradient) - linear

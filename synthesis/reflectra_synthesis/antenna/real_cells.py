@@ -22,6 +22,10 @@ APPROXIMATE = "approximation"
 
 
 class FullWaveAntenna(PolarimetricAntenna):
+    """Cells whose matrices come from the cell solver, or from a user's full-wave sweep."""
+
+    printed_cell: PrintedCell
+
     def __init__(self, scalar: Antenna, aperture: Aperture, printed_cell: PrintedCell) -> None:
         super().__init__(scalar, aperture)
         self.printed_cell = printed_cell
@@ -32,6 +36,15 @@ class FullWaveAntenna(PolarimetricAntenna):
         if self._approximation is None:
             self._approximation = self.printed_cell.approximation(self._most_theta(), progress)
         return self._approximation
+
+    def load_cell_table(self) -> None:
+        self.approximation()
+
+    def with_geometry(
+        self, geometry: Reals, positions_m: Reals | None = None
+    ) -> tuple[Antenna, Complexes]:
+        built = self.built(geometry, positions_m)
+        return built, built.state
 
     def _most_theta(self) -> float:
         return float(self.aperture.incidence[0].max())
@@ -74,6 +87,14 @@ class FullWaveAntenna(PolarimetricAntenna):
 
 class TurnedAntenna(FullWaveAntenna):
     """Like elements, each turned by ψ. Their matrices are a series in the state exp(±2jψ)."""
+
+    needs_cell_table = True
+
+    def load_cell_table(self) -> None:
+        _ = self.harmonics
+
+    def without_cell_table(self) -> Antenna:
+        return PolarimetricAntenna(self.scalar, self.aperture)
 
     def _series(self) -> dict[int, Complexes]:
         return self._fourier
@@ -134,6 +155,9 @@ class BuiltAntenna(PolarimetricAntenna):
 
     That state is the phase that each cell adds, as an ideal cell would have it.
     """
+
+    printed_cell: PrintedCell
+    geometry: Reals
 
     def __init__(
         self,

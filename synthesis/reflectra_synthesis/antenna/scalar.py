@@ -17,7 +17,7 @@ from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import Layout
 from reflectra_synthesis.geometry.points import Points
-from reflectra_synthesis.geometry.probe import probe_rays, probe_waves
+from reflectra_synthesis.geometry.probe import Nearness, probe_rays, probe_waves
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.models.products import Product, phasors, plan_product
 
@@ -48,6 +48,8 @@ class ArrayAntenna(Antenna):
             disc_m = (element.aperture_radius_mm or 0.0) * 1e-3
             self.element_radius_m = disc_m or self._radius_of(max(listed(element.q or 0.0)))
         self.from_file = FileElement(element.pattern) if element and element.pattern else None
+        # A file of far fields may not cover the angles at which the elements see a near point.
+        self.models_near_field = not (self.from_file or spec.patterns)
         if self.from_file:
             self.pattern_key = "antenna.element.pattern"
             self.element_radius_m = self._radius_of(max(self.from_file.peak_gain / 4, 2))
@@ -85,7 +87,9 @@ class ArrayAntenna(Antenna):
         """(..., 1 or N): whether each ray is in front of its element."""
         return np.asarray(rays[..., 2] > 0)
 
-    def paths(self, toward: Reals, nearness_per_m: float = 0.0, pivot_m: float = 0.0) -> Complexes:
+    def paths(
+        self, toward: Reals, nearness_per_m: Nearness = 0.0, pivot_m: float = 0.0
+    ) -> Complexes:
         places = self.positions_m - [0, 0, pivot_m]
         pattern = self.element_field(probe_rays(places, toward, nearness_per_m))
         return (pattern * probe_waves(places, toward, nearness_per_m, self.wavenumbers))[:, None]
@@ -101,13 +105,12 @@ class ArrayAntenna(Antenna):
         gain = (np.abs(field.reshape(len(field), count, -1)) ** 2).mean(axis=-1)
         return np.asarray(gain @ (weights * np.sin(theta)) * np.pi / 8)
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return ArrayModel(self, points)
 
     def radiate(self, state: Complexes, points: Points) -> Complexes:
-        model = self._checked_plan(points)
-        if isinstance(model, ArrayModel):
-            model.uses = state.size // (state.shape[-2] * self.count)
+        model = self._plan(points)
+        model.uses = state.size // (state.shape[-2] * self.count)
         return model.radiate(state)
 
     def reference_phase(self, u: float, v: float) -> Reals:
@@ -128,7 +131,7 @@ class ArrayAntenna(Antenna):
 
 
 class ArrayModel(Model):
-    uses = 100  # how many products its planning should be weighed against
+    """The far field of like elements: one product for each frequency, times their pattern."""
 
     def __init__(self, antenna: ArrayAntenna, points: Points) -> None:
         super().__init__(antenna.count, points.shape)

@@ -1,12 +1,13 @@
 """A calibration as an ordinary antenna, which every goal and solver can work on."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.derived import DerivedAntenna
-from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.coupling import Coupling
@@ -18,7 +19,7 @@ from reflectra_synthesis.calibration.interpolation import (
     mixing_of,
     nearest_measured,
 )
-from reflectra_synthesis.calibration.polarimetric import Remainder
+from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
@@ -36,6 +37,8 @@ class CalibratedAntenna(DerivedAntenna):
     A polarimetric antenna keeps the rest of its nominal field, for the cells as they were found.
     """
 
+    calibrated = True
+
     def __init__(
         self, nominal: Antenna, calibration: Calibration, *, far_field: bool = False
     ) -> None:
@@ -45,30 +48,46 @@ class CalibratedAntenna(DerivedAntenna):
         self.as_measured = self.setup == calibration.setup
         self.measured_directions = calibration.directions
         self.channels = calibration.fixed.shape[1]
-        if isinstance(nominal, PolarimetricAntenna):
+        if nominal.polarimetric:
             self.channels = nominal.channels
         self.couplings = (
             couplings_of(nominal, calibration.hand) if calibration.coupling.size else []
         )
+
+    @property
+    def calibration_report(self) -> Mapping[str, Any]:
+        return self.calibration.report
+
+    def calibration_warnings(self) -> list[str]:
+        """A sentence for a near probe, and one for a calibration that predicts nothing."""
+        found = (self.setup.near_warning(self), useless_warning(self.calibration.report))
+        return [warning for warning in found if warning]
+
+    def at_probe(self) -> Antenna:
+        return self if self.as_measured else CalibratedAntenna(self.nominal, self.calibration)
+
+    def in_far_field(self) -> Antenna:
+        return self.far_field if self.setup.is_near(self.nominal) else self
 
     @cached_property
     def far_field(self) -> "CalibratedAntenna":
         """The same calibration with the probe at infinity."""
         return CalibratedAntenna(self.nominal, self.calibration, far_field=True)
 
-    def readings(self, state: Complexes, directions: Complexes) -> Complexes:
-        """(..., F, C, M): what the receiver would read, in its own scale and phase."""
-        nearest, _ = nearest_measured(self.calibration.directions, directions)
-        field = self.radiate(state, Points(directions))[..., : self.calibration.fixed.shape[1], :]
-        return np.asarray(field * self.calibration.scale[:, None, nearest])
+    def reading_scale(self, points: Points) -> Complexes:
+        nearest, _ = nearest_measured(self.calibration.directions, points.uv)
+        return self.calibration.scale[:, nearest]
+
+    def readings(self, state: Complexes, points: Points) -> Complexes:
+        field = self.radiate(state, points)[..., : self.calibration.fixed.shape[1], :]
+        return np.asarray(field * self.reading_scale(points)[:, None])
 
     def contributions(self, u: float, v: float) -> Complexes:
         columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()
         return self.calibration.miswiring.undo(columns)
 
     def uncoupled(self, points: Points) -> Model:
-        self._require_far(points)
-        return self.setup.model(self.nominal, points.uv)
+        return self.setup.model(self.nominal, points)
 
     def reference_phase(self, u: float, v: float) -> Reals:
         """The nominal state, with what the cells were found to add taken off again."""
@@ -76,7 +95,7 @@ class CalibratedAntenna(DerivedAntenna):
         columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()
         return np.asarray(-np.angle(self.calibration.miswiring.undo(columns * np.exp(-1j * apart))))
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return CalibratedModel(self, points)
 
     @cached_property
@@ -90,7 +109,7 @@ class CalibratedAntenna(DerivedAntenna):
         That is kriged too or, for cells that are not points, put down to a mixing of the cells.
         """
         found = self.calibration
-        ideal = found.setup.model(self.nominal, found.directions)
+        ideal = found.setup.model(self.nominal, Points(found.directions))
         gains = found.gains.copy()
         gains[:, 0, 0] -= 1
         # With its own place's phase taken out, a cell's residue is as smooth as its pattern.
@@ -147,26 +166,24 @@ class CalibratedModel(Model):
             self._fixed = np.where(self._measured, self._fixed, fixed)
             self._gains = np.where(self._measured, self._gains, gains)
         self._residue = self._plan_residue() if self._found.residue.any() else None
-        self._remainder = None
-        if isinstance(antenna.nominal, PolarimetricAntenna):
-            self._remainder = Remainder(antenna.nominal, points)
+        self._leakage = antenna.nominal.leakage(points)
 
     def radiate(self, state: Complexes) -> Complexes:
         z, x = self._excite(state)
         sent = self._ideal.radiate(self._found.cells * ports(z, x, self._gains.shape[2]))[..., 0, :]
         field = self._fixed + np.einsum("fchm,h...fm->...fcm", self._gains, sent)
         field = field + self._residue.radiate(x) if self._residue else field
-        if self._remainder is None:
+        if self._leakage is None:
             return np.asarray(field)
-        whole = self._remainder.radiate(self._found.cells * z)
+        whole = self._leakage.radiate(self._found.cells * z)
         whole[..., : field.shape[-2], :] += field
         return whole
 
     def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
         z, x = self._excite(state)
         on_z, safe, cells = np.zeros_like(x), np.where(z == 0, 1, z), self._found.cells
-        if self._remainder:
-            on_z += cells.conj() * self._remainder.adjoint(cells * z, field_gradient)
+        if self._leakage:
+            on_z += cells.conj() * self._leakage.adjoint(cells * z, field_gradient)
             field_gradient = field_gradient[:, : self._gains.shape[1]]
         on_x = self._residue.adjoint(x, field_gradient) if self._residue else np.zeros_like(x)
         for h, gains in zip(HARMONICS, np.moveaxis(self._gains, 2, 0), strict=False):

@@ -36,11 +36,18 @@ class CorrectedAntenna(DerivedAntenna):
         self.rest = difference - ideal.radiate(self.errors * state)[:, 0]
         self.overlap = state.conj() / (np.abs(state) ** 2).sum(axis=1, keepdims=True)
 
+    def in_far_field(self) -> Antenna:
+        far = self.inner.in_far_field()
+        return self if far is self.inner else self.carried_to(far)
+
     def carried_to(self, inner: Antenna) -> "CorrectedAntenna":
         """The same errors of the cells, on an `inner` antenna that is seen from elsewhere."""
         other = copy(self)
         other.inner, other.rest = inner, 0 * self.rest
         return other
+
+    def calibration_warnings(self) -> list[str]:
+        return self.inner.calibration_warnings()
 
     def contributions(self, u: float, v: float) -> Complexes:
         return self.inner.contributions(u, v)
@@ -51,7 +58,7 @@ class CorrectedAntenna(DerivedAntenna):
     def uncoupled(self, points: Points) -> Model:
         return self.inner.uncoupled(points)
 
-    def _plan(self, points: Points) -> Model:
+    def _plan_far(self, points: Points) -> Model:
         return _CorrectedModel(self, points)
 
 

@@ -14,13 +14,14 @@ from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration
 from reflectra_synthesis.calibration.faults import Miswiring
-from reflectra_synthesis.calibration.polarimetric import check_calibratable
+from reflectra_synthesis.calibration.plan import check_calibratable
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.text import read_text
+from reflectra_synthesis.geometry.points import Points
 
 KIND, FORMAT = "reflectra calibration", 1
 MAX_CALIBRATION_BYTES = 2**30
@@ -52,7 +53,9 @@ def calibrated_antenna(design: DesignSpec, text: str) -> CalibratedAntenna:
         _check_origin(stored, design)
         calibration = _unpacked(stored, nominal)
         antenna = CalibratedAntenna(nominal, calibration, far_field=design.probe.far_field)
-        antenna.readings(np.ones((1, antenna.count), dtype=complex), calibration.directions[:1])
+        antenna.readings(
+            np.ones((1, antenna.count), dtype=complex), Points(calibration.directions[:1])
+        )
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, RecursionError) as error:

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration import faults
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, couplings_of
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
-from reflectra_synthesis.calibration.plan import Roles, roles_of
-from reflectra_synthesis.calibration.polarimetric import Remainder, check_calibratable
+from reflectra_synthesis.calibration.plan import Roles, check_calibratable, roles_of
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import Design, fit_coupling
 from reflectra_synthesis.calibration.report import (
@@ -30,8 +28,9 @@ from reflectra_synthesis.calibration.screening import OutlierScreen
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.setup_fit import fit_setup
 from reflectra_synthesis.calibration.structure import factorise
-from reflectra_synthesis.cells.rotation import RotationCell
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.threads import one_thread
 
 _PASSES = 3
@@ -87,7 +86,7 @@ def fit_calibration(
     roles = roles_of(z[:, antenna.middle])
     stated = Setup.at_distance(probe_distance_mm)
     with one_thread():
-        nominal = stated.model(antenna, grid.directions).columns()[:, 0]
+        nominal = stated.model(antenna, Points(grid.directions)).columns()[:, 0]
         screening = OutlierScreen(readings, antenna.frequencies_ghz, z, roles, nominal)
         for done in range(1, _MOST_FITS + 1):
             _check_enough(antenna, readings, screening, roles)
@@ -96,7 +95,7 @@ def fit_calibration(
             data = _Data(z.swapaxes(0, 1), values, grid.directions, roles, ~screening.wild, unread)
             shown = progress if done == 1 else lambda fraction: None
             calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
-            predicted = CalibratedAntenna(antenna, calibration).readings(z, grid.directions)
+            predicted = CalibratedAntenna(antenna, calibration).readings(z, Points(grid.directions))
             predicted = np.moveaxis(predicted, 0, 2)[:, : values.shape[1]]
             if done == _MOST_FITS or not screening.revise(predicted):
                 break
@@ -157,8 +156,8 @@ def _fit_readings(
     fitted = data.only(~data.roles.held_out)
     if not has_phase:
         fitted = _with_phases(antenna, stated, fitted)
-    if isinstance(antenna, PolarimetricAntenna):
-        return _fit_linear_part(antenna, stated, fitted, progress)
+    if leakage := antenna.leakage(Points(fitted.directions)):
+        return _fit_linear_part(antenna, leakage, stated, fitted, progress)
     return _fit(antenna, stated, fitted, progress)
 
 
@@ -173,7 +172,7 @@ def _with_phases(antenna: Antenna, stated: Setup, data: _Data) -> _Data:
         raise InputError(
             "flips need readings with phase: for power alone, plan with the method power"
         )
-    nominal = stated.model(antenna, data.directions).columns()[:, 0]
+    nominal = stated.model(antenna, Points(data.directions)).columns()[:, 0]
     values = [
         [recover_phases(z, np.abs(channel), columns, known) for channel in channels]
         for z, channels, columns, known in zip(
@@ -184,10 +183,10 @@ def _with_phases(antenna: Antenna, stated: Setup, data: _Data) -> _Data:
 
 
 def _fit_linear_part(
-    antenna: PolarimetricAntenna, stated: Setup, data: _Data, progress: Callable[[float], None]
+    antenna: Antenna, leakage: Model, stated: Setup, data: _Data, progress: Callable[[float], None]
 ) -> Calibration:
-    """Each pass takes from the readings the remainder that the one before predicts."""
-    remainder, linear = Remainder(antenna, data.directions), data
+    """Each pass takes from the readings the leakage that the pass before predicts."""
+    linear = data
 
     def fit(done: int) -> Calibration:
         return _fit(antenna, stated, linear, lambda share: progress((done + share) / _PASSES))
@@ -195,7 +194,7 @@ def _fit_linear_part(
     found = fit(0)
     for done in range(1, _PASSES):
         z = found.cells * found.miswiring.apply(data.z.swapaxes(0, 1))
-        field = np.moveaxis(remainder.radiate(z) * found.scale[:, None], 0, 2)
+        field = np.moveaxis(leakage.radiate(z) * found.scale[:, None], 0, 2)
         linear = replace(data, values=data.values - field[:, : data.values.shape[1]])
         found = fit(done)
     return found
@@ -209,12 +208,12 @@ def _fit(
         data = data.only(~data.roles.reference | (np.cumsum(data.roles.reference) == 1))
     setup, miswiring = _inspect(antenna, stated, data)
     z = miswiring.apply(data.z)
-    hand = antenna.cell.hand if isinstance(antenna.cell, RotationCell) else 0
+    hand = antenna.cell.hand
     coupling, x = _couple(antenna, hand, z, data, progress)
     if coupling.size:  # the set-up shows more clearly with the coupling taken out
         columns = Design(x[antenna.middle]).columns(data.values[antenna.middle, 0])
         setup = fit_setup(antenna, stated, data.directions, columns)
-    nominal = setup.model(antenna, data.directions).columns()[:, 0]
+    nominal = setup.model(antenna, Points(data.directions)).columns()[:, 0]
     harmonics = len(HARMONICS) if hand and coupling.size else 1
     fits = [
         fit_patterns(ports(z[f], x[f], harmonics), data.values[f], nominal[f], data.roles)
@@ -253,7 +252,7 @@ def _inspect(antenna: Antenna, stated: Setup, data: _Data) -> tuple[Setup, fault
     estimate = estimate_columns(np.where(backwards, z.conj(), z), values, data.roles)
     columns = estimate.columns
     setup = fit_setup(antenna, stated, data.directions, columns)
-    nominal = setup.model(antenna, data.directions).columns()[antenna.middle, 0]
+    nominal = setup.model(antenna, Points(data.directions)).columns()[antenna.middle, 0]
     expected = factorise(columns, nominal).directions[:, None] * nominal
     source = faults.find_swapped(estimate, expected)
     if (source != np.arange(antenna.count)).any():

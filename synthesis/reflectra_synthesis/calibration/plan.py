@@ -7,7 +7,6 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
-from reflectra_synthesis.calibration.polarimetric import check_calibratable
 from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
 
@@ -17,6 +16,24 @@ MAX_CALIBRATED_ELEMENTS = 4096
 REFERENCES, HELD_OUT = 8, 8
 _STATES_PER_ELEMENT = {"random": 2.0, "quick": 1.5, "power": 8.0}
 _MAX_BALANCED_ELEMENTS = 512
+PRINTED = "its cells are printed, so nothing can set them"
+
+
+def why_not_calibrated(antenna: Antenna) -> str | None:
+    """Why this antenna cannot be calibrated, or its beams refined, if that is so."""
+    if not antenna.switchable:
+        return PRINTED
+    if len(set(antenna.polarizations)) > 1:
+        return (
+            "it has several polarisations, and readings are of one: "
+            "give antenna.polarization the one that the feed sends"
+        )
+    return None
+
+
+def check_calibratable(antenna: Antenna) -> None:
+    if reason := why_not_calibrated(antenna):
+        raise InputError(f"this antenna cannot be calibrated: {reason}")
 
 
 def plan_states(antenna: Antenna, method: Method = "random", seed: int = 0) -> Reals:

@@ -8,7 +8,6 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.corrected import CorrectedAntenna
 from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.interpolation import nearest_measured
@@ -113,9 +112,7 @@ class Refinement:
         self._aim = int(np.abs(directions - goal.aim).argmin())
         places = nearest_measured(directions, goal.directions)[0]
         # Readings are of the probe, even where beams are meant for the far field.
-        probed: Antenna = antenna
-        if isinstance(antenna, CalibratedAntenna) and not antenna.as_measured:
-            probed = CalibratedAntenna(antenna.nominal, antenna.calibration)
+        probed = antenna.at_probe()
         self._antennas: list[Antenna] = []
         self._ranks: list[tuple[bool, float, float]] = []
         self.scores: list[dict[str, Any]] = []
@@ -235,7 +232,7 @@ def _outliers(antenna: Antenna, directions: Complexes, rounds: Sequence[Round]) 
 def _scale(antenna: Antenna, field: Complexes, predicted: Complexes) -> tuple[Reals, bool]:
     """The factor (F,) from readings to the model's field, and whether a calibration gave it."""
     size = np.linalg.norm(predicted, axis=1) / (np.linalg.norm(field, axis=1) + 1e-30)
-    measured = isinstance(antenna, CalibratedAntenna) and bool(antenna.calibration.report)
+    measured = bool(antenna.calibration_report)
     if measured and np.abs(decibels(size**2)).max() < _SAME_SCALE_DB:
         return np.ones_like(size), True
     return size, False
@@ -248,10 +245,8 @@ def _in_model_phase(
     predicted: Complexes,
     has_phase: bool,
 ) -> Complexes:
-    if isinstance(antenna, CalibratedAntenna):
-        has_phase &= antenna.calibration.report.get("method") != "power"
-        nearest, _ = nearest_measured(antenna.calibration.directions, directions)
-        readings = readings / antenna.calibration.scale[:, nearest]
+    has_phase &= antenna.calibration_report.get("method") != "power"
+    readings = readings / antenna.reading_scale(Points(directions))
     borrowed = np.abs(readings) * np.exp(1j * np.angle(predicted))
     if not has_phase:
         return np.asarray(borrowed)

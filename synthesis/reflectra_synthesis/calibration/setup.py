@@ -5,13 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
-from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.polarimetric import cell_fields, displacement
 from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
-from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.geometry.points import Points
-from reflectra_synthesis.models.model import MatrixModel, Model
+from reflectra_synthesis.models.model import Model
 
 
 def far_field_distance_m(antenna: Antenna) -> float:
@@ -57,36 +53,27 @@ class Setup:
     def far_field(self) -> "Setup":
         return replace(self, nearness_per_m=0.0, pivot_m=0.0)
 
-    def model(self, antenna: Antenna, directions: Complexes) -> Model:
-        """The antenna's ideal cells, as a probe sees them at these readings of the turntable."""
+    def model(self, antenna: Antenna, points: Points) -> Model:
+        """The antenna's ideal cells, as the probe sees them.
+
+        Args:
+            antenna: The nominal antenna.
+            points: The turntable's readings, as directions. The set-up gives the distance.
+
+        Raises:
+            InputError: The points have a distance of their own, or a feed fixed in the room.
+        """
         from scipy.spatial.transform import Rotation
 
-        true = unit_vectors(directions.real, directions.imag)
+        points.require_far("a calibration")
+        true, shift_m = points.unit_vectors, np.array(self.feed_shift_m)
         if any(self.turn_rad):
             true = Rotation.from_rotvec(self.turn_rad).apply(true)
-        if isinstance(antenna, PolarimetricAntenna) and (
-            self.nearness_per_m or any(self.feed_shift_m)
-        ):
-            return self._displaced(antenna, true)
-        antenna = antenna.with_feed_moved(np.array(self.feed_shift_m))
-        if not self.nearness_per_m:
-            return antenna.uncoupled(Points(true[:, 0] + 1j * true[:, 1]))
-
-        def columns(part: slice) -> Complexes:
-            paths = antenna.paths(true[part], self.nearness_per_m, self.pivot_m)
-            return np.asarray(paths * antenna.incident[:, None, None])
-
-        return MatrixModel(columns, antenna.count, directions.shape)
-
-    def _displaced(self, antenna: PolarimetricAntenna, true: Reals) -> Model:
-        moved = antenna.scalar.with_feed_moved(np.array(self.feed_shift_m))
-        pivot_m = self.pivot_m if self.nearness_per_m else 0.0
-
-        def columns(part: slice) -> Complexes:
-            factor = displacement(antenna, moved, true[part], self.nearness_per_m, pivot_m)
-            return cell_fields(antenna, antenna.harmonics[1], true[part]) * factor
-
-        return MatrixModel(columns, antenna.count, true.shape[:1])
+        if self.nearness_per_m:
+            return antenna.probe_model(true, self.nearness_per_m, self.pivot_m, shift_m)
+        if antenna.polarimetric and shift_m.any():
+            return antenna.probe_model(true, 0.0, 0.0, shift_m)
+        return antenna.with_feed_moved(shift_m).uncoupled(Points(true[:, 0] + 1j * true[:, 1]))
 
     def report(self) -> dict[str, object]:
         about_x, about_y, about_z = np.degrees(self.turn_rad).tolist()

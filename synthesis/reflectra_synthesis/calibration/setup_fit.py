@@ -9,6 +9,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.regression import energy
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.structure import factorise
+from reflectra_synthesis.geometry.points import Points
 
 _MOST_VALUES = 4000  # directions times cells
 _CONVINCING = 40.0  # the fall in χ² that eight free numbers reach by chance once in 300,000 fits
@@ -36,7 +37,9 @@ def fit_setup(antenna: Antenna, stated: Setup, directions: Complexes, columns: C
         return Setup((a[0], a[1], a[2]), (a[3], a[4], a[5]), stated.nearness_per_m + a[6], a[7])
 
     def nominal_at(x: Reals) -> Complexes:
-        return np.asarray(setup_at(x).model(antenna, directions).columns()[antenna.middle, 0])
+        return np.asarray(
+            setup_at(x).model(antenna, Points(directions)).columns()[antenna.middle, 0]
+        )
 
     def solve(misfit: Callable[[Reals], Complexes], x: Reals) -> Reals:
         def residuals(x: Reals) -> Reals:

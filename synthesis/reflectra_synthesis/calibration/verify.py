@@ -6,11 +6,12 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.outliers import CLEAR, level_outliers
 from reflectra_synthesis.calibration.plan import HELD_OUT, random_settings, reference_settings
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.report import error_db, left_out_warning
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.points import Points
 
 _MOST_DIRECTIONS = 3
 _ALLOWED_DB = 5.0  # eight readings measure an error only to within a few dB
@@ -24,28 +25,30 @@ def verification_states(antenna: Antenna, seed: int) -> Reals:
     return np.vstack([reference_settings(antenna), fresh])
 
 
-def verification_directions(antenna: CalibratedAntenna) -> Complexes:
+def verification_directions(antenna: Antenna) -> Complexes:
     """A few of the calibration's own directions: the nearest to broadside, and others outward."""
-    outward = antenna.calibration.directions[np.argsort(np.abs(antenna.calibration.directions))]
+    if (measured := antenna.measured_directions) is None:
+        raise InputError("there is no calibration to verify")
+    outward = measured[np.argsort(np.abs(measured))]
     return outward[np.unique(np.arange(_MOST_DIRECTIONS) * len(outward) // _MOST_DIRECTIONS)]
 
 
-def verify(antenna: CalibratedAntenna, states: Complexes, readings: Readings) -> dict[str, Any]:
+def verify(antenna: Antenna, states: Complexes, readings: Readings) -> dict[str, Any]:
     """Set readings of `verification_states` against the calibration, common drift aside."""
     skipped = overflowed(readings.values[:, 0])
     grid = arrange(readings, antenna.frequencies_ghz, skipped)
-    seen = CalibratedAntenna(antenna.nominal, antenna.calibration)
-    predicted = seen.readings(states[grid.states], grid.directions)[:, :, 0]
+    seen = antenna.at_probe()
+    predicted = seen.readings(states[grid.states], Points(grid.directions))[:, :, 0]
     skipped |= _outliers(readings, np.abs(predicted.swapaxes(0, 1)).ravel()[grid.places], skipped)
     grid = arrange(readings, antenna.frequencies_ghz, skipped)
     predicted, measured = predicted * ~grid.missing.swapaxes(0, 1), grid.values[:, 0].swapaxes(0, 1)
-    if not readings.has_phase or antenna.calibration.report["method"] == "power":
+    if not readings.has_phase or antenna.calibration_report["method"] == "power":
         predicted, measured = np.abs(predicted) + 0j, np.abs(measured) + 0j
     power = (np.abs(predicted) ** 2).sum(axis=(0, 2)) + 1e-300
     drift = (measured * predicted.conj()).sum(axis=(0, 2)) / power
     outliers = readings.names(np.flatnonzero(skipped))
     error = error_db(predicted[1:] * drift[:, None], measured[1:])
-    expected = antenna.calibration.report["held_out_error_db"]
+    expected = antenna.calibration_report["held_out_error_db"]
     limit = _GOOD_DB if expected is None else max(expected + _ALLOWED_DB, _GOOD_DB)
     return {
         "holds": error is not None

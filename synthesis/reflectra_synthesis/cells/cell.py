@@ -14,6 +14,7 @@ class Cell(ABC):
 
     setting: str  # the name of a setting, with its unit
     step_rad: float  # the widest gap between neighbouring phases; zero if any phase can be had
+    hand = 0
 
     @abstractmethod
     def nearest(self, phase_rad: Reals) -> Reals:

@@ -4,17 +4,17 @@ import numpy as np
 import shapely
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, FullWaveAntenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.cells.printed.cell import PrintedCell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.artwork import Artwork
 
+NO_GEOMETRY = "a layout needs each cell's geometry, and phases alone do not give that"
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 
 
 def check_drawable(antenna: Antenna) -> None:
-    if not isinstance(antenna, FullWaveAntenna | BuiltAntenna):
+    if antenna.printed_cell is None:
         raise InputError(
             "a layout needs a cell of the kind patch or dipoles, or such an element, "
             "and takes no calibration"
@@ -34,8 +34,10 @@ def metal_mm(printed_cell: PrintedCell, geometry: Reals, positions_m: Reals) -> 
     return {layer: 1e3 * (own + centres) for layer, own in printed_cell.outlines(geometry).items()}
 
 
-def artwork_of(antenna: BuiltAntenna, pitch_m: Reals) -> Artwork:
+def artwork_of(antenna: Antenna, pitch_m: Reals) -> Artwork:
     """The board is the convex hull of the undistorted grid's cells, and of the metal."""
+    if antenna.printed_cell is None or antenna.geometry is None:
+        raise InputError(NO_GEOMETRY)
     metal = metal_mm(antenna.printed_cell, antenna.geometry, antenna.positions_m)
     cells = 1e3 * (antenna.scalar.positions_m[:, None, :2] + _CORNERS * pitch_m)
     points = np.vstack([corners.reshape(-1, 2) for corners in (cells, *metal.values())])

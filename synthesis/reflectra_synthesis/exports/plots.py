@@ -10,7 +10,6 @@ from matplotlib.figure import Figure, SubFigure
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import GainGrid, survey
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.artwork import metal_mm
@@ -43,7 +42,7 @@ def plot_state(
 ) -> Figure:
     covering = goal is not None and bool(goal.zones)
     metal = {}
-    if isinstance(antenna, BuiltAntenna):
+    if antenna.printed_cell and antenna.geometry is not None:
         metal = metal_mm(antenna.printed_cell, antenna.geometry, antenna.positions_m)
     maps = 1 + bool(metal) + antenna.channels
     width = 11 + 4 * (maps - 2)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, PrintedAntenna, TurnedAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.cells.printed.axes import from_units, in_units
+from reflectra_synthesis.cells.printed.cell import PrintedCell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.artwork import first_overlap, metal_mm
 from reflectra_synthesis.exports.tables import read_state
@@ -28,20 +28,20 @@ class SavedState:
 
 def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> SavedState:
     """Real cells are solved, each for itself, if the table gives their geometry."""
-    if isinstance(antenna, TurnedAntenna):
-        return _turned(antenna, path, unit)
-    if not isinstance(antenna, PrintedAntenna):
+    if antenna.printed_cell is None:
         return SavedState(antenna, read_state(antenna, path, unit))
+    if antenna.switchable:
+        return _turned(antenna, path, unit)
     names = antenna.printed_cell.names
     table = table_with(path, names, ["element", "amplitude", "phase_deg", *_PLACES])
     if table and table.columns.keys() & names:
-        built = _printed(antenna, table)
-        return SavedState(built, built.state * _drive(antenna, table))
+        built, state = _printed(antenna, antenna.printed_cell, table)
+        return SavedState(built, state * _drive(antenna, table))
     warning = f"these are ideal cells, since {path.name} gives no {', '.join(names)}"
     return SavedState(antenna, read_state(antenna, path, unit), (warning,))
 
 
-def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> SavedState:
+def _turned(antenna: Antenna, path: Path, unit: str | None) -> SavedState:
     state, cell = read_state(antenna, path, unit), antenna.cell
     if len(state) > 1:
         raise InputError(f"{path}: an element has one rotation, not one for each frequency")
@@ -54,12 +54,12 @@ def _turned(antenna: TurnedAntenna, path: Path, unit: str | None) -> SavedState:
     return SavedState(antenna.as_set(angle_deg % 180), np.abs(state) * cell.response(angle_deg))
 
 
-def _printed(antenna: PrintedAntenna, table: Table) -> BuiltAntenna:
+def _printed(antenna: Antenna, cell: PrintedCell, table: Table) -> tuple[Antenna, Complexes]:
     rows = _rows(table)
     if len(rows) != antenna.count:
         raise InputError(f"{table.path}: {len(rows)} rows for {antenna.count} elements")
     geometry = []
-    for parameter in antenna.printed_cell.parameters:
+    for parameter in cell.parameters:
         name, values = parameter.name, table.filled(parameter.name)
         low, high = in_units(name, np.array([parameter.low, parameter.high]))
         for row in np.flatnonzero((values < low - 1e-6) | (values > high + 1e-6))[:1]:
@@ -69,23 +69,23 @@ def _printed(antenna: PrintedAntenna, table: Table) -> BuiltAntenna:
         geometry.append(np.clip(from_units(name, values[rows]), parameter.low, parameter.high))
     positions_m = _positions(antenna, table, rows)
     places = antenna.positions_m if positions_m is None else positions_m
-    if pair := first_overlap(metal_mm(antenna.printed_cell, np.array(geometry), places)):
+    if pair := first_overlap(metal_mm(cell, np.array(geometry), places)):
         raise table.fault(rows[pair[0]], f"elements {pair[0] + 1} and {pair[1] + 1} overlap")
-    return antenna.built(np.array(geometry), positions_m)
+    return antenna.with_geometry(np.array(geometry), positions_m)
 
 
 def _rows(table: Table) -> Integers:
     return np.asarray(rows_by_element(table, np.zeros(len(table.lines), dtype=int))[0])
 
 
-def _positions(antenna: PrintedAntenna, table: Table, rows: Integers) -> Reals | None:
+def _positions(antenna: Antenna, table: Table, rows: Integers) -> Reals | None:
     """None where the cells are on the bench file's own grid."""
     if not (antenna.distortion or table.columns.keys() & _PLACES):
         return None
     nominal = antenna.positions_m
     moved = np.column_stack([*(table.filled(name)[rows] * 1e-3 for name in _PLACES), nominal[:, 2]])
     if antenna.distortion:
-        room = np.sqrt(antenna.aperture.area_m2)
+        room = np.sqrt(antenna.layout.area_m2 or 0.0)
         astray = (moved < nominal.min(axis=0) - room) | (moved > nominal.max(axis=0) + room)
         cause = "is off the board"
     else:

@@ -52,7 +52,7 @@ def pattern_data(
         frequencies, fields = frequencies[rows[0]], np.concatenate([fields[r] for r in rows], 2)
         labels = {name: np.tile(label, len(hands)) for name, label in labels.items()}
         labels["polarization"] = np.repeat(hands, len(directions))
-    gain = not isinstance(antenna, CalibratedAntenna)
+    gain = not antenna.calibrated
     meaning = "the field, whose squared magnitude is gain" if gain else "the predicted reading"
     return ExportData(
         *(title, "direction", labels, frequencies, fields.transpose(1, 2, 0), meaning),

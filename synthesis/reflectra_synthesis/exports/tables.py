@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.phases import Phases, check_grid, read_phases
@@ -29,8 +27,7 @@ def settings_csv(beam: Beam) -> str:
         "phase_deg": beam.phase_deg,
     }
     columns.setdefault(antenna.cell.setting, beam.settings)
-    if isinstance(antenna, BuiltAntenna):
-        columns |= {name: own for name, own in antenna.dimensions.items() if name not in columns}
+    columns |= {name: own for name, own in antenna.dimensions.items() if name not in columns}
     return per_frequency_csv(antenna, columns)
 
 
@@ -41,9 +38,9 @@ def sampled_pattern(
 
     For a calibration: in its own directions, as the receiver would read it.
     """
-    if isinstance(antenna, CalibratedAntenna):
-        directions = antenna.calibration.directions
-        fields = antenna.readings(state, directions)
+    if antenna.calibrated and antenna.measured_directions is not None:
+        directions = antenna.measured_directions
+        fields = antenna.readings(state, Points(directions))
     else:
         axis = np.linspace(-1, 1, samples) * (span_uv or antenna.view_uv)
         grid = (centre + axis[None, :] + 1j * axis[:, None]).astype(complex).round(12).ravel()

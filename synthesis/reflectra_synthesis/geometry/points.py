@@ -26,7 +26,8 @@ class Points:
         shape: The shape in which `uv` was given.
 
     Raises:
-        InputError: A distance is not above zero, or the distances do not match the directions.
+        InputError: A distance is not above zero, the distances do not match the directions, or a
+            near point is beyond the horizon.
     """
 
     uv: Complexes
@@ -45,6 +46,8 @@ class Points:
                 ) from None
             if not (distance_m > 0).all():
                 raise InputError("every distance must be above zero, or infinite for the far field")
+            if (np.isfinite(distance_m) & (np.abs(uv).ravel() > 1 + 1e-9)).any():
+                raise InputError("a point at a finite distance needs u² + v² of at most 1")
             if np.isinf(distance_m).all():
                 distance_m = None
         vars(self).update(uv=uv.ravel(), distance_m=distance_m, shape=uv.shape)
@@ -93,3 +96,14 @@ class Points:
     def nearness_per_m(self) -> Reals:
         """(M,): one over each distance, which is zero in the far field."""
         return np.zeros(len(self)) if self.distance_m is None else 1 / self.distance_m
+
+    def require_far(self, subject: str) -> None:
+        """Refuse a finite distance or a fixed feed, which `subject` cannot model.
+
+        Raises:
+            InputError: A point is near, or the feed is fixed in the room.
+        """
+        if self.feed_fixed_in_room:
+            raise InputError(f"{subject} has no model of a feed that is fixed in the room")
+        if not self.is_far:
+            raise InputError(f"{subject} has no model of its field at a finite distance")

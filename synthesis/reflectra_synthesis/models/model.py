@@ -20,6 +20,8 @@ class Model(ABC):
     to a complex value is ∂/∂Re + j·∂/∂Im.
     """
 
+    uses = 100
+
     def __init__(self, count: int, shape: tuple[int, ...]) -> None:
         self.count = count
         self.shape = shape  # of the directions, as they were given

@@ -14,7 +14,6 @@ from reflectra_controller.bench.store.calibrations import CalibrationStore, Stor
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.file import calibrated_antenna
 from reflectra_synthesis.description.design import DesignSpec
 
@@ -69,7 +68,7 @@ class Calibrations:
         """The antenna under a calibration, or the nominal one for None."""
         return self._nominal if number is None else self.calibrated(number)
 
-    def calibrated(self, number: int) -> CalibratedAntenna:
+    def calibrated(self, number: int) -> Antenna:
         self.check_own(number)
         return self._loaded(number)
 
@@ -150,7 +149,7 @@ class Calibrations:
                 logger.warning("%s", self.warning)
                 self._log.add(SERVICE, "set aside", str(number), cause)
 
-    def _load(self, number: int) -> CalibratedAntenna:
+    def _load(self, number: int) -> Antenna:
         return calibrated_antenna(self._design, self.file(number))
 
     def _record(self, row: sqlite3.Row) -> CalibrationRecord:

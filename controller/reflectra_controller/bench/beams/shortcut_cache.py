@@ -12,7 +12,6 @@ from reflectra_controller.boards.motion.shortcuts import Shortcuts
 from reflectra_controller.errors import Halted
 from reflectra_controller.futures import accepted, in_thread
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -98,8 +97,8 @@ class ShortcutCache:
     def _table_is_loaded(self) -> bool:
         """Synthesis leaves a real element's table in the cache. If it is gone, no switch waits."""
         antenna = self._antenna(None)
-        if self._loading is None and isinstance(antenna, TurnedAntenna):
-            self._loading = in_thread(lambda: antenna.harmonics)
+        if self._loading is None and antenna.needs_cell_table:
+            self._loading = in_thread(antenna.load_cell_table)
             wait([self._loading], _TABLE_WAIT_S)
         return self._loading is None or self._loading.done()
 

@@ -16,7 +16,7 @@ from reflectra_controller.bench.store.beams import HeldSolution, Solution, TomlT
 from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.calibration.polarimetric import PRINTED
+from reflectra_synthesis.calibration.plan import PRINTED
 
 MAX_DEFINED = 10_000
 MAX_DEFINED_BYTES = 128 * 2**20  # of their tables as JSON; in memory they take several times that

@@ -22,10 +22,9 @@ from reflectra_controller.bench.messages.views import (
 )
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, PrintedAntenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.calibration.calibrated import seen_from
-from reflectra_synthesis.calibration.far_field import far_antenna, reported_far
+from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.file import calibrated_antenna, calibration_text
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.readings import Readings
@@ -113,7 +112,7 @@ class Jobs:
         spec = parse(BeamSpec, table) if table else None
         aim = complex(*spec.steer.uv) if spec and spec.steer else None
         with one_thread():
-            antenna, state = self._as_solved(far_antenna(self._antenna(calibration)), solution)
+            antenna, state = self._as_solved(self._antenna(calibration).in_far_field(), solution)
             pattern = pattern_of(antenna, state, Window(**window), spec, number, aim=aim)
         return {"text": pattern.model_dump_json()}
 
@@ -208,7 +207,7 @@ class Jobs:
     def _as_solved(self, antenna: Antenna, solution: Json) -> tuple[Antenna, Complexes]:
         if solution["settings"] is not None:
             return antenna, state_of(antenna, np.array([solution["settings"]], float), None)
-        if isinstance(antenna, PrintedAntenna):
+        if antenna.printed_cell and not antenna.switchable:
             own = {name: np.array(values) for name, values in solution["geometry"].items()}
             geometry = np.array(
                 [from_units(name, own[name]) for name in antenna.printed_cell.names]
@@ -216,8 +215,8 @@ class Jobs:
             places_m = np.column_stack(
                 [own["x_mm"] / 1e3, own["y_mm"] / 1e3, antenna.positions_m[:, 2]]
             )
-            built = antenna.built(geometry, places_m if antenna.distortion else None)
-            return built, built.state * antenna.drive(np.array(solution["amplitude"]))
+            built, state = antenna.with_geometry(geometry, places_m if antenna.distortion else None)
+            return built, state * antenna.drive(np.array(solution["amplitude"]))
         settings = antenna.cell.nearest(np.radians(np.atleast_2d(solution["phase_deg"])))
         return antenna, state_of(antenna, settings, np.array(solution["amplitude"]))
 
@@ -236,7 +235,7 @@ class Jobs:
 
 
 def _geometry(antenna: Antenna) -> Json | None:
-    if antenna.switchable or not isinstance(antenna, BuiltAntenna):
+    if antenna.switchable or antenna.geometry is None:
         return None
     x, y, _ = np.round(antenna.positions_m.T * 1e3, 9)
     return {

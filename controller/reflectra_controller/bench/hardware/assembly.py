@@ -24,10 +24,8 @@ from reflectra_controller.links.serial_port import SerialPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.polarimetric import PolarimetricAntenna
-from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.calibration.polarimetric import PRINTED, scalar_of, why_not_calibrated
+from reflectra_synthesis.calibration.plan import PRINTED, why_not_calibrated
 from reflectra_synthesis.description.design import DesignSpec
 
 # What an emulated bench gets when its file names no instruments.
@@ -63,14 +61,12 @@ class Hardware:
     @property
     def frequencies_hz(self) -> Reals:
         """Each once, however many polarisations the antenna has."""
-        return scalar_of(self.antenna).frequencies_hz
+        return self.antenna.scalar.frequencies_hz
 
     @cached_property
     def untabulated(self) -> Antenna:
         """The antenna, with ideal elements if its own need a table: enough to check a beam."""
-        if isinstance(self.antenna, TurnedAntenna):
-            return PolarimetricAntenna(self.antenna.scalar, self.antenna.aperture)
-        return self.antenna
+        return self.antenna.without_cell_table()
 
     def check_switchable(self, action: str) -> None:
         if not self.antenna.switchable:

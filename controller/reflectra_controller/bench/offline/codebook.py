@@ -15,7 +15,6 @@ from reflectra_controller.bench.store.codebook import CodebookEntry, CodebookSto
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.bench.store.identity import identify, wiring_digest
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.antenna.real_cells import FullWaveAntenna
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -124,8 +123,7 @@ class Codebook:
     def _synthesize(
         self, lacking: list[tuple[int, CodebookEntry]], progress: Callable[[float], None]
     ) -> None:
-        if isinstance(self._antenna, FullWaveAntenna):
-            self._antenna.approximation()  # once, into the cache that the workers read
+        self._antenna.load_cell_table()  # once, into the cache that the workers read
         context = {
             "design": self._identity.design,
             "template": self._template,

@@ -15,7 +15,6 @@ from reflectra_controller.bench.beams.version import digest
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.solver import COLUMNS, Fields, prepare
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.calibration.polarimetric import scalar_of
 from reflectra_synthesis.calibration.tables import read_settings
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import csv_text, write_whole
@@ -42,7 +41,7 @@ class Simulation:
         self, antenna: Antenna, states: Path, directions: list[list[float]], out: Path
     ) -> None:
         numbers, settings = read_settings(antenna, states)
-        frequencies = scalar_of(antenna).frequencies_hz.tolist()
+        frequencies = antenna.scalar.frequencies_hz.tolist()
         if (count := len(numbers) * len(frequencies) * len(directions)) > MAX_READINGS:
             raise InputError(f"the limit is {MAX_READINGS:,} readings, not {count:,}")
         plain = [antenna.cell.plain(np.round(row, 9)) for row in settings]

@@ -57,13 +57,14 @@ def _swept(spec: SweepSpec, antenna: AntennaSpec, layout: Layout, turned: bool) 
 def _solved(
     spec: PatchSpec | DipolesSpec, antenna: AntennaSpec, layout: Layout, turned: bool
 ) -> PrintedCell:
+    # These load numba, which other antennas do not need.
     from reflectra_synthesis.cells.printed.clearance import check_clearance
-    from reflectra_synthesis.cells.printed.solved import SolvedCell
+    from reflectra_synthesis.cells.printed.tabulate import TabulatedCell
     from reflectra_synthesis.cells.printed.training import SurrogateCell
 
     wavenumbers = [2e9 * np.pi * f / SPEED_OF_LIGHT_M_S for f in antenna.frequencies_ghz]
     stretch = antenna.distortion.max_stretch if antenna.distortion else 0.0
-    kind = SurrogateCell if spec.approximation == "surrogate" else SolvedCell
+    kind = SurrogateCell if spec.approximation == "surrogate" else TabulatedCell
     cell = kind(spec, wavenumbers, cell_pitch_m(antenna, layout), turned=turned, stretch=stretch)
     if turned and not cell.motif.repeats_every_half_turn:
         raise Fault("dipoles", "an element that turns must look the same after half a turn")

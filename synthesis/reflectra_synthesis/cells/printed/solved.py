@@ -9,10 +9,8 @@ from reflectra_synthesis.cells.printed.axes import check_within
 from reflectra_synthesis.cells.printed.cell import (
     ROTATION,
     SCALE,
-    Approximation,
     GeometryParameter,
     PrintedCell,
-    Progress,
 )
 from reflectra_synthesis.cells.printed.motif import motif_of
 from reflectra_synthesis.cells.printed.solver import CellSolver
@@ -86,11 +84,6 @@ class SolvedCell(PrintedCell):
             f"GHz for incidence at θ = {np.degrees(np.abs(theta[lobed]).min()):.1f}°: "
             "its power counts as loss, and the cell changes abruptly near its onset"
         ]
-
-    def approximation(self, most_theta: float, progress: Progress) -> Approximation:
-        from reflectra_synthesis.cells.printed.tabulate import tabulate
-
-        return tabulate(self, most_theta, progress)
 
     def outlines(self, geometry: Reals) -> dict[int, Reals]:
         whole, layers = self.whole(geometry), self.motif.layers

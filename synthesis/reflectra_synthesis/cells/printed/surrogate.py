@@ -7,7 +7,6 @@ is even in the direction (u, v), but for the part xy − yx, which is odd.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.cells.printed.axes import check_within
 from reflectra_synthesis.cells.printed.cache import cached
 from reflectra_synthesis.cells.printed.cell import Response
-
-if TYPE_CHECKING:
-    from reflectra_synthesis.cells.printed.solved import SolvedCell
+from reflectra_synthesis.cells.printed.solved import SolvedCell
 
 _NOMINAL_SIZES = 81
 _BLOCK = 64  # cells at a time, whose kernels stay in cache
@@ -29,7 +26,7 @@ _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 class FeatureMap:
     """The features that kernels measure distance in, and the nominal response."""
 
-    def __init__(self, cell: "SolvedCell", most_theta: float) -> None:
+    def __init__(self, cell: SolvedCell, most_theta: float) -> None:
         from scipy.interpolate import CubicSpline
         from scipy.ndimage import gaussian_filter1d
 

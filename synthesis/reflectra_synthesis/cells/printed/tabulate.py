@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import partial
 from itertools import chain, product
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
 from reflectra_synthesis.cells.printed.cache import cached
 from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, GeometryParameter, Progress
 from reflectra_synthesis.cells.printed.motif import motif_of
+from reflectra_synthesis.cells.printed.solved import SolvedCell
 from reflectra_synthesis.cells.printed.solver import CellSolver
 from reflectra_synthesis.cells.printed.table import MAX_PARAMETERS, TOO_LARGE, CellTable
 from reflectra_synthesis.description.printed import DipolesSpec, PatchSpec
@@ -22,9 +23,6 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.workers.pool import run_jobs
 from reflectra_synthesis.workers.work import Work
-
-if TYPE_CHECKING:
-    from reflectra_synthesis.cells.printed.solved import SolvedCell
 
 MAX_SOLUTIONS = 500_000
 _SENT = "<c8"  # how a worker sends matrices: little-endian, in single precision
@@ -34,7 +32,14 @@ _HALF_TURN_PHIS, _HALF_TURN_ROTATIONS = 7, 13
 _CHANGE = {1: 0.2, 2: 0.6}
 
 
-def tabulate(cell: "SolvedCell", most_theta: float, progress: Progress) -> CellTable:
+class TabulatedCell(SolvedCell):
+    """A solved cell whose approximation is an interpolated table."""
+
+    def approximation(self, most_theta: float, progress: Progress) -> CellTable:
+        return tabulate(self, most_theta, progress)
+
+
+def tabulate(cell: SolvedCell, most_theta: float, progress: Progress) -> CellTable:
     """Each frequency's part is kept on disk."""
     steps = max(int(np.ceil(most_theta / _THETA_STEP)), 3)
     theta = Cubic(
@@ -56,7 +61,7 @@ def tabulate(cell: "SolvedCell", most_theta: float, progress: Progress) -> CellT
     return CellTable(theta, phi, free, np.concatenate([half, half.swapaxes(-1, -2)], axis=1))
 
 
-def _solve_grid(cell: "SolvedCell", f: int, grid: list[Reals], progress: Progress) -> Complexes:
+def _solve_grid(cell: SolvedCell, f: int, grid: list[Reals], progress: Progress) -> Complexes:
     thetas, phis, *sizes, rotations, scales = grid
     sizes_m = np.array(list(product(*sizes))).T
     jobs = list(product(*(axis.tolist() for axis in (thetas, phis, rotations, scales))))
@@ -93,7 +98,7 @@ def _solver(
     return solve
 
 
-def _axis(cell: "SolvedCell", parameter: GeometryParameter) -> Axis:
+def _axis(cell: SolvedCell, parameter: GeometryParameter) -> Axis:
     name, low, high = parameter.name, parameter.low, parameter.high
     if low == high:
         return Cubic(name, np.array([low]))
@@ -105,7 +110,7 @@ def _axis(cell: "SolvedCell", parameter: GeometryParameter) -> Axis:
     return Cubic(name, _sizes(cell, parameter))
 
 
-def _sizes(cell: "SolvedCell", parameter: GeometryParameter) -> Reals:
+def _sizes(cell: SolvedCell, parameter: GeometryParameter) -> Reals:
     from scipy.ndimage import gaussian_filter1d
 
     count, fine = len(cell.motif.names), np.linspace(parameter.low, parameter.high, 121)
