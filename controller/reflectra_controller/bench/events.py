@@ -35,7 +35,11 @@ class EventFeed:
         self._polling = False
 
     def follow(self, subscriber: Subscriber) -> tuple[Event, Callable[[], None]]:
-        """The state from which its events go on, and how to leave."""
+        """Send every event to a subscriber. Gives the current state, and a call that unsubscribes.
+
+        Args:
+            subscriber: Is called with each event, and last with None. It must not block.
+        """
 
         def leave() -> None:
             with self._lock:

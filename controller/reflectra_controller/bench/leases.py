@@ -3,8 +3,8 @@
 import secrets
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -12,7 +12,7 @@ from pydantic import Field
 
 from reflectra_controller.bench.hardware.deadlines import check_deadline, own_turn
 from reflectra_controller.bench.hardware.state import BenchState
-from reflectra_controller.bench.messages.records import LeaseRecord
+from reflectra_controller.bench.messages.records import LeaseRecord, StateRecord
 from reflectra_controller.bench.store.log import SERVICE, Log
 from reflectra_controller.errors import Halted, Refused
 from reflectra_synthesis.description.schema import Schema
@@ -40,9 +40,15 @@ class _Held:
 
 
 class Leases:
-    """Changes under the state's lock, so a caller who holds that can check and act as one."""
+    """Changes under the state's lock, so a caller who holds that can check and act in one step.
 
-    def __init__(self, state: BenchState, log: Log) -> None:
+    `no_run` refuses if a run or a sequence holds the bench, and admits none during its block.
+    """
+
+    def __init__(
+        self, state: BenchState, log: Log, no_run: Callable[[], AbstractContextManager[None]]
+    ) -> None:
+        self._no_run = no_run
         self._state = state
         self._log = log
         self._held: _Held | None = None
@@ -75,7 +81,13 @@ class Leases:
                 )
 
     def take(self, request: LeaseRequest, who: str) -> LeaseGrant:
-        with self._state.lock:
+        """Keep the bench for one sender. The answer has the token to send with each command.
+
+        Args:
+            request: The lease's length in seconds, and a note for those who are refused.
+            who: The sender, for the log.
+        """
+        with self.admitting(None), self._no_run(), self._state.lock:
             self.check(None)
             self._log.add(who, "lease")
             grant = self._hold(secrets.token_hex(16), request, who)
@@ -86,14 +98,26 @@ class Leases:
             return grant
 
     def renew(self, token: str | None) -> LeaseGrant:
+        """Extend a lease by its length, from now.
+
+        Args:
+            token: The token that came with the lease.
+        """
         with self._state.lock:
             held = self._own(token)
             held.timer.cancel()
             return self._hold(held.token, held.request, held.record.who)
 
-    def release(self, token: str | None, who: str) -> None:
+    def release(self, token: str | None, who: str) -> StateRecord:
+        """End a lease.
+
+        Args:
+            token: The token that came with the lease.
+            who: The sender, for the log.
+        """
         with self._state.lock:
             self._end(self._own(token), "it was released", who)
+            return self._state.record()
 
     def revoke(self, token: str | None, who: str) -> None:
         """Anyone else's stop ends the lease, so that the script cannot carry on unawares.

@@ -1,10 +1,22 @@
-"""What a bench has done since it started: counted for the metrics, and told to the log."""
+"""A bench's health, and what it has done since it started, for the metrics and the logger."""
 
 import logging
 from bisect import bisect_left
 from collections import Counter
+from dataclasses import dataclass
 
-from reflectra_controller.bench.messages.records import RunRecord, RunStatus, StateRecord
+from reflectra_controller.bench.compute.queue import JobQueue
+from reflectra_controller.bench.hardware.reading import Range
+from reflectra_controller.bench.hardware.state import BenchState
+from reflectra_controller.bench.hardware.worker import Worker
+from reflectra_controller.bench.messages.records import (
+    BenchStatus,
+    RunRecord,
+    RunStatus,
+    StateRecord,
+)
+from reflectra_controller.bench.store.database import Database
+from reflectra_controller.boards.panel import Panel
 
 SWITCH_BOUNDS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 
@@ -62,4 +74,57 @@ class Counters:
             "run %d is %s, with %d of %d points%s",
             *(run.id, run.status, run.points_done, run.points_total),
             f": {run.error}" if run.error else "",
+        )
+
+
+@dataclass(frozen=True)
+class Vitals:
+    status: BenchStatus
+    boards: list[tuple[str, bool, int]]  # each one's name, whether it is connected, its retries
+    readings: int
+    waiting: int
+    synthesis: tuple[int, int]  # jobs that wait, and jobs being solved
+    activity: Counters
+
+
+class Monitor:
+    """Reports on a bench without waiting for any lock."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        state: BenchState,
+        database: Database,
+        worker: Worker,
+        range_: Range,
+        jobs: JobQueue,
+        counters: Counters,
+    ) -> None:
+        self._panel = panel
+        self._state = state
+        self._database = database
+        self._worker = worker
+        self._range = range_
+        self._jobs = jobs
+        self._counters = counters
+
+    def health(self) -> dict[str, bool]:
+        """Whether the boards, the store and the worker each work."""
+        connected = all(board.connected for board in self._panel.boards())
+        return {
+            "boards": connected and not self._state.facts.fault,
+            "store": self._database.is_writable(),
+            "worker": self._worker.alive,
+        }
+
+    def vitals(self) -> Vitals:
+        """The figures for the metrics."""
+        boards = zip(self._panel.boards(), self._panel.retries(), strict=True)
+        return Vitals(
+            self._state.facts.status,
+            [(board.name, board.connected, retries) for board, retries in boards],
+            self._range.readings,
+            self._worker.waiting,
+            self._jobs.jobs,
+            self._counters,
         )

@@ -57,10 +57,11 @@ def restore(
 
     unverifiable = file.is_file() and not has_checksum(file)
     if data:
+        from reflectra_controller.bench.runs.kinds import RunRequest
         from reflectra_controller.bench.store.backup_check import check_backup
         from reflectra_controller.bench.store.backups import restore_folder
 
-        kept = restore_folder(file, data, check_backup)
+        kept = restore_folder(file, data, lambda draft: check_backup(draft, RunRequest))
         result = {"replaced": kept and kept.name}
     else:
         with Client(url) as client:

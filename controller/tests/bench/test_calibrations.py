@@ -114,7 +114,7 @@ def test_a_stale_beam_stays_on_the_cells_until_it_is_applied_again(lab):
 
 
 def broadside(lab):
-    return lab.hardware.emulation.array.responses(), np.zeros(1, complex)
+    return lab.hardware.emulation.array.responses(), Points(np.zeros(1, complex))
 
 
 def test_a_run_renews_a_stale_beam_and_the_old_settings_lose_its_name(lab):

@@ -79,7 +79,7 @@ def test_a_beam_that_crashes_is_tried_once_at_each_start(lab):
     lab.apply("left"), lab.apply("right")
     for end, words in ((signal.SIGKILL, "killed"), (signal.SIGUSR1, "crashed")):
         bench = lab.open(BENCH_FILE + ENDLESS)
-        running = bench._parts.library._jobs._running
+        running = bench._library._jobs._running
         os.kill(until(lambda: list(running.values()))[0].process.pid, end)  # noqa: B023
         assert words in until(lambda: bench.beam("endless").error)  # noqa: B023
         assert lab.apply("sent").beam == "sent"

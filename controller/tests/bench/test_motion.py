@@ -26,7 +26,7 @@ def gain_db(lab, settings, theta_deg):
 
 
 def offset_from_left(lab, rotation_deg):
-    until(lab.bench._parts.shortcut_cache.loaded.is_set)  # No switch waits for that.
+    until(lab.bench._shortcut_cache.loaded.is_set)  # No switch waits for that.
     settings = (np.array(lab.bench.beam("left").settings) + rotation_deg) % 180
     return outcome(lab.set(rotation_deg=settings.tolist())).settings
 

@@ -170,7 +170,7 @@ def test_tracking_stays_within_the_servos_limits(lab):
 
 
 def test_a_switch_that_was_foreseen_plans_nothing_before_its_bytes(lab, monkeypatch):
-    until(lab.bench._parts.shortcut_cache.loaded.is_set)
+    until(lab.bench._shortcut_cache.loaded.is_set)
     lab.apply("right")
     clock, planner, plans = lab.hardware.clock, type(lab.hardware.panel.planner), []
     monkeypatch.setattr(clock, "speed", 1)

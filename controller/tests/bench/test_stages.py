@@ -45,7 +45,7 @@ class Steps:
     """Turns every cell by 10° a stage, for two of its five stages, and concludes when told to."""
 
     def __init__(self, lab):
-        lab.bench._parts.runs._kinds["refine"] = self
+        lab.bench._engine._kinds["refine"] = self
         self.conclusions, self.kept = [], []
 
     def plan(self, request):

@@ -67,7 +67,7 @@ def test_a_reset_is_found_while_an_answer_waits_for_the_disk(lab):
 def storing_slowly(lab):
     """A scan whose second point waits for the store until the block ends."""
     run_id = lab.held_scan(1, beam="left")
-    reached, opened = hold(lab.bench._parts.run_store, "add_reading")
+    reached, opened = hold(lab.bench._run_store, "add_reading")
     lab.gate.opened.set()
     assert reached.wait(PATIENCE_S)
     try:

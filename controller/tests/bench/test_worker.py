@@ -10,8 +10,8 @@ from reflectra_controller.errors import Halted, Refused
 
 @pytest.fixture
 def worker():
-    worker = Worker(lambda halt: None, idle_s=60)
-    worker.start()
+    worker = Worker(idle_s=60)
+    worker.start(lambda halt: None)
     yield worker
     worker.close()
 
@@ -28,14 +28,14 @@ def test_a_job_that_waits_keeps_its_place(worker):
 
 def test_a_full_queue_refuses_all_but_a_stop(worker):
     done, began = [], Future()
-    in_hand = worker.submit(Job(lambda halt: began.set_result(None) or halt.wait(60)))
+    running = worker.submit(Job(lambda halt: began.set_result(None) or halt.wait(60)))
     began.result(30)
     waiting = [worker.submit(Job(done.append)) for _ in range(MAX_WAITING)]
     with pytest.raises(Refused, match="already waiting"):
         worker.submit(Job(done.append))
     worker.stop(Job(lambda halt: done.append("stop")))
     assert worker.submit(Job(lambda halt: halt.is_set())).result(30) is False
-    assert in_hand.result(0) is True
+    assert running.result(0) is True
     assert all(isinstance(job.exception(0), Halted) for job in waiting)
     assert done == ["stop"]
 

@@ -130,7 +130,7 @@ def test_status_says_which_synthesis_the_commands_wait_for(reflectra, served):
 
 def test_a_stop_that_a_board_missed_is_status_1(reflectra, tmp_path):
     with Served(tmp_path) as served:
-        served.bench._parts.hardware.emulation.array.links[0].unplug()
+        served.bench._hardware.emulation.array.links[0].unplug()
         ended = reflectra("stop", "--url", served.url)
     assert (ended.status, ended.out) == (1, "")
     assert "the stop was not confirmed by board 1" in ended.err

@@ -9,5 +9,5 @@ def served(tmp_path):
     """A service on the latest kept store."""
     kept_store(tmp_path / "data/reflectra.sqlite")
     with Served(tmp_path, text=BOARDLESS) as served:
-        served.parts, served.data = served.bench._parts, tmp_path / "data"
+        served.data = tmp_path / "data"
         yield served

@@ -5,6 +5,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from reflectra_controller.bench.runs.kinds import RunRequest
+from reflectra_controller.bench.store import backup_check
 from reflectra_controller.bench.store.schema import MIGRATIONS
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -29,3 +31,7 @@ def contents(path):
     """Each table's rows."""
     tables = rows(path, "SELECT name FROM sqlite_master WHERE type = 'table'")
     return {name: rows(path, f"SELECT * FROM {name}") for (name,) in tables}
+
+
+def check_backup(draft):
+    backup_check.check_backup(draft, RunRequest)

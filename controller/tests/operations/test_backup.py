@@ -11,11 +11,10 @@ import httpx
 import pytest
 
 from controller.tests.cli.conftest import reflectra as reflectra
-from controller.tests.operations.kept import contents, kept_store, rows
+from controller.tests.operations.kept import check_backup, contents, kept_store, rows
 from controller.tests.service.peers import LONG_SCAN, Peer, eventually
 from reflectra_controller import ServiceError
 from reflectra_controller.bench.store import backup_check, files
-from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.service.rest.routes import operations
 from reflectra_synthesis.errors import InputError
@@ -33,7 +32,7 @@ STORE_FILES = {
 def quick_check(monkeypatch):
     """The same check, without the second that its process takes to start."""
     monkeypatch.setattr(
-        backup_check, "check_backup_in_child", lambda draft, closed: check_backup(draft)
+        backup_check, "check_backup_in_child", lambda draft, schema, closed: check_backup(draft)
     )
 
 
@@ -60,14 +59,14 @@ def test_a_restore_brings_back_the_backup_moves_nothing_and_loses_nothing(served
     with Peer(served.mqtt_port, "kept") as peer:
         first = peer.ask("set", id="once", rotation_deg=[40] * 9)
         before = client.set(rotation_deg=[50] * 9)
-        switches = sum(served.parts.activity.switches)
+        switches = sum(served.bench._counters.switches)
         replaced = client.restore(backup)["replaced"]
         peer.send({"id": "once", "action": "set", "rotation_deg": [40] * 9})
         assert peer.await_nth("reply/once", 1) == first
 
     assert (client.beams(), client.runs(), client.calibrations(), client.points(1)) == seen
     assert client.state() == before | {"calibration": 1}
-    assert sum(served.parts.activity.switches) == switches
+    assert sum(served.bench._counters.switches) == switches
     assert client.log(1)[0]["action"] == "restore"
     assert others_in(served.data) == {replaced}
     assert len(rows(served.data / replaced, "SELECT * FROM readings WHERE run = 4")) == 2
@@ -149,7 +148,7 @@ def test_a_refused_restore_changes_nothing(served, tmp_path, monkeypatch, reflec
     code, cause = refusal(client, newer)
     assert code == 422 and "newer Reflectra (store version 99" in cause
     monkeypatch.setattr(
-        backup_check, "check_backup_in_child", lambda draft, closed: check_backup(draft)
+        backup_check, "check_backup_in_child", lambda draft, schema, closed: check_backup(draft)
     )
     with client.lease("overnight"):
         answer = httpx.post(f"{served.url}/api/v1/restore", content=backup.read_bytes())

@@ -12,10 +12,9 @@ from contextlib import closing
 import pytest
 
 from controller.tests.cli.conftest import reflectra as reflectra
-from controller.tests.operations.kept import contents, kept_store, rows
+from controller.tests.operations.kept import check_backup, contents, kept_store, rows
 from reflectra_controller import ServiceError
 from reflectra_controller.bench.store import files
-from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.backups import back_up_folder, restore_folder
 from reflectra_controller.bench.store.database import Database
 from reflectra_synthesis.errors import InputError

@@ -24,7 +24,7 @@ def restore(served, tmp_path, monkeypatch):
     monkeypatch.setattr(
         backup_check,
         "check_backup_in_child",
-        lambda draft, closed: backup_check.check_backup(draft),
+        lambda draft, schema, closed: backup_check.check_backup(draft, schema),
     )
     served.client.restore(kept_store(tmp_path / "backup"))
 
@@ -52,7 +52,7 @@ def test_states_come_one_at_a_time(served):
 
 def test_a_calibration_file_is_sent_without_being_held(served):
     size = 2**24
-    served.parts.database.execute("UPDATE calibrations SET file = printf('%.*c', ?, 'x')", size)
+    served.bench._database.execute("UPDATE calibrations SET file = printf('%.*c', ?, 'x')", size)
     tracemalloc.start()
     try:
         with served.http.stream("GET", "calibrations/1/file") as answer:
@@ -77,13 +77,13 @@ def test_a_restore_breaks_off_a_stream_of_the_old_store(served, tmp_path, monkey
 def test_an_export_leaves_no_draft_and_is_refused_after_a_restore(served, tmp_path, monkeypatch):
     for route, status in [("runs/1/export.mat", 200), ("runs/1/export.grd", 422)]:
         assert served.http.get(route).status_code == status
-    write = served.parts.predicting.file
+    write = served.bench._predictor.file
 
     def restore_first(*job, **arguments):
         restore(served, tmp_path, monkeypatch)
         return write(*job, **arguments)
 
-    monkeypatch.setattr(served.parts.predicting, "file", restore_first)
+    monkeypatch.setattr(served.bench._predictor, "file", restore_first)
     assert "a backup was restored" in served.http.get("runs/1/export.mat").json()["error"]
     assert eventually(lambda: not drafts(served))
 

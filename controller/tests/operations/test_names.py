@@ -4,9 +4,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from controller.tests.cli.conftest import reflectra as reflectra
-from controller.tests.operations.kept import BOARDLESS, kept_store, rows
+from controller.tests.operations.kept import BOARDLESS, check_backup, kept_store, rows
 from controller.tests.service.peers import BENCH, Peer, Served
-from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_synthesis.description.schema import Name
 
 HINDI, THAI, TAMIL = "हिन्दी", "ทิศใต้", "தெற்கு"

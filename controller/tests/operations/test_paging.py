@@ -15,7 +15,7 @@ LISTS = {
 def test_pages_add_up_to_the_whole_list(served, route):
     columns = "run, refitted, antenna, emulated, method, repeats, note, created, report, file"
     for _ in range(2):
-        served.parts.database.execute(
+        served.bench._database.execute(
             f"INSERT INTO calibrations ({columns}) SELECT {columns} FROM calibrations LIMIT 1"
         )
     (key, expected), listed = LISTS[route], getattr(served.client, route)

@@ -9,10 +9,17 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import Lab, outcome
-from controller.tests.operations.kept import BENCH, LATEST, STORED, contents, kept_store, rows
+from controller.tests.operations.kept import (
+    BENCH,
+    LATEST,
+    STORED,
+    check_backup,
+    contents,
+    kept_store,
+    rows,
+)
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.store import log, schema
-from reflectra_controller.bench.store.backup_check import check_backup
 from reflectra_controller.bench.store.database import Database
 from reflectra_synthesis.calibration import file as calibration_file
 from reflectra_synthesis.cells.printed import cache

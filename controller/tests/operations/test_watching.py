@@ -38,13 +38,13 @@ def told(caplog, text):
 
 
 def test_metrics_count_what_was_done(served):
-    client, emulation = served.client, served.parts.hardware.emulation
+    client, emulation = served.client, served.bench._hardware.emulation
     board = client.set(rotation_deg=[10] * 9)["boards"][0]["name"]
     client.apply("up")
     client.measure(0)
     client.wait(client.scan([0, 1, 2]))
     emulation.array.devices[0].inbound.lose_next = 2
-    gate = Gate(served.parts.hardware.receiver, "read")
+    gate = Gate(served.bench._hardware.receiver, "read")
     client.set(rotation_deg=[20] * 9)
     done = scrape(served)
     assert done["switch_duration_seconds_count"] == done["switch_duration_seconds_bucket +Inf"] == 3
@@ -58,7 +58,7 @@ def test_metrics_count_what_was_done(served):
     for _ in range(3):
         client.start("scan", theta_deg=[0, 1])
     gate.wait()
-    with served.parts.state.lock, served.parts.database.transaction():  # Neither waits for these.
+    with served.bench._state.lock, served.bench._database.transaction():  # Neither waits for these.
         busy = scrape(served)
         assert client.health() == {"failing": []}
     assert (busy["commands_waiting"], busy["status running"]) == (2, 1)
@@ -67,12 +67,12 @@ def test_metrics_count_what_was_done(served):
 
 def test_each_failing_part_is_named_and_logged_once(served, caplog, monkeypatch):
     caplog.set_level(logging.INFO, "reflectra_controller")
-    client, parts = served.client, served.parts
+    client, bench = served.client, served.bench
     client.set(rotation_deg=[10] * 9)
     fails(served)
 
     monkeypatch.setattr("reflectra_controller.bench.hardware.switching.RECONNECT_S", 0.01)
-    (link,), tries, opening = parts.hardware.emulation.array.links, [], threading.Event()
+    (link,), tries, opening = bench._hardware.emulation.array.links, [], threading.Event()
     open_ = link.open
     monkeypatch.setattr(link, "open", lambda: (tries.append(opening.set()), open_()))
     link.unplug()
@@ -88,11 +88,11 @@ def test_each_failing_part_is_named_and_logged_once(served, caplog, monkeypatch)
     fails(served)
     assert (told(caplog, "the fault is over"), scrape(served)["faults_total"]) == (1, 1)
 
-    parts.database.execute("PRAGMA query_only = ON")
+    bench._database.execute("PRAGMA query_only = ON")
     for angle in (20, 30):
         client.set(rotation_deg=[angle] * 9)
     fails(served, "store")
-    parts.database.execute("PRAGMA query_only = OFF")
+    bench._database.execute("PRAGMA query_only = OFF")
     fails(served)
     assert (told(caplog, "is failing"), told(caplog, "takes writes again")) == (1, 1)
     with monkeypatch.context() as patch:
@@ -123,7 +123,7 @@ def test_a_dead_worker_and_an_absent_broker_are_named(tmp_path):
     absent = BrokerAddress("127.0.0.1", free_port())
     with Served(tmp_path, absent, BOARDLESS.partition("[beams")[0]) as served:
         fails(served, "broker")
-        served.bench._parts.worker.submit(Job(die))
+        served.bench._worker.submit(Job(die))
         fails(served, "worker", "broker")
 
 

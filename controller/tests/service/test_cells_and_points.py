@@ -7,7 +7,7 @@ import pytest
 
 from controller.tests.service.peers import BENCH, LONG_SCAN, Served, eventually
 from reflectra_controller import Client, ServiceError
-from reflectra_controller.bench.antenna_view import cell_errors
+from reflectra_controller.bench.hardware.antenna_view import cell_errors
 from reflectra_controller.bench.hardware.wiggle import Wire
 from reflectra_controller.bench.store import runs
 

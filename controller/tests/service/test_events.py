@@ -56,7 +56,7 @@ def test_a_client_that_reads_nothing_holds_up_neither_commands_nor_the_end(tmp_p
         deaf.connect(("127.0.0.1", urlsplit(served.url).port))
         deaf.sendall(b"GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
         deaf.recv(1)
-        served.bench._parts.news.beam_changed("x" * 2**24)  # more than the sockets hold
+        served.bench._events.beam_changed("x" * 2**24)  # more than the sockets hold
         connections = served.service._http.server_state.connections
         eventually(lambda: any(c.transport.get_write_buffer_size() for c in list(connections)))
         assert served.client.apply("right")["beam"] == "right"
@@ -64,7 +64,7 @@ def test_a_client_that_reads_nothing_holds_up_neither_commands_nor_the_end(tmp_p
 
 
 def test_streams_are_limited_and_a_closed_one_frees_its_place(served, monkeypatch):
-    followers = served.bench._parts.news._subscribers
+    followers = served.bench._events._subscribers
     eventually(lambda: not followers)
     monkeypatch.setattr(news, "MAX_FOLLOWERS", 1)
     with closing(served.client.events()) as first:

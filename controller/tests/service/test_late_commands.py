@@ -41,7 +41,7 @@ def moves(served, monkeypatch):
     """Each move of the cells or the turntable, once the cells hold the beam `right`."""
     served.client.apply("left")
     served.client.apply("right")
-    made, hardware = [], served.bench._parts.hardware
+    made, hardware = [], served.bench._hardware
     for device, name in ((hardware.panel, "move"), (hardware.turntable, "point")):
         call = getattr(device, name)
         monkeypatch.setattr(
@@ -52,7 +52,7 @@ def moves(served, monkeypatch):
 
 
 def hold_the_bench(served):
-    gate = Gate(served.bench._parts.hardware.panel, "move")
+    gate = Gate(served.bench._hardware.panel, "move")
     switch = in_thread(lambda: served.client.set(rotation_deg=[50] * ELEMENTS))
     gate.wait()
     return lambda: (gate.opened.set(), switch.result(PATIENCE_S))
@@ -87,14 +87,14 @@ def test_a_command_that_would_start_late_says_so_at_its_deadline(served, moves, 
 
 
 def test_a_slow_connection_to_the_boards_counts(served, moves, monkeypatch):
-    monkeypatch.setattr(served.bench._parts.cells, "connect", lambda halt: time.sleep(0.4))
+    monkeypatch.setattr(served.bench._switcher, "connect", lambda halt: time.sleep(0.4))
     for action in ("set", "measure"):
         assert send(served, action, deadline=now_s(served) + 0.3).status_code == 409
     assert moves == []
 
 
 def test_a_move_that_started_in_time_is_finished(served, moves):
-    gate, deadline_s = Gate(served.bench._parts.hardware.panel, "move"), now_s(served) + 1
+    gate, deadline_s = Gate(served.bench._hardware.panel, "move"), now_s(served) + 1
     wiggle = in_thread(lambda: send(served, "wiggle", deadline=deadline_s))
     gate.wait()
     eventually(lambda: time.time() > deadline_s)
@@ -133,7 +133,7 @@ def test_a_bad_header_refuses_a_move_but_never_a_stop(served, peer, moves, bad):
 
 
 def test_a_repeat_gets_the_first_answer_even_in_flight_or_late(served, moves):
-    id, gate = uuid.uuid4(), Gate(served.bench._parts.hardware.panel, "move")
+    id, gate = uuid.uuid4(), Gate(served.bench._hardware.panel, "move")
     sent = [in_thread(lambda: send(served, "apply", id=id)) for _ in range(3)]
     gate.wait()
     gate.opened.set()

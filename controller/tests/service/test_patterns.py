@@ -106,7 +106,7 @@ def test_a_preview_keeps_and_moves_nothing_and_goes_on_from_the_last(served):
 
 
 def test_a_long_preview_delays_no_switch_and_gives_way_to_a_newer_one(served):
-    client, predicting = served.client, served.bench._parts.predicting
+    client, predicting = served.client, served.bench._predictor
     with ThreadPoolExecutor(1) as pool:
         older = pool.submit(client.preview, ENDLESS)
         eventually(lambda: predicting._preview)

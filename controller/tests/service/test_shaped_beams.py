@@ -9,9 +9,9 @@ import pytest
 
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.service.peers import BENCH, Peer, Served, eventually
+from reflectra_controller.bench.beams import commands
 from reflectra_controller.bench.beams import shortcut_cache as shortening
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.calls import beams as beam_calls
 from reflectra_controller.bench.compute import queue
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.client import ServiceError
@@ -93,7 +93,7 @@ def test_a_file_name_is_refused(served, peer):
 
 
 def test_an_intricate_outline_is_checked_in_the_synthesis_process(served, monkeypatch):
-    monkeypatch.setattr(beam_calls, "check_beam", None)
+    monkeypatch.setattr(commands, "check_beam", None)
     monkeypatch.setattr(shortening, "build_goal", None)
     turn = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
     zone = {"name": "disc", "min_dbi": 12, "polygon_uv": 0.1 * np.c_[np.cos(turn), np.sin(turn)]}
@@ -163,7 +163,7 @@ def test_redefining_or_deleting_ends_the_work(served, begin):
 
 def test_a_slow_check_holds_up_no_stop_and_keeps_mqtt_in_order(served, peer, monkeypatch):
     reached, release = threading.Semaphore(0), threading.Event()
-    monkeypatch.setattr(beam_calls, "check_beam", lambda *_: (reached.release(), release.wait(30)))
+    monkeypatch.setattr(commands, "check_beam", lambda *_: (reached.release(), release.wait(30)))
     with ThreadPoolExecutor() as pool:
         put = pool.submit(served.client.define, "by rest", STEER)
         peer.send({"id": "slow", "action": "define", "beam": "by mqtt", **STEER})

@@ -34,7 +34,7 @@ def served(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("noticed", [False, True])
 def test_every_way_in_names_the_boards_and_the_others_stop(served, caplog, noticed):
-    array = served.bench._parts.hardware.emulation.array
+    array = served.bench._hardware.emulation.array
     array.links[0].unplug()
     array.links[2].unplug()
     if noticed:
@@ -61,7 +61,7 @@ def test_every_way_in_names_the_boards_and_the_others_stop(served, caplog, notic
 
 
 def test_a_turntable_is_named_beside_a_board_and_stays_in_the_state(served):
-    hardware, turning = served.bench._parts.hardware, threading.Event()
+    hardware, turning = served.bench._hardware, threading.Event()
 
     def point(theta_deg, phi_deg, halt):
         turning.set()

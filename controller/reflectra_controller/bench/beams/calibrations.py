@@ -58,10 +58,19 @@ class Calibrations:
         return [CalibrationSummary(**dict(self._record(row))) for row in self.store.all()]
 
     def get(self, number: int) -> CalibrationRecord:
+        """One calibration, with the report of its fit.
+
+        Args:
+            number: The calibration's id.
+        """
         return self._record(self.store.get(number))
 
     def file(self, number: int) -> str:
-        """The text of the file that `--calibration` takes."""
+        """The text of the file that `--calibration` takes.
+
+        Args:
+            number: The calibration's id.
+        """
         return self.store.fitted(number).text
 
     def antenna(self, number: int | None) -> Antenna:

@@ -16,6 +16,7 @@ from reflectra_controller.bench.beams.version import number_of
 from reflectra_controller.bench.compute.large_requests import CheckedRequest, Models, names_of
 from reflectra_controller.bench.compute.queue import JobQueue, Task
 from reflectra_controller.bench.hardware.assembly import Hardware
+from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.views import PreviewRequest, Window
 from reflectra_controller.bench.store.beams import Solution, TomlTable
@@ -38,10 +39,12 @@ class Predictor:
         hardware: Hardware,
         library: BeamLibrary,
         calibrations: Calibrations,
+        state: BenchState,
     ) -> None:
         self._jobs = JobQueue(design)
         self._frequencies_hz = hardware.frequencies_hz
         self._library = library
+        self._state = state
         self._calibrations = calibrations
         self._lock = threading.RLock()
         self._preview: tuple[Task, Future[str]] | None = None  # the one under way
@@ -53,7 +56,19 @@ class Predictor:
     def close(self) -> None:
         self._jobs.close()
 
-    def beam_pattern(self, name: str, window: Window) -> Future[str]:
+    def pattern(self, beam: str | None, window: Window) -> Future[str]:
+        """The predicted pattern of a beam, once it is synthesised, or of the cells as they are.
+
+        Args:
+            beam: The beam's name, or None for the cells as they are.
+            window: Which directions and frequency to map.
+        """
+        if beam is not None:
+            return self._beam_pattern(beam, window)
+        settled = self._state.facts.settled
+        return self._cells_pattern(settled, self._state.name_of(settled), window)
+
+    def _beam_pattern(self, name: str, window: Window) -> Future[str]:
         beam = self._library.version(name)
 
         def ask(solved: Future[Solution]) -> Future[str]:
@@ -62,7 +77,7 @@ class Predictor:
 
         return _flattened(then(beam.solution, ask))
 
-    def cells_pattern(
+    def _cells_pattern(
         self, settled: CellState | None, name: str | None, window: Window
     ) -> Future[str]:
         if settled is None:
@@ -71,6 +86,11 @@ class Predictor:
         return self._pattern({"settings": settled.settings.tolist()}, table, window)
 
     def preview(self, request: PreviewRequest) -> Future[str]:
+        """Synthesise a beam quickly and keep nothing. A newer preview replaces one under way.
+
+        Args:
+            request: The beam's definition, and which directions to map.
+        """
         active = self._calibrations.active()
         origin = (number_of(active), request.name)
         near = self._library.version(request.name).as_start(origin[0]) if request.name else None
@@ -102,9 +122,20 @@ class Predictor:
         return answer
 
     def mask(self, content: bytes) -> Future[str]:
+        """Read an uploaded mask.
+
+        Args:
+            content: The file's bytes.
+        """
         return self._ask({"job": "mask", "content": content})
 
     def check(self, content: bytes, models: Models) -> Future[CheckedRequest]:
+        """Check a large request in the other process.
+
+        Args:
+            content: The request's body.
+            models: Its schema; or, for a command, the schema of each action.
+        """
         job = {"job": "request", "content": content, "models": names_of(models)}
         task = self._jobs.submit(job, awaited=True)
         return then(task.solution, lambda done: CheckedRequest(**done.result()))

@@ -1,6 +1,5 @@
 """One version of a named beam: its table, the calibration that made it, and its settings."""
 
-import hashlib
 from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -14,19 +13,13 @@ from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamStatus
 from reflectra_controller.bench.store.beams import HeldSolution, Solution, TomlTable
 from reflectra_controller.bench.store.calibrations import StoredCalibration
+from reflectra_controller.bench.store.identity import digest
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.calibration.plan import PRINTED
 
 MAX_DEFINED = 10_000
 MAX_DEFINED_BYTES = 128 * 2**20  # of their tables as JSON; in memory they take several times that
-
-
-def digest(*parts: object) -> str:
-    found = hashlib.sha256()
-    for piece in pieces(parts, sort_keys=True):
-        found.update(piece.encode())
-    return found.hexdigest()
 
 
 def why_not_applicable(table: TomlTable, antenna: Antenna) -> str | None:

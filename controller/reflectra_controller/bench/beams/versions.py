@@ -7,18 +7,13 @@ from concurrent.futures import Future
 from difflib import get_close_matches
 
 from reflectra_controller.bench.beams.codebook_index import CodebookIndex
-from reflectra_controller.bench.beams.version import (
-    BeamVersion,
-    basis_of,
-    digest,
-    number_of,
-    own_key,
-)
+from reflectra_controller.bench.beams.version import BeamVersion, basis_of, number_of, own_key
 from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.messages.records import BeamSource
 from reflectra_controller.bench.store.beams import BeamStore, HeldSolution, Solution, TomlTable
 from reflectra_controller.bench.store.calibrations import StoredCalibration
 from reflectra_controller.bench.store.codebook import CodebookEntry
+from reflectra_controller.bench.store.identity import digest
 from reflectra_controller.errors import NotFound
 from reflectra_controller.futures import completed, then
 

@@ -1,5 +1,6 @@
 """Builds a bench's hardware from its description: all real, or all emulated."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ from reflectra_synthesis.description.design import DesignSpec
 _RECEIVER = PnaSpec(driver="pna", address="emulated")
 _TURNTABLE = RotctldSpec(driver="rotctld", address="emulated", tolerance_deg=0.01, settle_s=0)
 _PTY_BAUD = 115_200
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,15 @@ class Hardware:
         if reason := why_not_calibrated(self.antenna):
             raise Refused(f"this bench cannot {action}: {reason}")
 
+    def warn_of_unlimited_current(self) -> None:
+        motion, count = self.panel.motion, self.antenna.count
+        if self.panel.planner and not self.emulated and motion.current_budget_a is None:
+            logger.warning(
+                "all %d servos may start at once and draw %g A: "
+                "set motion.current_budget_a to what their supply can give",
+                *(count, count * motion.servo_current_a),
+            )
+
     def close(self) -> None:
         terminals = self.emulation.terminals if self.emulation else ()
         for part in (self.panel, self.receiver, self.turntable, *terminals):
@@ -103,7 +115,10 @@ def _emulated(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware
     truth, wirings = spec.emulator, spec.wirings()
     clock, prompts = Clock(truth.speed), Prompts()
     array = EmulatedArray(wirings, antenna.cell, truth, clock)
-    analyser, mount = (spec.receiver or _RECEIVER).emulated(), _brisk(spec.turntable or _TURNTABLE)
+    analyser, mount = (
+        (spec.receiver or _RECEIVER).emulated(),
+        _emulated_turntable(spec.turntable or _TURNTABLE),
+    )
     range_ = EmulatedRange(design, antenna, array.cells.responses, (analyser, mount), truth, clock)
     receiver = _receiver(analyser, InProcessLink(range_.analyser, "emulator"))
     turntable = range_.turntable(prompts)
@@ -124,8 +139,8 @@ def _receiver(spec: ReceiverSpec, link: Transport | None = None) -> Receiver:
     return receiver if spec.phase else PowerMeter(receiver)
 
 
-def _brisk(spec: TurntableSpec) -> TurntableSpec:
-    """The emulated table, which is quick unless the file gives its speed."""
+def _emulated_turntable(spec: TurntableSpec) -> TurntableSpec:
+    """The emulated turntable, which is quick unless the file gives its speed."""
     speed = {} if "speed_deg_per_s" in spec.model_fields_set else {"speed_deg_per_s": 90.0}
     return spec.emulated().model_copy(update=speed)
 

@@ -55,10 +55,21 @@ class Facts:
 
 
 class BenchState:
-    """`is_current` says whether a target's beam name still means those settings."""
+    """The facts that any thread may read, and the lock under which they change.
+
+    Args:
+        name: The bench's name.
+        hardware: Its panel gives the boards' status.
+        is_current: Says whether a cell state's beam name still means those settings.
+        awaited: Says what the worker's next job waits for. It must take no lock.
+    """
 
     def __init__(
-        self, name: str, hardware: Hardware, is_current: Callable[[CellState], bool]
+        self,
+        name: str,
+        hardware: Hardware,
+        is_current: Callable[[CellState], bool],
+        awaited: Callable[[], str | None],
     ) -> None:
         self._name = name
         self._hardware = hardware
@@ -67,13 +78,14 @@ class BenchState:
         # Runs change under this lock too, so that a run and the state never disagree.
         self.lock = threading.RLock()
         self.facts = Facts()
-        self.awaited: Callable[[], str | None] = lambda: None  # by the worker's next job
+        self._awaited = awaited
         self._announced = self.record()
         self._next_s = 0.0
         self._scheduled = False
         hardware.prompts.watch(lambda prompt: self.update(prompt=prompt))
 
     def record(self) -> StateRecord:
+        """The bench as its boards last acknowledged it."""
         cell = self._hardware.antenna.cell
         with self.lock:
             facts = self.facts
@@ -96,7 +108,7 @@ class BenchState:
                 calibration=facts.calibration,
                 warnings=list(facts.warnings),
                 prompt=facts.prompt,
-                waiting_for=self.awaited(),
+                waiting_for=self._awaited(),
                 lease=facts.lease,
                 emulated=self._hardware.emulated,
                 boards=[BoardRecord(**vars(board)) for board in self._hardware.panel.boards()],
@@ -126,7 +138,7 @@ class BenchState:
 
     def update_awaited(self) -> None:
         """Announce the state if `waiting_for` has changed. Otherwise it takes no lock."""
-        if self.awaited() != self._announced.waiting_for:
+        if self._awaited() != self._announced.waiting_for:
             self.update()
 
     def note(self, **facts: Any) -> None:
@@ -162,6 +174,12 @@ class BenchState:
                     logger.exception("a listener to the bench failed")
 
     def subscribe(self, listener: Listener) -> Callable[[], None]:
+        """Send each new state and run record to a listener. Gives a call that unsubscribes.
+
+        Args:
+            listener: Is called with the state locked, so it must not block.
+        """
+
         def unsubscribe() -> None:
             with self.lock:
                 if listener in self._listeners:

@@ -30,9 +30,15 @@ logger = logging.getLogger(__name__)
 
 
 class Switcher:
-    """Only the worker's thread calls this."""
+    """Only the worker's thread calls this. `on_switched` gets each move's duration in seconds."""
 
-    def __init__(self, panel: Panel, state: BenchState, journal: Journal) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        state: BenchState,
+        journal: Journal,
+        on_switched: Callable[[float], None],
+    ) -> None:
         self._panel = panel
         self._state = state
         self._journal = journal
@@ -44,7 +50,7 @@ class Switcher:
         self._cause = ""
         self._restorable: CellState | None = None  # the last to settle, unless a stop came since
         self._restores = 0
-        self.switched: Callable[[float], None] = lambda took_s: None
+        self._on_switched = on_switched
 
     def maintain(self, halt: threading.Event) -> None:
         """A heartbeat or an attempt to reconnect, if one is due. Only a restore moves anything."""
@@ -203,7 +209,7 @@ class Switcher:
             self._state.update(moving=False)
             raise
         self._due_s = time.monotonic() + HEARTBEAT_S  # A move ends with one.
-        self.switched(time.monotonic() - began_s)
+        self._on_switched(time.monotonic() - began_s)
         self.adopt(cell_state, streamed=streamed)
 
     def _forget_if_released(self) -> None:

@@ -26,6 +26,7 @@ _LONGEST_TIMER_S = 86_400.0
 _BRIEF_S = 0.25  # A shorter wait is not worth announcing.
 
 T = TypeVar("T")
+Maintain = Callable[[threading.Event], None]  # is given the event that halts it
 logger = logging.getLogger(__name__)
 
 
@@ -49,25 +50,24 @@ class Job(Generic[T]):
 
 
 class Worker:
-    """Does jobs in the order accepted. Between them, and every `idle_s`, it calls `maintain`."""
+    """Does jobs in the order accepted. While it is idle, it wakes every `idle_s` seconds."""
 
-    def __init__(self, maintain: Callable[[threading.Event], None], idle_s: float) -> None:
-        self._maintain = maintain
+    def __init__(self, idle_s: float) -> None:
         self._idle_s = idle_s
         self._changed = threading.Condition()
         self._waiting: deque[Job[Any]] = deque()
         self._stops: list[Job[Any]] = []
         self._dropped: list[Job[Any]] = []  # by those stops
         self._stopped_at = -1  # the turn of the latest stop
-        self.stopped_s = -math.inf  # when it came, by the monotonic clock
+        self._stopped_s = -math.inf  # when it came, by the monotonic clock
         self._halt = threading.Event()  # that of the work in hand
         self._closed = False
-        self._thread = threading.Thread(target=self._work, name="bench", daemon=True)
+        self._thread: threading.Thread | None = None
         self._answers = ThreadPoolExecutor(1, "answers")
 
     @property
     def alive(self) -> bool:
-        return self._thread.is_alive()
+        return self._thread is not None and self._thread.is_alive()
 
     @property
     def waiting(self) -> int:
@@ -82,13 +82,26 @@ class Worker:
         held = job.needs and not job.needs.done() and time.monotonic() - job.made_s > _BRIEF_S
         return job.awaits() if held else None
 
-    def start(self) -> None:
+    def start(self, maintain: Maintain) -> None:
+        """Start the thread. It calls `maintain` between jobs, and whenever it wakes idle."""
+        self._thread = threading.Thread(
+            target=self._work, args=[maintain], name="bench", daemon=True
+        )
         self._thread.start()
 
     def check_room(self) -> None:
         """Refuse the current command if it is late, a stop overtook it, or the queue is full."""
         check_deadline()
         self._check_place()
+
+    def check_not_stopped_since(self, sent_s: float) -> None:
+        """Refuse a command that a stop overtook on its way here. It never waits.
+
+        Args:
+            sent_s: When the command was sent, as a Unix time in seconds on this machine's clock.
+        """
+        if time.time() - sent_s > time.monotonic() - self._stopped_s:
+            raise Halted("the bench was stopped after this command was sent, so nothing moved")
 
     def _check_place(self) -> None:
         with self._changed:
@@ -142,7 +155,7 @@ class Worker:
             if self._closed:
                 raise Refused("the service is shutting down")
             self._stopped_at = max(self._stopped_at, own_turn())
-            self.stopped_s = time.monotonic()
+            self._stopped_s = time.monotonic()
             self._stops.append(job)
             self._dropped += self._clear()
         return job.outcome
@@ -152,7 +165,7 @@ class Worker:
             self._closed = True
             dropped = self._clear()
         _fail(dropped, "the service is shutting down")
-        if self._thread.ident is not None:
+        if self._thread is not None:
             self._thread.join()
         else:
             _fail(self._dropped + self._stops, "the service is shutting down")
@@ -183,8 +196,8 @@ class Worker:
             return True
         return bool(self._waiting) and (not (needs := self._waiting[0].needs) or needs.done())
 
-    def _work(self) -> None:
-        self._idle()
+    def _work(self, maintain: Maintain) -> None:
+        self._idle(maintain)
         while True:
             with self._changed:
                 job = None
@@ -194,10 +207,10 @@ class Worker:
                 if due and not self._stops:
                     job = self._waiting.popleft()
                     self._halt = job.halt
-            self._answer([_do(job, [job])] if job else [])
-            self._idle()
+            self._answer([_do(job, [job])] if job else [], maintain)
+            self._idle(maintain)
 
-    def _answer(self, answers: list[Callable[[], None]]) -> None:
+    def _answer(self, answers: list[Callable[[], None]], maintain: Maintain) -> None:
         """Answers may wait for the disk. That delays the next job, but no stop or heartbeat."""
         told: Future[None] | None = None
         while True:
@@ -215,13 +228,13 @@ class Worker:
                     self._changed.wait(self._idle_s)
                 if not self._stops and (told is None or told.done()):
                     return
-            self._idle()
+            self._idle(maintain)
 
-    def _idle(self) -> None:
+    def _idle(self, maintain: Maintain) -> None:
         with self._changed:
             if self._stops or self._closed:
                 return
-            job = Job(self._maintain)
+            job = Job(maintain)
             self._halt = job.halt
         _do(job, [])
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from reflectra_controller.bench.beams.version import basis_of, digest, number_of, why_not_applicable
+from reflectra_controller.bench.beams.version import basis_of, number_of, why_not_applicable
 from reflectra_controller.bench.compute.jobs import Jobs
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.offline.codebook_beams import MAX_BEAMS
@@ -13,7 +13,7 @@ from reflectra_controller.bench.store.beams import BeamStore, Solution, TomlTabl
 from reflectra_controller.bench.store.calibrations import CalibrationStore
 from reflectra_controller.bench.store.codebook import CodebookEntry, CodebookStore
 from reflectra_controller.bench.store.database import Database
-from reflectra_controller.bench.store.identity import identify, wiring_digest
+from reflectra_controller.bench.store.identity import digest, identify, wiring_digest
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectra_controller.bench.beams.version import digest
+from reflectra_controller.bench.store.identity import digest
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.solver import COLUMNS, Fields, prepare
 from reflectra_synthesis.antenna.antenna import Antenna

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from reflectra_controller.bench.beams.library import BeamLibrary
+from reflectra_controller.bench.hardware.dispatch import Dispatcher
 from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Switcher
@@ -112,6 +113,7 @@ class SequencePlayer:
         panel: Panel,
         clock: Clock,
         journal: Journal,
+        dispatcher: Dispatcher,
     ) -> None:
         self._library = library
         self._state = state
@@ -120,16 +122,24 @@ class SequencePlayer:
         self._panel = panel
         self._clock = clock
         self._journal = journal
+        self._dispatcher = dispatcher
         self._latest: _Play | None = None
 
-    def start(self, request: SequenceRequest, who: str) -> Future[SequenceRecord]:
-        """Call it on a vacant bench. It answers once every beam is synthesised and checked.
+    def play(
+        self, request: SequenceRequest, who: str, lease: str | None = None
+    ) -> Future[SequenceRecord]:
+        """Start a sequence. The answer comes once every beam is synthesised and checked.
 
         Args:
-            request: What to play.
+            request: The beams in order, with their dwell times in seconds.
             who: The sender, for the log.
+            lease: The token of the sender's lease, if it holds one.
         """
+        with self._dispatcher.vacant(lease):
+            started = self._start(request, who)
+        return self._dispatcher.logged(started, who, "sequence")
 
+    def _start(self, request: SequenceRequest, who: str) -> Future[SequenceRecord]:
         def work(halt: threading.Event) -> None:
             with self._journal.during(JournalEntry(who, "sequence")):
                 self._play(play, checked.result(), halt)
@@ -162,11 +172,16 @@ class SequencePlayer:
         return then(earliest([checked, play.job.outcome]), answer)
 
     def latest(self) -> SequenceRecord:
+        """The latest sequence, as it is now."""
         with self._state.lock:
             return self._require_one().record()
 
-    def cancel(self) -> Future[SequenceRecord]:
-        """A switch that is under way is finished, so the cells are left on a known beam."""
+    def cancel(self, who: str) -> Future[SequenceRecord]:
+        """End the sequence. A switch that is under way finishes, so the cells hold a known beam.
+
+        Args:
+            who: The sender, for the log.
+        """
         with self._state.lock:
             play = self._require_one()
             if play.status in ("done", "failed"):
@@ -174,7 +189,7 @@ class SequencePlayer:
             play.cancelled = True
             if not play.switching:
                 self._worker.withdraw(play.job)
-        return play.ended
+        return self._dispatcher.logged(play.ended, who, "cancel sequence")
 
     def _require_one(self) -> _Play:
         if self._latest is None:

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.hardware.assembly import Hardware
+from reflectra_controller.bench.hardware.dispatch import Dispatcher
 from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.hardware.switching import Switcher
@@ -68,6 +69,7 @@ class Tracker:
         worker: Worker,
         switcher: Switcher,
         journal: Journal,
+        dispatcher: Dispatcher,
     ) -> None:
         self._hardware = hardware
         self._calibrations = calibrations
@@ -75,15 +77,15 @@ class Tracker:
         self._worker = worker
         self._switcher = switcher
         self._journal = journal
+        self._dispatcher = dispatcher
         self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
         self._steering = lru_cache(2)(self._load)
         self._loaded: int | Literal["nothing"] | None = "nothing"
         self._stream = _Stream(RateMeter(hardware.clock.speed))
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether the active calibration's steering is loaded."""
-        return self._loaded == self._calibrations.active_id()
+    def tracks_at_once(self) -> bool:
+        """Whether `track` would now return with no wait for a lock, or for a calibration."""
+        return self._state.is_free() and self._loaded == self._calibrations.active_id()
 
     def forget(self) -> None:
         """A calibration's number may now mean another."""
@@ -91,11 +93,11 @@ class Tracker:
         self._loaded = "nothing"
 
     def warm_up(self) -> None:
-        """Load it in the background. A failure shows when a direction is sent."""
+        """Load the active calibration's steering in the background. Errors wait for `track`."""
         if self._hardware.antenna.switchable:
-            in_thread(partial(self.cell_state, Direction(theta_deg=0)))
+            in_thread(partial(self._cell_state, Direction(theta_deg=0)))
 
-    def cell_state(self, direction: Direction) -> CellState:
+    def _cell_state(self, direction: Direction) -> CellState:
         """The settings for a direction, checked against the cells' limits."""
         self._hardware.check_switchable("track")
         theta_deg, phi_deg = direction.angles_deg()
@@ -106,11 +108,22 @@ class Tracker:
         held = DirectionRecord(theta_deg=theta_deg, phi_deg=phi_deg)
         return CellState(settings, calibration=number, direction=held)
 
-    def follow(self, cell_state: CellState, who: str, overtaken: int = 0) -> TrackRecord:
-        """Call it on a vacant bench. `overtaken` counts directions that never got this far."""
-        with self._gate:
-            self._admit(cell_state, who, overtaken)
-        return self.record()
+    def track(
+        self, direction: Direction, who: str, lease: str | None = None, overtaken: int = 0
+    ) -> TrackRecord:
+        """Steer to a direction next, in place of any direction that is still waiting.
+
+        Args:
+            direction: θ and φ in degrees, or u and v.
+            who: The sender, for the log.
+            lease: The token of the sender's lease, if it holds one.
+            overtaken: How many directions the caller dropped for this one.
+        """
+        cell_state = self._cell_state(direction)
+        with self._dispatcher.vacant(lease):
+            with self._gate:
+                self._admit(cell_state, who, overtaken)
+            return self.record()
 
     def _admit(self, cell_state: CellState, who: str, overtaken: int) -> None:
         stream = self._stream
@@ -138,8 +151,17 @@ class Tracker:
             if self._stream.status == "tracking":
                 self._stream.status = "stopped"
 
-    def end(self) -> Future[TrackRecord]:
-        """Answers once the last direction is held. The next one begins a new stream."""
+    def end(self, who: str, lease: str | None = None) -> Future[TrackRecord]:
+        """End the stream. The answer comes once its last direction is held.
+
+        Args:
+            who: The sender, for the log.
+            lease: The token of the sender's lease, if it holds one.
+        """
+        self._dispatcher.check_lease(lease)
+        return self._dispatcher.logged(self._end(), who, "end track")
+
+    def _end(self) -> Future[TrackRecord]:
         with self._state.lock:
             with self._gate:
                 stream = self._stream
@@ -149,6 +171,7 @@ class Tracker:
         return completed(self._record(stream))
 
     def record(self) -> TrackRecord:
+        """The latest stream, as it is now."""
         return self._record(self._stream)
 
     def _record(self, stream: _Stream) -> TrackRecord:

@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import wait
 from contextlib import closing, contextmanager
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from pydantic import BaseModel, FiniteFloat, TypeAdapter
 
 from reflectra_controller.backup_file import fails_checksum, is_sqlite, remove_checksum
 from reflectra_controller.bench.messages.records import CalibrationRecord, LogRecord
-from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.files import StoreError, size_of
 from reflectra_controller.bench.store.runs import run_record
 from reflectra_controller.bench.store.schema import MIGRATIONS, upgrade, version_of
 from reflectra_controller.errors import Refused
-from reflectra_controller.futures import aside
+from reflectra_controller.futures import in_thread
 from reflectra_synthesis.calibration.file import check_format
 from reflectra_synthesis.description.schema import Name, parse
 from reflectra_synthesis.errors import InputError
@@ -66,7 +66,7 @@ _COLUMNS: dict[str, dict[str, Callable[[str], object]]] = {
     "codebook": {"name": _name, "beam_table": _beam_table, "brief": _table, "solution": _solution},
     "solutions": {"solution": _solution},
     "held_solutions": {"refined": _json_of(_Solution | None)},
-    "runs": {"request": lambda text: parse(RunRequest, json.loads(text))},
+    "runs": {},  # Its request's schema belongs to the kinds of run, so the caller gives it.
     "run_outlines": {
         "directions": _json_of(list[tuple[FiniteFloat, FiniteFloat]]),
         "frequencies_hz": _numbers,
@@ -83,11 +83,12 @@ _ROWS: dict[str, Callable[[sqlite3.Row], object]] = {
 }
 
 
-def check_backup(draft: Path) -> None:
+def check_backup(draft: Path, run_request: type[BaseModel]) -> None:
     """Check a backup's checksum, schema and rows, and upgrade it to the current schema.
 
     Args:
         draft: A copy of the backup. It is changed in place.
+        run_request: The schema that each stored run's request must fit.
 
     Raises:
         InputError: The file is not a backup, is damaged, or was changed by another program.
@@ -108,7 +109,7 @@ def check_backup(draft: Path) -> None:
             upgrade(connection, version)
             _check_types(connection)
             connection.row_factory = sqlite3.Row
-            _check_rows(connection)
+            _check_rows(connection, run_request)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             raise StoreError(f"cannot check {_BACKUP}: {error}") from error
@@ -117,18 +118,22 @@ def check_backup(draft: Path) -> None:
         raise _damaged("its schema is not text") from None
 
 
-def check_backup_in_child(draft: Path, closed: threading.Event) -> None:
+def check_backup_in_child(
+    draft: Path, run_request: type[BaseModel], closed: threading.Event
+) -> None:
     """Run `check_backup` in a worker process, since reading long tables would delay a stop.
 
     Args:
         draft: As for `check_backup`, whose errors this raises too.
+        run_request: As for `check_backup`. The worker process imports it by name.
         closed: Set when the service shuts down.
 
     Raises:
         Refused: `closed` was set before the check had ended.
     """
+    schema = f"{run_request.__module__}:{run_request.__name__}"
     with closing(WorkerProcess(worker_command(__name__))) as process:
-        checked = aside(lambda: process.call(str(draft)))
+        checked = in_thread(lambda: process.call([str(draft), schema]))
         while not wait([checked], _POLL_S).done:
             if closed.is_set():
                 process.kill()
@@ -143,8 +148,8 @@ def check_backup_in_child(draft: Path, closed: threading.Event) -> None:
 
 
 def main(channel: Channel) -> None:
-    """Serve `check_backup_in_child`. A request is the path of the copy to check."""
-    channel.serve(lambda setup: lambda path: check_backup(Path(path)))
+    """Serve `check_backup_in_child`. A request is the copy's path, and the schema's name."""
+    channel.serve(lambda setup: lambda sent: check_backup(Path(sent[0]), resolve_name(sent[1])))
 
 
 def _failure(error: RequestError | WorkerExitError) -> str:
@@ -207,11 +212,12 @@ def _check_types(connection: sqlite3.Connection) -> None:
             raise _damaged(f"{table} holds a value of the wrong type")
 
 
-def _check_rows(connection: sqlite3.Connection) -> None:
-    for table in {**_COLUMNS, **_ROWS}:
+def _check_rows(connection: sqlite3.Connection, run_request: type[BaseModel]) -> None:
+    columns = _COLUMNS | {"runs": {"request": lambda text: parse(run_request, json.loads(text))}}
+    for table in {**columns, **_ROWS}:
         for row in connection.execute(f"SELECT * FROM {table}"):
             with _reading(f"{table} {row[0]!r:.70}"):
-                for column, read in _COLUMNS.get(table, {}).items():
+                for column, read in columns.get(table, {}).items():
                     if row[column] is not None:
                         read(row[column])
                 if table in _ROWS:

@@ -1,5 +1,6 @@
 """The digests by which stored results are matched to a bench."""
 
+import hashlib
 import json
 import tomllib
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reflectra_controller.bench.beams.version import digest
+from reflectra_controller.bench.messages.json_text import pieces
 from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_controller.boards.spec import Wiring
 from reflectra_synthesis.description.design import DesignSpec
@@ -25,6 +26,14 @@ class BenchDigests(NamedTuple):
     design: TomlTable  # without its beams
     antenna: str  # what calibrations and runs depend on
     bench: str  # what a solution depends on, apart from its table and calibration
+
+
+def digest(*parts: object) -> str:
+    """The SHA-256 of `parts` as JSON with sorted keys, in hexadecimal."""
+    found = hashlib.sha256()
+    for piece in pieces(parts, sort_keys=True):
+        found.update(piece.encode())
+    return found.hexdigest()
 
 
 def identify(spec: DesignSpec, emulated: bool) -> BenchDigests:

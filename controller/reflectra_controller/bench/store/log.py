@@ -66,6 +66,11 @@ class Log:
         else:
             self.changed.emit()
 
-    def latest(self, limit: int) -> list[LogRecord]:
+    def latest(self, limit: int = 100) -> list[LogRecord]:
+        """The latest entries, newest first.
+
+        Args:
+            limit: The most entries to give.
+        """
         rows = self._database.execute("SELECT * FROM log ORDER BY id DESC LIMIT ?", max(limit, 0))
         return [LogRecord(**row) for row in rows]

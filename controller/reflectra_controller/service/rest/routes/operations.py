@@ -13,8 +13,8 @@ from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 from reflectra_controller.bench.bench import Bench
-from reflectra_controller.bench.calls.operations import RestoreRecord
 from reflectra_controller.bench.messages.records import Record
+from reflectra_controller.bench.restore import RestoreRecord
 from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.service.messages import Failure, TooLarge
 from reflectra_controller.service.rest.metrics import MEDIA_TYPE, Metrics

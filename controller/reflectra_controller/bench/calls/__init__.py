@@ -1,1 +1,0 @@
-"""The calls that make up a `Bench`, one module for each kind of thing."""
