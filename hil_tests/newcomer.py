@@ -8,7 +8,7 @@ the pages say to. Their code blocks are taken in order:
 - One with a `title` is saved under that name, or added "at its end".
 - `text` is what the block before must have printed, with … for anything.
 
-A block is passed over if `<!-- not run: REASON -->` stands before it.
+A block is skipped if `<!-- not run: REASON -->` stands before it.
 """
 
 import os
@@ -25,8 +25,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
-PATIENCE_S = 600
+TIMEOUT_S = 600
 DEFAULT_PORTS = (8000, 1883)
+# The pages of one journey share a folder and an installation.
+JOURNEYS = {
+    "clone": ["README.md"],
+    "git": ["docs/tutorials/first-bench.md", "docs/tutorials/calibration.md"],
+    "wheel": ["docs/how-to/operations.md"],
+}
 
 _BLOCK = re.compile(
     r'^(<!-- not run: .+? -->\n)?```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL
@@ -42,7 +48,7 @@ class Block(NamedTuple):
     text: str
 
 
-class Stuck(Exception):
+class PageError(Exception):
     """A page did not work as written."""
 
 
@@ -54,8 +60,8 @@ def blocks(page: Path) -> Iterator[Block]:
             yield Block(f"{page.name}, line {line}", found[2], found[3], found[4])
 
 
-class Reader:
-    """Someone with a shell in `folder`, and at most one service running."""
+class PageRunner:
+    """Runs a page's code blocks in a shell in `folder`, with at most one service running."""
 
     def __init__(self, folder: Path, environment: dict[str, str]) -> None:
         self._environment = environment | {"PWD": str(folder)}
@@ -69,8 +75,8 @@ class Reader:
             for block in blocks(page):
                 try:
                     self._take(block)
-                except (Stuck, subprocess.TimeoutExpired) as error:
-                    raise Stuck(f"{block.place}:\n{block.text}\n{error}") from None
+                except (PageError, subprocess.TimeoutExpired) as error:
+                    raise PageError(f"{block.place}:\n{block.text}\n{error}") from None
             self._end_service()
         finally:
             if self._service:
@@ -91,7 +97,7 @@ class Reader:
         elif block.language == "text":
             for line in block.text.splitlines():
                 if not re.search(".*".join(map(re.escape, line.split("…"))), self._printed):
-                    raise Stuck(f"it printed this instead:\n{self._printed}")
+                    raise PageError(f"it printed this instead:\n{self._printed}")
 
     def _type(self, commands: str, given: str = "") -> None:
         script = f'set -eo pipefail\n{commands}\nenv -0 >"$0"'
@@ -103,11 +109,11 @@ class Reader:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
-            timeout=PATIENCE_S,
+            timeout=TIMEOUT_S,
         )
         self._printed = done.stdout
         if done.returncode or "Traceback" in done.stdout:
-            raise Stuck(f"it ended with status {done.returncode}:\n{done.stdout}")
+            raise PageError(f"it ended with status {done.returncode}:\n{done.stdout}")
         entries = self._left.read_text().removesuffix("\0").split("\0")
         self._environment = dict(entry.split("=", 1) for entry in entries)
 
@@ -122,18 +128,18 @@ class Reader:
                 stdout=log,
                 stderr=log,
             )
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while _SERVING not in self._log.read_text():
             if self._service.poll() is not None or time.monotonic() > deadline:
-                raise Stuck(f"the service did not start:\n{self._log.read_text()}")
+                raise PageError(f"the service did not start:\n{self._log.read_text()}")
             time.sleep(0.1)
         self._printed = self._log.read_text()
 
     def _end_service(self) -> None:
         if self._service:
             self._service.send_signal(signal.SIGINT)
-            if self._service.wait(PATIENCE_S) or "Traceback" in self._log.read_text():
-                raise Stuck(f"the service did not end cleanly:\n{self._log.read_text()}")
+            if self._service.wait(TIMEOUT_S) or "Traceback" in self._log.read_text():
+                raise PageError(f"the service did not end cleanly:\n{self._log.read_text()}")
             self._service = None
 
 
@@ -145,7 +151,7 @@ def check_ports() -> None:
             try:
                 probe.bind(("127.0.0.1", port))
             except OSError:
-                raise Stuck(f"port {port} is in use: stop what is listening there") from None
+                raise PageError(f"port {port} is in use: stop what is listening there") from None
 
 
 def fresh_environment(home: Path, clone: Path) -> dict[str, str]:
@@ -174,16 +180,11 @@ def main() -> None:
         home = Path(temporary)
         clone = home / "clone"
         subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
-        journeys = {
-            "clone": ["README.md"],
-            "git": ["docs/tutorials/first-bench.md", "docs/tutorials/calibration.md"],
-            "wheel": ["docs/how-to/operations.md"],
-        }
-        for name in sys.argv[1:] or journeys:
+        for name in sys.argv[1:] or JOURNEYS:
             (home / name).mkdir(exist_ok=True)
-            reader = Reader(home / name, fresh_environment(home, clone))
-            for page in journeys[name]:
-                reader.follow(clone / page)
+            runner = PageRunner(home / name, fresh_environment(home, clone))
+            for page in JOURNEYS[name]:
+                runner.follow(clone / page)
                 print(f"{page} works as written", flush=True)
 
 
@@ -191,5 +192,5 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("it was told to end"))
     try:
         main()
-    except Stuck as error:
+    except PageError as error:
         sys.exit(str(error))

@@ -1,4 +1,4 @@
-"""The manual holds together: its links lead somewhere, and the README lists every page."""
+"""The manual holds together: its links lead somewhere, it stays short, and CI follows it."""
 
 import re
 from collections import Counter
@@ -6,11 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from hil_tests.newcomer import JOURNEYS
+
 ROOT = Path(__file__).resolve().parent.parent
 README = ROOT / "README.md"
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 SOURCES = ("synthesis", "controller", "firmware", "hil_tests", "benchmarks", "tools", ".ci")
 SOURCE_SUFFIXES = ("", ".py", ".c", ".h", ".js", ".html", ".toml", ".service", ".rules")
+GENERATED = ("cli.md", "python.md")  # `tools/docs` adds their headings, and checks links to those
+MAX_WORDS = 16_000
 
 _FENCED = re.compile(r"^```.*?^```$", re.MULTILINE | re.DOTALL)
 _NAMED = re.compile(r"(?<![\w/])docs/[\w/-]+\.\w+(?:#[\w-]+)?")
@@ -37,7 +41,7 @@ def links(page):
 def resolves(target, source, folder):
     path, _, anchor = target.partition("#")
     file = folder / path if path else source
-    return file.exists() and (not anchor or anchor in anchors(file))
+    return file.exists() and (not anchor or file.name in GENERATED or anchor in anchors(file))
 
 
 def dead_links(page):
@@ -76,6 +80,17 @@ def test_every_page_that_the_code_names_exists():
 def test_the_readme_lists_every_page_once():
     listed = re.findall(r"^\| \[.+?\]\((.+?)\)", prose(README), re.MULTILINE)
     assert sorted(ROOT / target for target in listed) == PAGES
+
+
+def test_all_but_the_reference_stays_under_the_word_limit():
+    pages = [page for page in PAGES if page.parent.name != "reference"]
+    assert {"tutorials", "how-to", "explanation"} <= {page.parent.name for page in pages}
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < MAX_WORDS
+
+
+def test_ci_follows_every_tutorial():
+    followed = {ROOT / page for pages in JOURNEYS.values() for page in pages}
+    assert {page for page in PAGES if page.parent.name == "tutorials"} - followed == set()
 
 
 def test_each_benchmark_has_one_table_and_it_is_among_the_figures():

@@ -1,10 +1,10 @@
-"""The reader of the manual notices a page that does not work. `.ci/run` gives it the real ones."""
+"""The page runner notices a page that does not work. `.ci/run` gives it the real ones."""
 
 import os
 
 import pytest
 
-from hil_tests.newcomer import Reader, Stuck
+from hil_tests.newcomer import PageError, PageRunner
 
 WORKS = """
 ```sh
@@ -33,7 +33,7 @@ left of 2 …
 def follow(text, tmp_path):
     (tmp_path / "page.md").write_text(text, encoding="utf-8")
     (tmp_path / "here").mkdir()
-    Reader(tmp_path / "here", dict(os.environ)).follow(tmp_path / "page.md")
+    PageRunner(tmp_path / "here", dict(os.environ)).follow(tmp_path / "page.md")
 
 
 def test_blocks_share_a_shell_and_its_files(tmp_path):
@@ -51,5 +51,5 @@ def test_blocks_share_a_shell_and_its_files(tmp_path):
     ],
 )
 def test_a_fault_in_a_page_is_named(tmp_path, old, new, words):
-    with pytest.raises(Stuck, match=words):
+    with pytest.raises(PageError, match=words):
         follow(WORKS.replace(old, new), tmp_path)
