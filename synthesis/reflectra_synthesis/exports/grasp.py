@@ -8,7 +8,8 @@ import numpy as np
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.export_data import ExportData
-from reflectra_synthesis.formats.patterns.grasp_writing import cut_text, grd_text
+from reflectra_synthesis.formats.patterns.grasp_cut import cut_text
+from reflectra_synthesis.formats.patterns.grasp_grid import grd_text
 from reflectra_synthesis.formats.patterns.pattern import (
     Pattern,
     from_circular,

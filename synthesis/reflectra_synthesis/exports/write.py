@@ -50,7 +50,7 @@ def write_export(data: ExportData, kind: str, file: BinaryIO) -> None:
     """
     check_kind(kind, DATA)
     if kind == "html":
-        from reflectra_synthesis.exports.page import report_page
+        from reflectra_synthesis.exports.html_report import report_page
 
         file.write(report_page(data).encode(errors="replace"))
     elif not data.values.size:

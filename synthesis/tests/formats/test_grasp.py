@@ -11,7 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.patterns.grasp_writing import cut_text, grd_text
+from reflectra_synthesis.formats.patterns.grasp_cut import cut_text
+from reflectra_synthesis.formats.patterns.grasp_grid import grd_text
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.recognise import read_pattern
 

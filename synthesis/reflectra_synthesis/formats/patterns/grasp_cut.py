@@ -8,13 +8,13 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.patterns import grasp_fields
-from reflectra_synthesis.formats.patterns.grasp_fields import Records, numbers_in
+from reflectra_synthesis.formats.patterns import grasp
+from reflectra_synthesis.formats.patterns.number_rows import FortranRecords, fortran_numbers
 from reflectra_synthesis.formats.patterns.pattern import Pattern, normalise_angles
 
 _FREQUENCY = re.compile(r"(?<![\w.,])(\d+\.?\d*(?:E[+-]?\d{1,2})?)\s*([kMGT]?)Hz\b", re.I)
 _IN_GHZ = {"": 1e-9, "k": 1e-6, "m": 1e-3, "g": 1.0, "t": 1e3}
-Course = tuple[float, float, int, float, int]  # V_INI, V_INC, V_NUM, C and ICUT
+CutPath = tuple[float, float, int, float, int]  # V_INI, V_INC, V_NUM, C and ICUT
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _Cut:
 
 def is_cut(head: str) -> bool:
     """Whether some early line is a cut's header, with a row of that cut below it."""
-    rows = [numbers_in(line) for line in head.split("\n", 200)[:200] if line.strip()]
+    rows = [fortran_numbers(line) for line in head.split("\n", 200)[:200] if line.strip()]
     for row, below in zip(rows, [*rows[1:], None], strict=False):
         if row and _is_header(row) and row[5] in (1, 2) and row[6] in (2, 3):
             return below is None or len(below) != len(row)
@@ -38,7 +38,8 @@ def _is_header(row: list[float]) -> bool:
 
 
 def read_cut(path: Path) -> Pattern:
-    records = Records(path)
+    """Read the .cut file at `path`. A cut that repeats an earlier one is at the next frequency."""
+    records = FortranRecords(path)
     repeats = _read_cuts(records)
     counts = [len(cuts) for cuts in repeats.values()]
     if min(counts) != max(counts):
@@ -46,7 +47,7 @@ def read_cut(path: Path) -> Pattern:
             f"{path}: some cuts come {max(counts)} times and others only {min(counts)}, as if the "
             "last frequency were unfinished: the extra cuts were left out"
         )
-    if len({(course[3], course[4]) for course in repeats}) < len(repeats):
+    if len({(cut_path[3], cut_path[4]) for cut_path in repeats}) < len(repeats):
         records.warnings.append(
             f"{path}: cuts at one angle have different ranges, and were taken as one frequency"
         )
@@ -54,16 +55,16 @@ def read_cut(path: Path) -> Pattern:
     kept = [min(len(cut.stored) for cut in cuts) for cuts in zip(*sets, strict=True)]
     if not sum(kept):
         raise InputError(f"{path}: it has no whole row")
-    angles = [_angles(course, count) for course, count in zip(repeats, kept, strict=True)]
+    angles = [_angles(cut_path, count) for cut_path, count in zip(repeats, kept, strict=True)]
     field = np.empty((len(sets), 2, sum(kept)), complex)
     for own, cuts in zip(field, sets, strict=True):
         parts = [
-            grasp_fields.spherical(cut.stored[: len(phi)], _basis(cut, theta), phi)
+            grasp.spherical(cut.stored[: len(phi)], _basis(cut, theta), phi)
             for cut, (theta, phi) in zip(cuts, angles, strict=True)
         ]
         np.concatenate(parts, axis=1, out=own)
     every = [cut for cuts in sets for cut in cuts]
-    phase = all(grasp_fields.has_phase(cut.basis) for cut in every)
+    phase = all(grasp.has_phase(cut.basis) for cut in every)
     near = any(cut.stored[:, 2:].any() for cut in every)
     theta, phi = np.concatenate(angles, axis=1)
     theta, phi, field = normalise_angles(theta, phi, field)
@@ -72,7 +73,7 @@ def read_cut(path: Path) -> Pattern:
         theta,
         phi,
         field if phase else np.abs(field) + 0j,
-        "relative" if near else grasp_fields.scale_of(every[0].text),
+        "relative" if near else grasp.scale_of(every[0].text),
         _frequencies(sets),
         phase=phase,
         near=near,
@@ -80,13 +81,13 @@ def read_cut(path: Path) -> Pattern:
     )
 
 
-def _read_cuts(records: Records) -> dict[Course, list[_Cut]]:
-    """The cuts along each course, in the file's order."""
-    repeats: dict[Course, list[_Cut]] = {}
+def _read_cuts(records: FortranRecords) -> dict[CutPath, list[_Cut]]:
+    """The cuts along each path, in the file's order."""
+    repeats: dict[CutPath, list[_Cut]] = {}
     text: list[str] = []
     while records.left:
         line = records.line()
-        row = numbers_in(line)
+        row = fortran_numbers(line)
         if row is None or not _is_header(row):
             if row and len(row) >= 4 and repeats:
                 raise records.fault(
@@ -95,12 +96,12 @@ def _read_cuts(records: Records) -> dict[Course, list[_Cut]]:
             text = [*text[-20:], line]
             continue
         count, basis, kind, components = (int(row[place]) for place in (2, 4, 5, 6))
-        grasp_fields.check_basis(records, basis, components)
+        grasp.check_basis(records, basis, components)
         if kind not in (1, 2):
             raise records.fault(f"ICUT is {kind}, but a cut is polar (1) or conical (2)")
         if count < 1:
             raise records.fault(f"V_NUM is {count}, but a cut has at least one point")
-        cut = _Cut("\n".join(text), basis, records.field(count, components))
+        cut = _Cut("\n".join(text), basis, grasp.read_field(records, count, components))
         repeats.setdefault((row[0], row[1], count, row[3], kind), []).append(cut)
         text = []
     if not repeats:
@@ -116,9 +117,9 @@ def _basis(cut: _Cut, theta: Reals) -> int:
     return 3 if cut.basis == 1 and repeated else cut.basis
 
 
-def _angles(course: Course, count: int) -> Reals:
+def _angles(cut_path: CutPath, count: int) -> Reals:
     """θ and φ as the file has them, (2, count)."""
-    start, step, _, constant, kind = course
+    start, step, _, constant, kind = cut_path
     pair = [start + step * np.arange(count), np.full(count, constant)]
     return np.radians(pair if kind == 1 else pair[::-1])
 
@@ -137,3 +138,31 @@ def _frequencies(sets: list[tuple[_Cut, ...]]) -> tuple[float, ...] | None:
         return None
     found = tuple(min(each) for each in named)
     return found if len(set(found)) == len(found) else None
+
+
+def cut_text(pattern: Pattern, theta_deg: Reals, phi_deg: Reals, polarization: str = "x") -> str:
+    """The text of a .cut file, with a polar cut at each φ for each frequency.
+
+    Args:
+        pattern: It must have every direction of the cuts, in any order.
+        theta_deg: Evenly spaced θ, which may be negative.
+        phi_deg: The φ of each cut.
+        polarization: "rhcp" or "lhcp" writes RHC and LHC. Any other writes Ludwig-3 x and y.
+
+    Raises:
+        InputError: The steps are uneven, or the pattern lacks a direction.
+    """
+    step = grasp.even_step(theta_deg, "θ")
+    theta, phi = np.meshgrid(np.radians(theta_deg), np.radians(phi_deg))
+    basis, parts = grasp.components_to_write(pattern, polarization)
+    cuts = grasp.sample_indices(pattern, theta.ravel(), phi.ravel()).reshape(theta.shape)
+    lines = []
+    for number, own in enumerate(parts):
+        # Other readers take any line of seven words for a header, so this has five or eight.
+        text = f"Field data in cuts, {pattern.scale}"
+        if pattern.frequencies_ghz:
+            text += f" at {pattern.frequencies_ghz[number]:.12g} GHz"
+        for constant, samples in zip(phi_deg, cuts, strict=True):
+            cut_path = f"{theta_deg[0]: .10E} {step: .10E} {len(samples)} {constant: .10E}"
+            lines += [f"{text}\n {cut_path} {basis} 1 2\n", grasp.field_text(own[:, samples])]
+    return "".join(lines)

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.patterns import grasp_fields
-from reflectra_synthesis.formats.patterns.grasp_fields import Records, numbers_in
+from reflectra_synthesis.formats.patterns import grasp
+from reflectra_synthesis.formats.patterns.number_rows import FortranRecords, fortran_numbers
 from reflectra_synthesis.formats.patterns.pattern import Pattern, normalise_angles
 from reflectra_synthesis.formats.tables.headings import unit_of
 
@@ -23,31 +24,35 @@ _QUANTITY = re.compile(r"(?<![\w.])(\d+\.?\d*(?:E[+-]?\d{1,2})?) *([kMGT]?Hz)", 
 
 
 @dataclass(frozen=True)
-class _Set:
+class _FieldSet:
     places: Reals  # X and Y, (M, 2)
     stored: Complexes
 
 
 def is_grid(head: str) -> bool:
+    """Whether `head`, the start of a file, has a ++++ line with a grid's header below it."""
     return re.search(r"^ *\+{4}.*\n\s*\d+[ \t]*\n\s*\d+[ \t,]+-?\d", head, re.M) is not None
 
 
 def read_grid(path: Path) -> Pattern:
-    records = Records(path)
+    """Read the .grd file at `path`, with a set of samples for each of its grids."""
+    records = FortranRecords(path)
     lines: list[str] = []
-    while not (line := records.line()).startswith("++++") or numbers_in(line.strip("+")) is None:
+    while (
+        not (line := records.line()).startswith("++++") or fortran_numbers(line.strip("+")) is None
+    ):
         lines.append(line)
         if len(lines) > _MAX_HEADER_LINES:
             raise records.fault("no line of ++++ ends the header")
-    if records.whole("KTYPE") != [1]:
+    if records.integers("KTYPE") != [1]:
         raise records.fault("KTYPE must be 1, for GRASP's standard grid")
-    count, basis, components, kind = records.whole("NSET ICOMP NCOMP IGRID")
-    grasp_fields.check_basis(records, basis, components)
+    count, basis, components, kind = records.integers("NSET ICOMP NCOMP IGRID")
+    grasp.check_basis(records, basis, components)
     if kind not in (*_ANGULAR, *_SURFACES):
         raise records.fault(f"IGRID is {kind}, but GRASP's grids are 1 to 10")
     if not 0 < count <= records.left // 3:
         raise records.fault(f"NSET claims {count} grids, but {records.left} lines follow")
-    centres = [records.whole("IX IY") for _ in range(count)]
+    centres = [records.integers("IX IY") for _ in range(count)]
     sets = [_read_set(records, centre, components) for centre in centres]
     if records.left:
         raise records.fault("the grids have ended, but the file goes on", back=0)
@@ -60,16 +65,16 @@ def read_grid(path: Path) -> Pattern:
     if not len(places):
         raise InputError(f"{path}: its grid holds no direction")
     theta, phi = np.zeros((2, len(places))) if kind in _SURFACES else directions(kind, *places.T)
-    field = np.stack([grasp_fields.spherical(each, basis, phi) for each in stored])
+    field = np.stack([grasp.spherical(each, basis, phi) for each in stored])
     theta, phi, field = normalise_angles(theta, phi, field)
-    header, phase = "\n".join(lines), grasp_fields.has_phase(basis)
+    header, phase = "\n".join(lines), grasp.has_phase(basis)
     frequencies = _frequencies(records, header, count)
     return Pattern(
         "GRASP grid",
         theta,
         phi,
         field if phase else np.abs(field) + 0j,
-        "relative" if near else grasp_fields.scale_of(header),
+        "relative" if near else grasp.scale_of(header),
         frequencies,
         phase=phase,
         near=near,
@@ -94,9 +99,9 @@ def directions(kind: int, x: Reals, y: Reals) -> tuple[Reals, Reals]:
     return np.arctan2(np.hypot(u, v), np.cos(azimuth) * np.cos(elevation)), np.arctan2(v, u)
 
 
-def _read_set(records: Records, centre: list[int], components: int) -> _Set:
+def _read_set(records: FortranRecords, centre: list[int], components: int) -> _FieldSet:
     start, end = np.reshape(records.numbers("XS YS XE YE"), (2, 2))
-    across, down, limited = records.whole("NX NY KLIMIT")
+    across, down, limited = records.integers("NX NY KLIMIT")
     if min(across, down) < 1 or limited not in (0, 1):
         raise records.fault("NX and NY must be positive, and KLIMIT 0 or 1")
     if limited:
@@ -104,23 +109,23 @@ def _read_set(records: Records, centre: list[int], components: int) -> _Set:
             raise records.fault(f"NY claims {down} rows, but only {records.left} lines follow")
         blocks, steps = [], []
         for row in range(down):
-            first, count = records.whole("IS IN")
+            first, count = records.integers("IS IN")
             if count < 0 or (count and not 1 <= first <= across - count + 1):
                 raise records.fault(f"{count} points from column {first} do not fit NX = {across}")
-            blocks.append(records.field(count, components))
+            blocks.append(grasp.read_field(records, count, components))
             columns = first - 1 + np.arange(len(blocks[-1]))
             steps.append(np.column_stack([columns, np.full_like(columns, row)]))
         stored, index = np.vstack(blocks), np.vstack(steps)
     else:
-        stored = records.field(across * down, components)
+        stored = grasp.read_field(records, across * down, components)
         index = np.column_stack(np.divmod(np.arange(len(stored)), across)[::-1])
     step = (end - start) / np.maximum([across - 1, down - 1], 1)
     places = start + step * (index + centre)
     places[np.abs(places) < 1e-7 * np.abs(step)] = 0  # rounding must not choose the axis's φ
-    return _Set(places, stored)
+    return _FieldSet(places, stored)
 
 
-def _joined(records: Records, sets: list[_Set]) -> tuple[Reals, list[Complexes]]:
+def _joined(records: FortranRecords, sets: list[_FieldSet]) -> tuple[Reals, list[Complexes]]:
     """The places, and each set's rows at all of them."""
     first, count = sets[0].places, len(sets[-1].places)
     cut_short = any("cut short" in warning for warning in records.warnings)
@@ -144,10 +149,10 @@ def _joined(records: Records, sets: list[_Set]) -> tuple[Reals, list[Complexes]]
     return np.column_stack([joined.imag, joined.real]), list(stored)
 
 
-def _frequencies(records: Records, header: str, count: int) -> tuple[float, ...] | None:
+def _frequencies(records: FortranRecords, header: str, count: int) -> tuple[float, ...] | None:
     """One for each set, if the header allows. Its keys come again for each source."""
     lists = [
-        [_ghz(value, unit) for line in text.split("\n") for value in numbers_in(line) or ()]
+        [_ghz(value, unit) for line in text.split("\n") for value in fortran_numbers(line) or ()]
         for unit, text in _LISTED.findall(header)
     ]
     for text in _INLINE.findall(header):
@@ -171,3 +176,44 @@ def _frequencies(records: Records, header: str, count: int) -> tuple[float, ...]
 def _ghz(value: float, unit: str) -> float:
     quantity, size = unit_of(unit) or ("", 0.0)
     return value * (size / 1e9) if quantity == "frequency" else 0.0
+
+
+def grd_text(
+    pattern: Pattern,
+    x: Reals,
+    y: Reals,
+    polarization: str = "x",
+    grid: Literal["uv", "theta_phi"] = "uv",
+) -> str:
+    """The text of a .grd file, with one grid for each frequency. Beyond the horizon it is zero.
+
+    Args:
+        pattern: It must have every direction of the grid.
+        x: Evenly spaced u, or φ in degrees.
+        y: Evenly spaced v, or θ in degrees.
+        polarization: As for `cut_text`.
+        grid: What `x` and `y` are.
+
+    Raises:
+        InputError: The steps are uneven, or the pattern lacks a direction.
+    """
+    grasp.even_step(x, "the grid's X")
+    grasp.even_step(y, "the grid's Y")
+    kind = UV if grid == "uv" else THETA_PHI
+    across, down = (each.ravel() for each in np.meshgrid(x, y))
+    # A point on the horizon itself may fall either side of it by rounding.
+    radius = np.hypot(across, down) * (kind == UV)
+    visible = radius <= 1 + 1e-9
+    theta, phi = directions(kind, across[visible], down[visible])
+    samples = grasp.sample_indices(pattern, theta, phi, optional=radius[visible] > 1 - 1e-9)
+    basis, parts = grasp.components_to_write(pattern, polarization)
+    lines = [f"VERSION: TICRA-EM-FIELD-V0.1\nField data in grid, {pattern.scale}\n"]
+    lines.append("FREQUENCIES [GHz]:\n")
+    lines += [f" {value: .10E}\n" for value in pattern.frequencies_ghz or ()]
+    lines.append(f"++++\n1\n{len(parts)} {basis} 2 {kind}\n" + "0 0\n" * len(parts))
+    for own in parts:
+        field = np.zeros((2, len(across)), complex)
+        field[:, visible] = np.where(samples < 0, 0, own[:, samples])
+        lines.append(f"{x[0]: .10E} {y[0]: .10E} {x[-1]: .10E} {y[-1]: .10E}\n")
+        lines += [f"{len(x)} {len(y)} 0\n", grasp.field_text(field)]
+    return "".join(lines)

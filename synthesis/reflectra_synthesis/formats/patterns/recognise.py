@@ -4,10 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.patterns import cst as cst_pattern
-from reflectra_synthesis.formats.patterns import feko, hfss_ffd
-from reflectra_synthesis.formats.patterns import hfss as hfss_pattern
-from reflectra_synthesis.formats.patterns import table as pattern_table
+from reflectra_synthesis.formats.patterns import cst, feko, hfss, hfss_ffd, table
 from reflectra_synthesis.formats.patterns.grasp_cut import is_cut, read_cut
 from reflectra_synthesis.formats.patterns.grasp_grid import is_grid, read_grid
 from reflectra_synthesis.formats.patterns.pattern import MAX_PATTERN_BYTES, Pattern
@@ -18,13 +15,13 @@ Reader = Callable[[Path], Pattern]
 # Each format's test of a file's opening text, and its reader. The first to pass is taken.
 READERS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
     (feko.looks_like, feko.read),
-    (cst_pattern.looks_like_source, cst_pattern.read_source),
-    (cst_pattern.looks_like_text, cst_pattern.read_text_export),
+    (cst.looks_like_source, cst.read_source),
+    (cst.looks_like_text, cst.read_text_export),
     (hfss_ffd.looks_like, hfss_ffd.read),
     (is_grid, read_grid),
     (is_cut, read_cut),
-    (hfss_pattern.looks_like, hfss_pattern.read),
-    (pattern_table.looks_like, pattern_table.read),
+    (hfss.looks_like, hfss.read),
+    (table.looks_like, table.read),
 )
 
 

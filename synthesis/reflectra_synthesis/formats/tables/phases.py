@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import FileWarning, InputError
-from reflectra_synthesis.formats.tables import binary as stored
+from reflectra_synthesis.formats.tables import binary
 from reflectra_synthesis.formats.tables.delimited import COMMENT
 from reflectra_synthesis.formats.tables.table import Table, bare_rows, has_header, parse_table
 from reflectra_synthesis.formats.text import read_bytes, text_of
@@ -124,14 +124,14 @@ def _content(path: Path) -> str | tuple[str, NDArray[Any]]:
     name = part if file and not path.exists() and (path.parent / file).exists() else None
     path = path.parent / file if name else path
     data = read_bytes(path, MAX_PHASE_BYTES)
-    kind = stored.kind_of(data)
+    kind = binary.kind_of(data)
     if kind == "mat":
-        return stored.mat_array(path, data, name)
+        return binary.mat_array(path, data, name)
     if kind == "xlsx":
-        return stored.sheet_text(path, data, name)
+        return binary.sheet_text(path, data, name)
     if name:
         raise InputError(f"{path}: it has no variables or sheets, so leave out :{name}")
-    return ("", stored.npy_array(path, data)) if kind else text_of(path, data)
+    return ("", binary.npy_array(path, data)) if kind else text_of(path, data)
 
 
 def _label(words: str) -> str | None:

@@ -1,6 +1,9 @@
-"""The plots of an HTML report, and its table of peaks."""
+"""A report as one HTML file: its plots are embedded, and it runs and requests nothing."""
 
-from collections.abc import Iterator
+import base64
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,12 +14,78 @@ from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.exports.export_data import Columns, ExportData
 from reflectra_synthesis.goals.levels import field_db
 
+_MOST_ROWS = 500
 _MOST_STATES = 6
 _MOST_CUTS = 4
 _RANGE_DB = 50
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1, td { overflow-wrap: anywhere } h2 { margin-top: 2rem } img { max-width: 100% }
+table { border-collapse: collapse } figure { margin: 1rem 0; break-inside: avoid }
+th, td { text-align: left; vertical-align: top; padding: .2rem 1.2rem .2rem 0;
+  border-bottom: 1px solid #ddd }
+td:first-child { white-space: nowrap } pre { white-space: pre-wrap; overflow-wrap: anywhere }
+figcaption { color: #555 }
+"""
 
 
-def figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
+def report_page(data: ExportData) -> str:
+    facts = data.attributes()
+    bench_file = facts.pop("bench_file", None)
+    parts = [f"<h1>{escape(data.title)}</h1>"]
+    if data.summary:
+        parts.append(f"<pre>{escape(data.summary)}</pre>")
+    if data.values.size:
+        parts += [_figure_html(caption, figure) for caption, figure in _figures(data)]
+        cells = data.row == "element"
+        columns = data.labels if cells else _peaks(data)
+        rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
+        if cells:
+            rows.sort(key=lambda row: row[-1] == "ok")
+        parts += [f"<h2>{'Cells, suspects first' if cells else 'Peaks'}</h2>"]
+        parts += [_table_html(list(columns), rows[:_MOST_ROWS])]
+        if len(rows) > _MOST_ROWS:
+            parts.append(f"<p>The first {_MOST_ROWS} of {len(rows):,}.</p>")
+    else:
+        parts.append(f"<p>It has no {data.row}s.</p>")
+    parts += [
+        "<h2>Provenance</h2>",
+        _table_html([], (row for row in facts.items() if row[1] != "")),
+    ]
+    if bench_file:
+        parts += ["<h2>Bench file</h2>", f"<pre>{escape(str(bench_file))}</pre>"]
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(data.title)}</title><style>{_STYLE}</style></head><body>\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )
+
+
+def _figure_html(caption: str, figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    source, words = base64.b64encode(image.getvalue()).decode(), escape(caption)
+    return (
+        f'<figure><img alt="{words}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{words}</figcaption></figure>"
+    )
+
+
+def _table_html(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["".join(f"<th>{escape(name)}</th>" for name in header)] if header else []
+    lines += ["".join(f"<td>{escape(_shown(cell))}</td>" for cell in row) for row in rows]
+    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _shown(value: object) -> str:
+    return f"{round(value, 3) + 0.0:g}" if isinstance(value, float) else str(value)
+
+
+def _figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
     """Each with its caption."""
     if data.row == "element":
         yield "Each cell against a typical one. Suspects are ringed.", _cells(data)
@@ -25,13 +94,13 @@ def figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
     levels, groups = field_db(data.values[:, :, middle]), data.groups()
     at, unit = f"at {data.frequencies_ghz[middle]:g} GHz", data.units("db")
     if data.row == "point" and ("" in data.labels["beam"] and len(groups) > 1):
-        figure, axes = _sheet("point", unit)
+        figure, axes = _line_plot("point", unit)
         axes.plot(data.labels["point"], levels[0], ".", markersize=3)
         yield f"Every reading {at}, in the order taken.", figure
         return
     shown = groups[:_MOST_STATES]
     some = f" The first {len(shown)} of {len(groups)} states." if len(groups) > len(shown) else ""
-    figure, axes = _sheet("θ (degrees)", unit)
+    figure, axes = _line_plot("θ (degrees)", unit)
     maps = []
     for name, rows in shown:
         if len(np.unique(data.labels["phi_deg"][rows])) > _MOST_CUTS:
@@ -46,7 +115,7 @@ def figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
     for name, rows in maps:
         yield f"{_name(data, name, rows)} {at}.{some}", _map(data, rows, levels[0, rows])
     if len(data.frequencies_ghz) > 1:
-        figure, axes = _sheet("frequency (GHz)", unit)
+        figure, axes = _line_plot("frequency (GHz)", unit)
         order = np.argsort(data.frequencies_ghz)
         for name, rows in shown:
             sweep = field_db(data.values[0, rows[levels[0, rows].argmax()], order])
@@ -55,7 +124,7 @@ def figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
         yield f"The sweep in the direction that is strongest {at}.{some}", figure
 
 
-def peaks(data: ExportData) -> Columns:
+def _peaks(data: ExportData) -> Columns:
     """The strongest row of each state, at the middle frequency."""
     middle = middle_of(data.frequencies_ghz.tolist())
     levels = field_db(data.values[0, :, middle])
@@ -74,7 +143,7 @@ def _name(data: ExportData, group: str, rows: Integers) -> str:
     return group.replace("-", " ") + (f": {beam[:24]}" if plain else "")
 
 
-def _sheet(across: str, up: str) -> tuple[Figure, Axes]:
+def _line_plot(across: str, up: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     axes = figure.add_subplot(xlabel=across, ylabel=up)
     axes.grid(alpha=0.3)
