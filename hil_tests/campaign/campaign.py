@@ -13,7 +13,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from controller.tests.service.peers import Mosquitto
 from hil_tests.campaign.rig import Rig
 from hil_tests.campaign.service import Mqtt, Service, until
-from hil_tests.campaign.watchers import Beams, Commands, Points, Shafts, Stops
+from hil_tests.campaign.watchers import Beams, Commands, PointWatcher, Shafts, Stops
 
 _TRIES = 5  # On a starved machine, a board or an instrument can time out with no fault planned.
 
@@ -29,7 +29,7 @@ class Campaign(ExitStack):
         self.violations, self.done, self._steps = [], Counter(), deque(maxlen=12)
         broken = self.violations.append
         self.beams, self.stops = Beams(bench, broken, timed), Stops(bench, broken, timed)
-        self.points, self.commands = Points(bench, broken), Commands(broken)
+        self.points, self.commands = PointWatcher(bench, broken), Commands(broken)
         self.shafts = Shafts(bench, broken) if bench.name == "servos" else None
         self.broker = Mosquitto(mosquitto, folder, "allow_anonymous true\nset_tcp_nodelay true")
         self.service = Service(folder, self.broker.port)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hil_tests.campaign.benches import OFF, Servos, Shifters
-from hil_tests.campaign.watchers import Beams, Commands, Flat, Points, Shafts, Stops, Usage
+from hil_tests.campaign.watchers import Beams, Commands, Flat, PointWatcher, Shafts, Stops, Usage
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_servos_keep_to_their_limits_their_budget_and_their_trims(found):
     ],
 )
 def test_points_are_kept_and_true(bench, found, stored, words):
-    points, states = Points(bench, found.append), {1: bench.beams["b0"], 2: bench.beams["b1"]}
+    points, states = PointWatcher(bench, found.append), {1: bench.beams["b0"], 2: bench.beams["b1"]}
     for value, still in ((1j, True), (2j, True), (3j, False)):
         points.swept(value, 10, outputs(bench, "b0"), still)
     points.stored(7, [(1, 1, 10, 1j)], states)

@@ -110,7 +110,7 @@ class Shafts:
         return now_s + left_deg.max() / bench.speed_deg_per_s
 
 
-class Points:
+class PointWatcher:
     """Every reported point is stored, once, for good, and is what the analyser read there."""
 
     def __init__(self, bench, broken):

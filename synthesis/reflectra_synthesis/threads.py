@@ -1,4 +1,4 @@
-"""Keeps linear algebra on one thread, and shares independent jobs out over the cores."""
+"""Keeps linear algebra on one thread, and runs independent jobs on all the cores."""
 
 import os
 import threading
@@ -12,31 +12,31 @@ from threadpoolctl import threadpool_limits
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# The limit is the whole process's, so it holds from the first to enter until the last leaves.
-_turn, _limit, _entered = threading.Lock(), ExitStack(), 0
-_seen: set[bool] = set()  # whether it was set with scipy, or without
+# The limit is the whole process's, so it holds until its last user leaves.
+_lock, _limit, _users = threading.Lock(), ExitStack(), 0
+_limit_saw_scipy: set[bool] = set()  # whether it was set with scipy, or without
 
 
 @contextmanager
 def one_thread(*, scipy: bool = True) -> Iterator[None]:
-    """The products are small: threads cost more than they save, and change the order of sums."""
+    """Limit BLAS to one thread: on small products, more are slower and reorder the sums."""
     if scipy:  # it loads a BLAS of its own, which the limit must see
         from scipy import linalg  # noqa: F401
 
-    global _entered
-    with _turn:
-        if not _seen & {scipy, True}:
-            _seen.add(scipy)
+    global _users
+    with _lock:
+        if not _limit_saw_scipy & {scipy, True}:
+            _limit_saw_scipy.add(scipy)
             _limit.enter_context(threadpool_limits(1, "blas"))
-        _entered += 1
+        _users += 1
     try:
         yield
     finally:
-        with _turn:
-            _entered -= 1
-            if not _entered:
+        with _lock:
+            _users -= 1
+            if not _users:
                 _limit.close()
-                _seen.clear()
+                _limit_saw_scipy.clear()
 
 
 def cores() -> int:

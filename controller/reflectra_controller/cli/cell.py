@@ -13,7 +13,7 @@ from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
-    from reflectra_synthesis.cells.printed.curve import Curve
+    from reflectra_synthesis.cells.printed.curve import ReflectionCurve
     from reflectra_synthesis.description.design import DesignSpec
 
 
@@ -126,7 +126,7 @@ def _usual_polarization(design: "DesignSpec") -> str:
 
 def _real(
     design: "DesignSpec", theta: float, phi: float, polarization: str, sweep: str | None
-) -> "tuple[Curve, str]":
+) -> "tuple[ReflectionCurve, str]":
     from reflectra_synthesis.cells.printed.build import build_printed_cell
     from reflectra_synthesis.cells.printed.curve import trace
     from reflectra_synthesis.geometry.layout import lay_out
@@ -140,10 +140,10 @@ def _real(
     return curve, real.source
 
 
-def _measured(design: "DesignSpec", *, asked_more: bool) -> "Curve":
+def _measured(design: "DesignSpec", *, asked_more: bool) -> "ReflectionCurve":
     import numpy as np
 
-    from reflectra_synthesis.cells.printed.curve import Curve
+    from reflectra_synthesis.cells.printed.curve import ReflectionCurve
     from reflectra_synthesis.cells.responses import tabulate
     from reflectra_synthesis.description.cell import TableSpec, VaractorSpec
     from reflectra_synthesis.description.schema import Fault
@@ -162,7 +162,7 @@ def _measured(design: "DesignSpec", *, asked_more: bool) -> "Curve":
         )
     levels, responses = tabulate(spec.response, frequencies)
     co = np.broadcast_to(responses, (len(frequencies), len(levels)))
-    return Curve("word" if isinstance(spec, TableSpec) else "bias_v", levels, co, 0 * co)
+    return ReflectionCurve("word" if isinstance(spec, TableSpec) else "bias_v", levels, co, 0 * co)
 
 
 def _title(report: dict[str, Any]) -> str:

@@ -11,8 +11,7 @@ from reflectra_controller.boards.wiring import wire_boards
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.array import EmulatedArray
 from reflectra_controller.emulator.cells import ArrayTruthSpec
-from reflectra_synthesis.cells.rotation import RotationCell
-from reflectra_synthesis.cells.shifter import ShifterCell
+from reflectra_synthesis.cells.cell import RotationCell, ShifterCell
 from reflectra_synthesis.description.schema import parse
 
 GO = threading.Event()

@@ -13,9 +13,9 @@ from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
+from synthesis.tests.antenna.test_dish import DUAL
+from synthesis.tests.antenna.test_pattern_uses import polarised, write_cut
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, array_sum, horn_weights, square
-from synthesis.tests.test_dish import DUAL
-from synthesis.tests.test_pattern_uses import polarised, write_cut
 
 GO = threading.Event()
 SHIFTER = {"kind": "shifter", "bits": 10}

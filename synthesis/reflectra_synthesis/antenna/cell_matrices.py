@@ -27,7 +27,7 @@ def port_state(matrices: Complexes, positions_m: Reals | None = None) -> Complex
 class PortAntenna(PolarimetricAntenna):
     def __init__(self, antenna: PolarimetricAntenna, aperture: Aperture, *, moving: bool) -> None:
         super().__init__(antenna.scalar, aperture)
-        self._kind = MovingModel if moving else PortModel
+        self._kind = DistortedGridModel if moving else PortModel
 
     def _plan_far(self, points: Points) -> Model:
         return self._kind(self.aperture, points)
@@ -58,25 +58,25 @@ class PortModel(Model):
         return np.ascontiguousarray(np.moveaxis(sources, 0, -1), dtype=np.complex64)
 
 
-class MovingModel(Model):
-    """For one state at a time. It is planned again whenever the cells have moved."""
+class DistortedGridModel(Model):
+    """A state also holds the cells' positions. It takes no batches, and replans when they move."""
 
     def __init__(self, aperture: Aperture, points: Points) -> None:
         super().__init__(5 * len(aperture.positions_m), points.shape)
         self._fixed, self._points = PortModel(aperture, points), points
 
     def radiate(self, state: Complexes) -> Complexes:
-        model = self._where(state)
+        model = self._at_positions(state)
         return model.radiate(state[:, : model.count])
 
     def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        model = self._where(state)
+        model = self._at_positions(state)
         aperture, far = model.aperture, model.far
         matrices = state[:, : model.count].reshape(len(state), -1, 2, 2)
         sources, on_sources = aperture.sources(matrices), far.adjoint(field_gradient)
         waves = np.repeat(far.waves, len(aperture.polarizations), axis=0)
         slopes = []
-        for axis, lit in enumerate(_relit(aperture, matrices, sources)):
+        for axis, lit in enumerate(_source_slopes(aperture, matrices, sources)):
             # A cell that moves is lit differently, and radiates from elsewhere.
             on_path = far.adjoint(-1j * waves[:, None, :, axis] * field_gradient)
             slopes.append(
@@ -88,10 +88,12 @@ class MovingModel(Model):
     def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
-        model = self._where(state)
+        model = self._at_positions(state)
         matrices = state[:, : model.count].reshape(len(state), -1, 2, 2)
         sources = model.aperture.sources(matrices)
-        parts = np.stack([sources, *_relit(model.aperture, matrices, sources)], axis=-1)[row]
+        parts = np.stack([sources, *_source_slopes(model.aperture, matrices, sources)], axis=-1)[
+            row
+        ]
         own = model.far.entries(parts.astype(np.complex64), row, channels, places)
         own *= weights.conj().astype(own.dtype)[:, None, None]
         waves = model.far.waves[row // len(model.aperture.polarizations), places, None, :2]
@@ -99,7 +101,7 @@ class MovingModel(Model):
         on_matrices = model.adjoint_each(state, row, channels, places, weights)
         return np.hstack([on_matrices, slopes[..., 0] + 1j * slopes[..., 1]])
 
-    def _where(self, state: Complexes) -> PortModel:
+    def _at_positions(self, state: Complexes) -> PortModel:
         places, aperture = state[0, self._fixed.count :], self._fixed.aperture
         positions_m = np.column_stack([places.real, places.imag, aperture.positions_m[:, 2]])
         if not np.array_equal(positions_m, aperture.positions_m):
@@ -107,7 +109,7 @@ class MovingModel(Model):
         return self._fixed
 
 
-def _relit(aperture: Aperture, matrices: Complexes, sources: Complexes) -> list[Complexes]:
+def _source_slopes(aperture: Aperture, matrices: Complexes, sources: Complexes) -> list[Complexes]:
     """How the cells' sources change per metre that they move along x, and along y."""
     moved = (aperture.moved_to(aperture.positions_m + step) for step in _STEP_M * np.eye(3)[:2])
     return [(each.sources(matrices) - sources) / _STEP_M for each in moved]

@@ -18,8 +18,8 @@ from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
 
 
-class UnlikeArray(ArrayAntenna):
-    """No pattern factors out of the sum, so the model is a matrix."""
+class MixedElementArray(ArrayAntenna):
+    """The elements have no common pattern to factor out of the sum, so the model is a matrix."""
 
     def _plan_far(self, points: Points) -> Model:
         toward = points.unit_vectors
@@ -29,7 +29,7 @@ class UnlikeArray(ArrayAntenna):
         )
 
 
-class ConformalArray(UnlikeArray):
+class ConformalArray(MixedElementArray):
     """Each element has the common pattern, or its own cos^q, about its own normal."""
 
     def __init__(self, spec: AntennaSpec, layout: Layout, cell: Cell) -> None:
@@ -73,7 +73,7 @@ def _own_frames(rays: Reals, normals: Reals) -> Reals:
     return np.asarray(along + (rays - along) * cosine - np.cross(hinge, rays) * sine)
 
 
-class TabulatedArray(UnlikeArray):
+class TabulatedArray(MixedElementArray):
     """Each element has the embedded pattern that a table gives it, or that it has in `like`."""
 
     def __init__(

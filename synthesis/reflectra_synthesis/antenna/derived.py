@@ -1,4 +1,4 @@
-"""An antenna built on another, from which it takes all that it does not change."""
+"""An antenna built on another, from which it takes every property that it does not override."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from reflectra_synthesis.arrays import Complexes, Flags, Reals
 
 
 class DerivedAntenna(Antenna):
+    """The base of calibrated antennas. It has the geometry and the cell of `base`."""
+
     def __init__(self, base: Antenna) -> None:
         super().__init__(base.layout, base.frequencies_hz, base.cell)
         self._base, self.satellite, self.direct = base, base.satellite, base.direct

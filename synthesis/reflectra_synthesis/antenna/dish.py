@@ -11,8 +11,7 @@ from reflectra_synthesis.antenna.dish_model import DishModel
 from reflectra_synthesis.antenna.optics import Optics
 from reflectra_synthesis.antenna.scalar import ArrayAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.antenna import Polarization
-from reflectra_synthesis.description.dish import DishSpec
+from reflectra_synthesis.description.antenna import DishSpec, Polarization
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit, unit_vectors
 from reflectra_synthesis.geometry.paraboloid import Paraboloid
@@ -127,7 +126,7 @@ class DishAntenna(Antenna):
             return self._dish.within_rim(x * self._dish.radii_m)
 
         def miss(x: Reals) -> Reals:
-            # The slight pull to the middle settles it for cells at the focus, where all rays tie.
+            # A small penalty picks the middle for cells at the focus, where all rays tie.
             return np.concatenate([self._dish.reflect(self._centre_m, point(x)) - toward, 1e-4 * x])
 
         return point(least_squares(miss, np.zeros(2)).x)

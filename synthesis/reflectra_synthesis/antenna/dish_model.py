@@ -17,7 +17,7 @@ _FEW_STATES = 8  # about as much work through the currents as making the matrix 
 
 
 class DishModel(Model):
-    """Planning costs nothing. The matrix is made once the model proves to be in steady use."""
+    """Planning costs nothing. The matrix is made once the model has had several states."""
 
     def __init__(self, optics: Optics, array: ArrayAntenna, points: Points) -> None:
         super().__init__(array.count, points.shape)
@@ -31,14 +31,14 @@ class DishModel(Model):
             raise InputError(
                 f"{state.shape[-2]} sets of phases for {len(self._weights)} frequencies"
             )
-        if self._in_steady_use(int(np.prod(state.shape[:-2]))):
+        if self._matrix_pays(int(np.prod(state.shape[:-2]))):
             return self._matrix.radiate(state)
         sources = (self._weights * state).reshape(-1, *self._weights.shape)
         fields = np.stack(list(map(self._through_currents, sources)))
         return fields.reshape(*state.shape[:-2], *fields.shape[1:])
 
     def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        if self._in_steady_use(1):
+        if self._matrix_pays(1):
             return self._matrix.adjoint(state, field_gradient)
         channels = field_gradient.shape[1]
         vectors = np.einsum("fcm,cmi->fim", field_gradient, self._receivers[:channels].conj())
@@ -67,7 +67,7 @@ class DishModel(Model):
         columns = np.ascontiguousarray(self.columns()[:, :1])
         return MatrixModel(lambda part: columns[:, :, part], self.count, self.shape)
 
-    def _in_steady_use(self, states: int) -> bool:
+    def _matrix_pays(self, states: int) -> bool:
         self._states += states
         return self._affordable and (self._states > _FEW_STATES or "_matrix" in vars(self))
 

@@ -1,4 +1,4 @@
-"""A pattern over all that the antenna has in view, and the tops of its lobes."""
+"""A pattern over the antenna's field of view, and the peaks of its lobes."""
 
 from dataclasses import dataclass
 
@@ -67,7 +67,7 @@ def region(marked: Flags, row: int, column: int) -> Flags:
 
 
 def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainGrid:
-    """Four samples to a lobe, which miss no top by more than about 0.5 dB."""
+    """Four samples to a lobe, which miss no peak by more than about 0.5 dB."""
     view = antenna.view_uv
     sides = np.clip(2 * np.ceil(4 * view / antenna.lobe_uv).astype(int) + 1, least_side, _MAX_SIDE)
     u, v = (np.linspace(-view, view, side) for side in sides)
@@ -82,7 +82,7 @@ def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainG
 def climb(
     antenna: Antenna, state: Complexes, frequency: int, starts: Complexes, step: complex
 ) -> tuple[Complexes, Reals]:
-    """Zoom in on the top near each start. Returns the directions and their gains."""
+    """Zoom in on the peak near each start. Returns the directions and their gains."""
     offsets = (_ZOOM[None, :] * step.real + 1j * _ZOOM[:, None] * step.imag).ravel()
     offsets = offsets[np.argsort(np.abs(offsets), kind="stable")]
     rows = np.arange(len(starts))
@@ -99,10 +99,10 @@ def climb(
 
 
 def highest_lobes(antenna: Antenna, state: Complexes, count: int = 4) -> Complexes:
-    """The tops of the highest few lobes at every frequency."""
+    """The peaks of the highest few lobes at every frequency."""
     pattern = survey(antenna, state)
-    tops = [np.zeros(1, dtype=complex)]
+    peaks = [np.zeros(1, dtype=complex)]
     for f in range(len(pattern.gain)):
         if (starts := pattern.highest(f, pattern.summits(f), count)).size:
-            tops.append(climb(antenna, state, f, starts, pattern.step)[0])
-    return np.concatenate(tops)
+            peaks.append(climb(antenna, state, f, starts, pattern.step)[0])
+    return np.concatenate(peaks)

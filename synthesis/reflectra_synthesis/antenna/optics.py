@@ -131,7 +131,7 @@ class Optics:
 
 
 class Currents:
-    """−jk/4π · 2n × H · dS for each cell, as (F, Q, 3, N). Too many to keep are made afresh."""
+    """−jk/4π · 2n × H · dS for each cell, as (F, Q, 3, N). Large sets are recomputed each time."""
 
     def __init__(self, optics: Optics, surface: Surface) -> None:
         self._optics, self.surface = optics, surface

@@ -17,7 +17,7 @@ from reflectra_synthesis.geometry.distortion import Distortion
 
 _HARMONICS = 6
 _NEGLIGIBLE = 3e-4
-_BATCH = 128  # of cells, solved between one look for a cancellation and the next
+_BATCH = 128  # cells solved between two checks for a cancellation
 APPROXIMATE = "approximation"
 
 
@@ -86,7 +86,7 @@ class FullWaveAntenna(PolarimetricAntenna):
 
 
 class TurnedAntenna(FullWaveAntenna):
-    """Like elements, each turned by ψ. Their matrices are a series in the state exp(±2jψ)."""
+    """Identical elements, each turned by ψ. Their matrices are a series in the state exp(±2jψ)."""
 
     needs_cell_table = True
 

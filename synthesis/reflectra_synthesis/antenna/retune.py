@@ -13,7 +13,7 @@ from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
 
-_WIDEST_RATIO = 10  # further from the band than this, a frequency is likely a slip of units
+_WIDEST_RATIO = 10  # further from the band than this, a frequency is likely in the wrong unit
 
 
 def retune(design: DesignSpec, antenna: Antenna, frequencies_ghz: list[float]) -> Antenna:

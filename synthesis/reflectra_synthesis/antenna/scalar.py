@@ -1,4 +1,4 @@
-"""Antennas known from geometry: like elements, each with its own weight and position."""
+"""Scalar antennas: identical elements, each with its own weight and position."""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -106,7 +106,7 @@ class CalibratedAntenna(DerivedAntenna):
     def between(self) -> tuple[Complexes, Complexes, Complexes]:
         """For unmeasured directions: the fixed term's sources, kriged gains, and the residue.
 
-        That is kriged too or, for cells that are not points, put down to a mixing of the cells.
+        That is kriged too or, for cells that are not points, attributed to a mixing of the cells.
         """
         found = self.calibration
         ideal = found.setup.model(self.nominal, Points(found.directions))

@@ -15,7 +15,7 @@ from reflectra_synthesis.models.model import Model
 class CorrectedAntenna(DerivedAntenna):
     """Adds the difference between the field measured for a state z₀ and the one predicted.
 
-    As much of it as the aperture could radiate is put down to an error in each cell. The rest
+    As much of it as the aperture could radiate is attributed to an error in each cell. The rest
     goes with (z₀ᴴz)/|z₀|², as in Broyden's update. Unlike a fixed term, both turn with the common
     phase, so a solver cannot take the difference for free gain.
     """

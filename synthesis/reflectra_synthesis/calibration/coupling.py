@@ -22,7 +22,7 @@ _BLOCK_VALUES = 2**21
 
 
 @dataclass(frozen=True)
-class Family:
+class TermFamily:
     """Terms that share their powers of s. `shapes` is (N, D, T) over each cell's D neighbours."""
 
     p: int
@@ -105,12 +105,12 @@ class Coupling:
         width = max(z.shape[1] if self._exact else 0, self._neighbours.shape[1], len(self.spread))
         return np.array_split(z, min(len(z), 1 + z.size * width // _BLOCK_VALUES))
 
-    def _strengths(self, c: Complexes) -> Iterator[tuple[Family, Complexes]]:
+    def _strengths(self, c: Complexes) -> Iterator[tuple[TermFamily, Complexes]]:
         ends = np.cumsum([len(family.spread) for family in self.families])
         for family, own in zip(self.families, np.split(c, ends[:-1]), strict=True):
             yield family, family.shapes @ own
 
-    def _scatter(self, z: Complexes, c: Complexes) -> "_Wave":
+    def _scatter(self, z: Complexes, c: Complexes) -> "_CoupledCurrents":
         s = np.sqrt(np.where(z == 0, 1e-12, z))
         powers = sorted({family.q for family in self.families})
         left = sorted({family.p for family in self.families})
@@ -124,13 +124,13 @@ class Coupling:
         links = sum(
             part * (s**q)[:, self._neighbours] for q, part in zip(powers, summed, strict=True)
         )
-        return _Wave(
+        return _CoupledCurrents(
             s, np.asarray(links), self._neighbours, self._turns, self._exact and bool(c.any())
         )
 
 
 @dataclass(frozen=True)
-class _Wave:
+class _CoupledCurrents:
     """The currents of S states, given each cell's links (S, N, D) to its neighbours."""
 
     s: Complexes
@@ -172,14 +172,14 @@ class _Wave:
 
 def _families(
     offset: Complexes, distance: Reals, phase: float, ratio: Complexes, hand: int
-) -> Iterator[Family]:
+) -> Iterator[TermFamily]:
     """Distances are in pitches, and `phase` is the wave's over one pitch."""
 
-    def waves(p: int, q: int, decays: tuple[int, ...], spread: float) -> Family:
+    def waves(p: int, q: int, decays: tuple[int, ...], spread: float) -> TermFamily:
         # Turning the pair of cells together changes nothing, which fixes the bearing's power.
         wave = ratio * np.exp(-1j * (phase * distance + (p + q) * hand * np.angle(offset)))
         shapes = wave[..., None] / np.maximum(distance, 0.5)[..., None] ** np.array(decays)
-        return Family(p, q, shapes, np.full(len(decays), spread))
+        return TermFamily(p, q, shapes, np.full(len(decays), spread))
 
     pairs = [(p, q) for p in (1, -1, 3, -3) for q in (1, -1, 3, -3)] if hand else [(0, 2)]
     for p, q in pairs:
@@ -189,4 +189,4 @@ def _families(
     offsets = np.unique(rounded[distance < _OFFSET_REACH])
     if len(offsets) <= 40:
         shapes = ratio[..., None] * (rounded[..., None] == offsets)
-        yield Family(*pairs[0], shapes, np.full(len(offsets), 0.01 if hand else 0.03))
+        yield TermFamily(*pairs[0], shapes, np.full(len(offsets), 0.01 if hand else 0.03))

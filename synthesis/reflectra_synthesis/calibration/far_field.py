@@ -1,4 +1,4 @@
-"""A probe in the near field: saying so, and reporting what a beam focused on it does far away."""
+"""The far-field report of a beam that was focused on a near probe."""
 
 from dataclasses import replace
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.calibration.regression import (
-    Design,
+    DesignMatrix,
     Estimate,
     energy,
     independent_directions,
@@ -42,7 +42,7 @@ def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Flags
     found = np.zeros(z.shape[1], dtype=bool)
     while True:
         current = np.where(found, z.conj(), z)
-        design = Design(current)
+        design = DesignMatrix(current)
         rest, mirrored = design.unexplained(readings), design.unexplained(current.conj())
         own = energy(design.columns(readings), 0)
         room = energy(mirrored, 0) + 1e-6 * len(z)  # none with two phases, where conj(z) is z
@@ -50,7 +50,9 @@ def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Flags
         benefit = (gained - own / design.noise_gain) * ~found
         benefit *= gained / room > _SILENT**2 * cell_power * own.sum()
         # Chance gains about one variance, give or take less the more directions agree.
-        by_chance = (3 + 9 / independent_directions(rest)) * energy(rest) / design.freedom
+        by_chance = (
+            (3 + 9 / independent_directions(rest)) * energy(rest) / design.degrees_of_freedom
+        )
         clear = benefit > max(by_chance, 0.5 * benefit.max())
         if not clear.any():
             return found

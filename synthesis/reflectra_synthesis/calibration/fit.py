@@ -12,9 +12,9 @@ from reflectra_synthesis.calibration import faults
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, couplings_of
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
-from reflectra_synthesis.calibration.plan import Roles, check_calibratable, roles_of
+from reflectra_synthesis.calibration.plan import StateRoles, check_calibratable, roles_of
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
-from reflectra_synthesis.calibration.regression import Design, fit_coupling
+from reflectra_synthesis.calibration.regression import DesignMatrix, fit_coupling
 from reflectra_synthesis.calibration.report import (
     cell_report,
     error_db,
@@ -47,12 +47,14 @@ class _Data:
     z: Complexes
     values: Complexes
     directions: Complexes
-    roles: Roles
+    roles: StateRoles
     known: Flags
     unread: Flags
 
     def only(self, keep: Flags) -> "_Data":
-        roles = Roles(self.roles.reference[keep], self.roles.held_out[keep], self.roles.by_flips)
+        roles = StateRoles(
+            self.roles.reference[keep], self.roles.held_out[keep], self.roles.by_flips
+        )
         z, values, known = self.z[:, keep], self.values[:, :, keep], self.known[:, keep]
         return _Data(z, values, self.directions, roles, known, self.unread)
 
@@ -92,7 +94,9 @@ def fit_calibration(
             _check_enough(antenna, readings, screening, roles)
             values, drift = screening.corrected()
             unread = screening.unread_cells(antenna.middle)
-            data = _Data(z.swapaxes(0, 1), values, grid.directions, roles, ~screening.wild, unread)
+            data = _Data(
+                z.swapaxes(0, 1), values, grid.directions, roles, ~screening.outlying, unread
+            )
             shown = progress if done == 1 else lambda fraction: None
             calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
             predicted = CalibratedAntenna(antenna, calibration).readings(z, Points(grid.directions))
@@ -133,10 +137,10 @@ def fit_calibration(
 
 
 def _check_enough(
-    antenna: Antenna, readings: Readings, screening: OutlierScreen, roles: Roles
+    antenna: Antenna, readings: Readings, screening: OutlierScreen, roles: StateRoles
 ) -> None:
     """Refuse readings whose outliers leave some direction with too few states to fit."""
-    kept = ~screening.wild
+    kept = ~screening.outlying
     if roles.by_flips:
         enough = kept[:, roles.reference].any(axis=1) & (kept.mean(axis=1) > 0.5)
     else:
@@ -161,7 +165,7 @@ def _fit_readings(
     return _fit(antenna, stated, fitted, progress)
 
 
-def _method(roles: Roles, count: int) -> str:
+def _method(roles: StateRoles, count: int) -> str:
     if roles.by_flips:
         return "flip"
     return "quick" if (~roles.held_out & ~roles.reference).sum() <= 1.5 * count else "random"
@@ -211,7 +215,7 @@ def _fit(
     hand = antenna.cell.hand
     coupling, x = _couple(antenna, hand, z, data, progress)
     if coupling.size:  # the set-up shows more clearly with the coupling taken out
-        columns = Design(x[antenna.middle]).columns(data.values[antenna.middle, 0])
+        columns = DesignMatrix(x[antenna.middle]).columns(data.values[antenna.middle, 0])
         setup = fit_setup(antenna, stated, data.directions, columns)
     nominal = setup.model(antenna, Points(data.directions)).columns()[:, 0]
     harmonics = len(HARMONICS) if hand and coupling.size else 1

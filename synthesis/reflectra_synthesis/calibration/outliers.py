@@ -1,4 +1,4 @@
-"""Tests that tell a wild reading from noise and from a model's own error.
+"""Tests that tell an outlying reading from noise and from a model's own error.
 
 Each test takes one frequency and channel, with S states in M directions. A reading must stand far
 above the scatter of the others, and also be wrong by a good share of a typical reading.
@@ -7,7 +7,7 @@ above the scatter of the others, and also be wrong by a good share of a typical 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.calibration.regression import Design, energy
+from reflectra_synthesis.calibration.regression import DesignMatrix, energy
 from reflectra_synthesis.calibration.structure import factorise
 
 CLEAR = 8.0  # times the median miss, which is 6.7 standard deviations of complex noise
@@ -44,40 +44,42 @@ def regression_outliers(
     """
     from scipy.special import fdtri
 
-    wild = np.zeros(values.shape, dtype=bool)
+    outlying = np.zeros(values.shape, dtype=bool)
     if len(x) < x.shape[1] + 5:
-        return wild
-    design = Design(np.asarray(x))
+        return outlying
+    design = DesignMatrix(np.asarray(x))
     rest, spare = design.unexplained(np.asarray(values)), design.spare()
     parts = 2 if np.iscomplexobj(values) else 1
-    freedom = design.freedom - np.arange(1, max(design.freedom // 2, 1) + 1)
-    limits = np.maximum(fdtri(parts, parts * freedom, 1 - _BY_CHANCE), _LEAST_RATIO)
+    degrees_of_freedom = design.degrees_of_freedom - np.arange(
+        1, max(design.degrees_of_freedom // 2, 1) + 1
+    )
+    limits = np.maximum(fdtri(parts, parts * degrees_of_freedom, 1 - _BY_CHANCE), _LEAST_RATIO)
     visible = np.abs(rest) > 0.5 * _LEAST_MISS * typical * np.maximum(spare, _SPARE)[:, None]
     for m in np.flatnonzero(visible.any(axis=0)):
-        rows, projector = _deletions(design, rest[:, m], spare, limits, freedom)
+        rows, projector = _deletions(design, rest[:, m], spare, limits, degrees_of_freedom)
         if not rows.size:
             continue
         inverse = np.linalg.inv(projector[rows])
         errors = inverse @ rest[rows, m]
-        noise = energy(rest[:, m] - projector @ errors) / freedom[len(rows) - 1]
+        noise = energy(rest[:, m] - projector @ errors) / degrees_of_freedom[len(rows) - 1]
         # What the model omits adds up in phase in a focused beam, and so grows with the reading.
         expected = np.minimum(sizes[rows, m], np.abs(sizes[rows, m] - np.abs(errors)))
         growth = np.maximum(expected / (typical[m] + _TINY), 1)
         least = np.sqrt(_LEAST_RATIO * noise * inverse.diagonal().real)
         least = np.maximum(least, max(_LEAST_MISS * typical[m], floor[m]))
-        wild[rows, m] = np.abs(errors) > growth * least
-    return wild
+        outlying[rows, m] = np.abs(errors) > growth * least
+    return outlying
 
 
 def _deletions(
-    design: Design, rest: Complexes, spare: Reals, limits: Reals, freedom: Integers
+    design: DesignMatrix, rest: Complexes, spare: Reals, limits: Reals, degrees_of_freedom: Integers
 ) -> tuple[Integers, Complexes]:
     """The rows (K,) up to the last significant deletion, and their residuals' patterns (S, K)."""
     rows: list[int] = []
     patterns, significant = [], 0
     basis = np.zeros((len(rest), 0), dtype=rest.dtype)
     first = float(energy(rest))
-    for limit, left in zip(limits, freedom, strict=True):
+    for limit, left in zip(limits, degrees_of_freedom, strict=True):
         gained = np.abs(rest) ** 2 / np.where(spare > _SPARE, spare, np.inf)
         row = int(gained.argmax())
         if gained[row] <= 1e-14 * first or len(rows) >= significant + _LOOK_AHEAD:
@@ -163,13 +165,13 @@ def flip_outliers(columns: Complexes, nominal: Complexes, noise: Reals) -> Flags
     lit = np.maximum(np.abs(nominal), np.sqrt(np.mean(np.abs(nominal) ** 2, axis=1))[:, None])
     gain = np.quantile(np.abs(columns) / (np.abs(nominal) + _TINY), 0.6, axis=1)
     usual = np.minimum(gain[:, None] * lit, 10 * np.median(np.abs(columns), axis=1)[:, None])
-    wild = np.abs(columns) > 4 * usual + 2 * CLEAR * noise[:, None]
+    outlying = np.abs(columns) > 4 * usual + 2 * CLEAR * noise[:, None]
     if len(columns) >= 5:  # a cell's own error shows in every direction, and an outlier in one
-        miss = np.abs(columns - factorise(columns * ~wild, nominal * ~wild).times(nominal))
+        miss = np.abs(columns - factorise(columns * ~outlying, nominal * ~outlying).times(nominal))
         share = miss / (usual + _TINY)
         scatter = np.maximum(np.median(share, axis=0), np.median(share, axis=1)[:, None])
-        wild |= share > np.maximum(CLEAR * scatter, 0.5)
-    return np.asarray(wild)
+        outlying |= share > np.maximum(CLEAR * scatter, 0.5)
+    return np.asarray(outlying)
 
 
 def pattern_outliers(sizes: Reals, predicted: Reals, directions: Complexes) -> Flags:

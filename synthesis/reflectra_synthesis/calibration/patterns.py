@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.plan import Roles
-from reflectra_synthesis.calibration.regression import Design, Estimate, energy
+from reflectra_synthesis.calibration.plan import StateRoles
+from reflectra_synthesis.calibration.regression import DesignMatrix, Estimate, energy
 from reflectra_synthesis.calibration.structure import (
     Factors,
     believed_residue,
@@ -16,10 +16,10 @@ from reflectra_synthesis.calibration.structure import (
 )
 
 
-def estimate_columns(x: Complexes, values: Complexes, roles: Roles) -> Estimate:
+def estimate_columns(x: Complexes, values: Complexes, roles: StateRoles) -> Estimate:
     """Each cell's field. By flips it is the paper's (F⁺ − Fₙ)/2zₙ, for a step of any size."""
     if not roles.by_flips:
-        return Design(x).estimate(values)
+        return DesignMatrix(x).estimate(values)
     steps = x - x[0]
     steps[np.count_nonzero(np.abs(steps) > 1e-6, axis=1) != 1] = 0
     returns = values[roles.reference]
@@ -44,7 +44,7 @@ class PatternFit:
 
 
 def fit_patterns(
-    sent: Complexes, values: Complexes, nominal: Complexes, roles: Roles
+    sent: Complexes, values: Complexes, nominal: Complexes, roles: StateRoles
 ) -> PatternFit:
     """From ports (H, S, N) and readings (C, S, M). Both channels share the cells' factors."""
     x = sent[0]
@@ -79,12 +79,14 @@ def _harmonic_gains(x: Complexes, radiated: Complexes, readings: Complexes) -> C
     """(H − 1, M): per direction, the gain of each other harmonic, from what x leaves."""
     if not len(radiated):
         return np.zeros((0, readings.shape[1]), dtype=complex)
-    design = Design(x)
+    design = DesignMatrix(x)
     features = design.unexplained(radiated.transpose(1, 2, 0)).swapaxes(0, 1)  # (M, S, H − 1)
     rest = design.unexplained(readings).T[..., None]
     gram = features.conj().swapaxes(1, 2) @ features
     ridge = (
-        gram.trace(axis1=1, axis2=2).real[:, None, None] / (gram.shape[1] * design.freedom) + 1e-300
+        gram.trace(axis1=1, axis2=2).real[:, None, None]
+        / (gram.shape[1] * design.degrees_of_freedom)
+        + 1e-300
     )
     return np.linalg.solve(
         gram + ridge * np.eye(gram.shape[1]), features.conj().swapaxes(1, 2) @ rest

@@ -83,7 +83,7 @@ def _balanced(settings: Reals, cell: Cell) -> Reals:
 
 
 @dataclass(frozen=True)
-class Roles:
+class StateRoles:
     """What each of S states is for. A flip differs from the reference in one cell."""
 
     reference: Flags
@@ -91,7 +91,7 @@ class Roles:
     by_flips: bool
 
 
-def roles_of(states: Complexes) -> Roles:
+def roles_of(states: Complexes) -> StateRoles:
     """Work out the roles from the states (S, N) alone, so that a user's own plan serves too."""
     count = states.shape[1]
     changed = np.abs(states - states[0]) > 1e-6
@@ -105,4 +105,4 @@ def roles_of(states: Complexes) -> Roles:
         varied = np.flatnonzero(~reference)
         spare = int(np.clip(len(varied) - count - count // 4, 0, HELD_OUT))
         held_out[varied[len(varied) - spare :]] = True
-    return Roles(reference, held_out, by_flips)
+    return StateRoles(reference, held_out, by_flips)

@@ -34,7 +34,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Grid:
+class ReadingGrid:
     """Values (F, C, S, M) of the states that were read in every one of M directions."""
 
     values: Complexes
@@ -51,7 +51,9 @@ def overflowed(values: Complexes) -> Flags:
     return np.asarray(~(np.abs(values) < OVERFLOW))
 
 
-def arrange(readings: Readings, frequencies_ghz: list[float], skipped: Flags | None = None) -> Grid:
+def arrange(
+    readings: Readings, frequencies_ghz: list[float], skipped: Flags | None = None
+) -> ReadingGrid:
     """Average repeated readings, and keep the largest part that is complete.
 
     Args:
@@ -85,7 +87,7 @@ def arrange(readings: Readings, frequencies_ghz: list[float], skipped: Flags | N
     at = (readings.frequency, np.cumsum(rows)[row] - 1, np.cumsum(columns)[place] - 1)
     places = np.where(inside, np.ravel_multi_index(at, missing.shape, mode="clip"), -1)
     left_out = int(np.count_nonzero(~inside))
-    return Grid(
+    return ReadingGrid(
         values, directions[columns], states[rows], passes[columns], left_out, places, missing
     )
 
@@ -131,3 +133,25 @@ def _passes(time_s: Reals, place: Integers, count: int) -> Integers:
     order = np.argsort(start)
     fresh = start[order][1:] > np.maximum.accumulate(end[order])[:-1]
     return np.asarray(np.concatenate([[0], np.cumsum(fresh)])[np.argsort(order)])
+
+
+def drift_of(grid: ReadingGrid, reference: Flags) -> Complexes:
+    """The slow change of the range's gain and phase, seen each time the `reference` state recurs.
+
+    Returns:
+        (F, 1, S, M): the log of each reading's drift since the first reading of its pass.
+    """
+    drift = np.zeros_like(grid.values[:, :1])
+    for number in np.unique(grid.passes):
+        together = grid.passes == number
+        for f, values in enumerate(grid.values[:, 0][..., together]):
+            returns = values[reference]
+            power = np.sum(np.abs(returns) ** 2, axis=1).mean()
+            ratio = (returns @ returns.mean(axis=0).conj() + 1e-300) / (power + 1e-300)
+            change = np.log(np.abs(ratio)) + 1j * np.unwrap(np.angle(ratio))
+            # In a null of the reference beam, what looks like drift is noise.
+            usual = np.median(np.sum(np.abs(values) ** 2, axis=1))
+            trust = min(power / (usual + 1e-300), 1.0) ** 2
+            between = np.interp(grid.states, grid.states[reference], trust * (change - change[0]))
+            drift[f, 0][:, together] = between[:, None]
+    return drift

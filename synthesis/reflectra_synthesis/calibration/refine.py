@@ -121,44 +121,48 @@ class Refinement:
         outliers = _outliers(probed, directions, rounds)
         aimed = np.where(outliers, 0, [each.readings for each in rounds])[..., self._aim]
         most = np.sqrt(probed.in_phase_gain(goal.aim.real, goal.aim.imag))
-        for each, wild in zip(rounds, outliers, strict=True):
+        for each, outlying in zip(rounds, outliers, strict=True):
             state = antenna.cell.response(each.settings)
             predicted = seen.radiate(state, Points(directions))[:, 0]
-            read = np.where(wild, 0, each.readings)
+            read = np.where(outlying, 0, each.readings)
             field = _in_model_phase(probed, directions, read, predicted, has_phase)
-            if size is None and (~wild).any(axis=1).all():  # once, so that a change of gain shows
-                size, self._in_dbi = _scale(probed, field, predicted * ~wild)
+            if (
+                size is None and (~outlying).any(axis=1).all()
+            ):  # once, so that a change of gain shows
+                size, self._in_dbi = _scale(probed, field, predicted * ~outlying)
                 if not self._in_dbi:  # no round can have beaten all the cells in phase
                     unit = np.linalg.norm(read, axis=1) / (np.linalg.norm(field, axis=1) + 1e-30)
                     size = np.minimum(size, most * unit / (np.abs(aimed).max(axis=0) + 1e-30))
-            field = np.where(wild, predicted, field * (1 if size is None else size[:, None]))
+            field = np.where(outlying, predicted, field * (1 if size is None else size[:, None]))
             seen = corrected = CorrectedAntenna(seen, state, directions, field)
             current = corrected if probed is antenna else corrected.carried_to(current)
             self._antennas.append(current)
             if probed is not antenna:
                 field = current.radiate(state, Points(directions))[:, 0]
             score = _score(goal, field[:, None, places], state)
-            unjudged = wild[:, self._aim].any() or (len(directions) < _FEW_READINGS and wild.any())
+            unjudged = outlying[:, self._aim].any() or (
+                len(directions) < _FEW_READINGS and outlying.any()
+            )
             self._ranks.append((unjudged, max(-(score["margin_db"] or 0), 0), score["cost_db"]))
-            self.scores.append(self._as_read(score, each, wild, field, antenna.middle))
+            self.scores.append(self._as_read(score, each, outlying, field, antenna.middle))
 
     def _as_read(
-        self, score: dict[str, Any], read: Round, wild: Flags, field: Complexes, middle: int
+        self, score: dict[str, Any], read: Round, outlying: Flags, field: Complexes, middle: int
     ) -> dict[str, Any]:
         """A score of `field`, with its gain put back on the receiver's own scale."""
-        level_db = decibels(np.abs(np.where(wild, 0, read.readings)) ** 2)
+        level_db = decibels(np.abs(np.where(outlying, 0, read.readings)) ** 2)
         cost_db = score["cost_db"]
         if isinstance(self._goal.objective, Gain):
             places = nearest_measured(self._directions, self._goal.objective.directions)[0]
             added_db = decibels(np.abs(field) ** 2) - level_db
-            counted = places if not wild[:, places].all() else slice(None)
-            added_db = added_db[:, counted][~wild[:, counted]]
+            counted = places if not outlying[:, places].all() else slice(None)
+            added_db = added_db[:, counted][~outlying[:, counted]]
             cost_db += float(added_db.mean()) if added_db.size else 0.0
-        points = np.arange(1, wild.shape[1] + 1) if read.points is None else read.points
+        points = np.arange(1, outlying.shape[1] + 1) if read.points is None else read.points
         return score | {
             "cost_db": cost_db,
-            "level_db": None if wild[middle, self._aim] else float(level_db[middle, self._aim]),
-            "outliers": [f"point {point}" for point in np.sort(points[wild.any(axis=0)])],
+            "level_db": None if outlying[middle, self._aim] else float(level_db[middle, self._aim]),
+            "outliers": [f"point {point}" for point in np.sort(points[outlying.any(axis=0)])],
         }
 
     @property
@@ -211,22 +215,24 @@ class Refinement:
 def _outliers(antenna: Antenna, directions: Complexes, rounds: Sequence[Round]) -> Flags:
     """(R, F, M): overflows, and spikes and dropouts as far as other readings can show them."""
     values = np.array([each.readings for each in rounds])
-    wild = overflowed(values)
-    sizes = np.abs(np.where(wild, 0, values))
+    outlying = overflowed(values)
+    sizes = np.abs(np.where(outlying, 0, values))
     states = antenna.cell.response(np.array([each.settings for each in rounds]))
     predicted = np.abs(antenna.radiate(states, Points(directions))[:, :, 0])
     if len(directions) >= _FEW_READINGS:
-        for r, f in np.ndindex(wild.shape[:2]):
-            wild[r, f] |= pattern_outliers(sizes[r, f], predicted[r, f], directions)
-        return wild
+        for r, f in np.ndindex(outlying.shape[:2]):
+            outlying[r, f] |= pattern_outliers(sizes[r, f], predicted[r, f], directions)
+        return outlying
     # Refining moves a beam's top by a few dB at most. Of two rounds, the first is believed.
     for f, top in enumerate(predicted[0].argmax(axis=1)):
-        tops = sizes[~wild[:, f, top], f, top]
+        tops = sizes[~outlying[:, f, top], f, top]
         if tops.size:
             usual = np.median(tops) if len(tops) > 2 else tops[0]
-            wild[:, f] |= sizes[:, f] > 10**0.5 * usual
-            wild[:, f, top] |= level_outliers(sizes[:, f, top], usual + 0 * sizes[:, f, top], 0.0)
-    return wild
+            outlying[:, f] |= sizes[:, f] > 10**0.5 * usual
+            outlying[:, f, top] |= level_outliers(
+                sizes[:, f, top], usual + 0 * sizes[:, f, top], 0.0
+            )
+    return outlying
 
 
 def _scale(antenna: Antenna, field: Complexes, predicted: Complexes) -> tuple[Reals, bool]:

@@ -19,7 +19,7 @@ class Estimate:
     variance: Reals
 
 
-class Design:
+class DesignMatrix:
     """Excitations (S, N), prepared for fitting readings (S, ...) as a constant plus x·columns."""
 
     def __init__(self, x: Complexes) -> None:
@@ -27,7 +27,7 @@ class Design:
         gram = self._x.conj().T @ self._x
         self._inverse = np.linalg.inv(gram + _RIDGE * len(x) * np.eye(len(gram)))
         self.noise_gain: Reals = self._inverse.diagonal().real
-        self.freedom = max(len(x) - x.shape[1] - 1, 1)
+        self.degrees_of_freedom = max(len(x) - x.shape[1] - 1, 1)
 
     def columns(self, readings: Complexes) -> Complexes:
         return np.asarray(self._inverse @ (self._x.conj().T @ readings)).T
@@ -57,7 +57,7 @@ class Design:
         return whole
 
     def estimate(self, readings: Complexes) -> Estimate:
-        noise = energy(self.unexplained(readings), 0) / self.freedom
+        noise = energy(self.unexplained(readings), 0) / self.degrees_of_freedom
         return Estimate(self.columns(readings), np.outer(noise, self.noise_gain))
 
 
@@ -79,12 +79,12 @@ def fit_coupling(coupling: Coupling, z: Complexes, readings: Complexes) -> Compl
     left, strength, _ = np.linalg.svd(readings - readings.mean(axis=0), full_matrices=False)
     readings = (left * strength)[:, :_MOST_PATTERNS]
     c = np.zeros(len(coupling.spread), dtype=complex)
-    design = Design(z)
+    design = DesignMatrix(z)
     rest = design.unexplained(readings)
     first = float(energy(rest))
     if first <= 1e-12 * energy(readings):
         return None
-    samples = design.freedom * independent_directions(rest)
+    samples = design.degrees_of_freedom * independent_directions(rest)
     damping = 0.3
     for step in range(30):
         noise = float(energy(rest)) / samples
@@ -98,7 +98,7 @@ def fit_coupling(coupling: Coupling, z: Complexes, readings: Complexes) -> Compl
         for _ in range(8):
             damped = curvature + damping * np.diag(curvature.diagonal())
             trial = c + coupling.spread * np.linalg.solve(damped, push)
-            trial_design = Design(coupling.excite(z, trial))
+            trial_design = DesignMatrix(coupling.excite(z, trial))
             trial_rest = trial_design.unexplained(readings)
             after = float(energy(trial_rest) + noise * energy(trial / coupling.spread))
             if after < before:

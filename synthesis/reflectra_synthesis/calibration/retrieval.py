@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
-from reflectra_synthesis.calibration.regression import Design, energy
+from reflectra_synthesis.calibration.regression import DesignMatrix, energy
 from reflectra_synthesis.calibration.structure import factorise
 
 _FREE_STATES_PER_ELEMENT = 4  # with fewer, magnitudes do not fix one direction's N fields
@@ -41,7 +41,7 @@ def recover_phases(z: Complexes, magnitudes: Reals, nominal: Complexes, known: F
         guess: Complexes = np.where(known, magnitudes * np.exp(1j * np.angle(field)), scaled)
         return guess
 
-    design = Design(z)
+    design = DesignMatrix(z)
     alone = np.array(
         [
             _spectral_cells(z, magnitudes[:, [m]], np.ones_like(columns[:1]))
@@ -112,7 +112,7 @@ def _minimise(
     return float(result.fun), result.x.view(complex)
 
 
-def _reflect(design: Design, magnitudes: Reals, field: Complexes, known: Flags) -> Complexes:
+def _reflect(design: DesignMatrix, magnitudes: Reals, field: Complexes, known: Flags) -> Complexes:
     """Relaxed averaged alternating reflections: bold to leave shallow traps, then gentle."""
     for relaxation in np.repeat([0.9, 0.5], 100):
         measured = np.where(known, magnitudes * field / (np.abs(field) + 1e-300), field)

@@ -6,10 +6,9 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.calibration import outliers
-from reflectra_synthesis.calibration.drift import drift_of
-from reflectra_synthesis.calibration.plan import Roles
-from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
-from reflectra_synthesis.calibration.regression import Design
+from reflectra_synthesis.calibration.plan import StateRoles
+from reflectra_synthesis.calibration.readings import Readings, arrange, drift_of, overflowed
+from reflectra_synthesis.calibration.regression import DesignMatrix
 from reflectra_synthesis.calibration.structure import factorise
 
 _SUSPECT = 3.5  # times the upper quartile, which a Rayleigh magnitude passes once in 20 million
@@ -17,7 +16,7 @@ _TINY = 1e-300
 
 
 class OutlierScreen:
-    """A grid of readings, in which `wild` (F, S, M) marks the values that are left out.
+    """A grid of readings, in which `outlying` (F, S, M) marks the values that are left out.
 
     Args:
         readings: The raw readings.
@@ -32,7 +31,7 @@ class OutlierScreen:
         readings: Readings,
         frequencies_ghz: list[float],
         z: Complexes,
-        roles: Roles,
+        roles: StateRoles,
         nominal: Complexes,
     ) -> None:
         self._readings, self._frequencies_ghz = readings, frequencies_ghz
@@ -40,7 +39,7 @@ class OutlierScreen:
         # A reference that recurs is judged by its other visits, and not by a model.
         self._recurring = roles.reference & (roles.reference.sum() >= 3)
         self._skipped: Flags = np.asarray(overflowed(readings.values).any(axis=1))
-        self.wild: Flags
+        self.outlying: Flags
         self.grid = arrange(readings, frequencies_ghz, self._skipped)
         self._typical = self._typical_sizes()
         self._skip(self._impossible())
@@ -48,7 +47,7 @@ class OutlierScreen:
         self._screen()
 
     def corrected(self) -> tuple[Complexes, Complexes]:
-        """Take out the drift, and put the others' estimate in the place of each wild value.
+        """Take out the drift, and put the others' estimate in the place of each outlying value.
 
         Least squares on such values gives what it would give without those readings. Magnitudes
         get no estimate here, since phase retrieval makes its own.
@@ -57,7 +56,7 @@ class OutlierScreen:
             The values (F, C, S, M), and the log of their drift (F, 1, S, M).
         """
         values, drift = self._without_drift()
-        for f in np.flatnonzero(self.wild.any(axis=(1, 2))).tolist():
+        for f in np.flatnonzero(self.outlying.any(axis=(1, 2))).tolist():
             for channel in values[f]:
                 if self._roles.by_flips:
                     self._fill_flips(f, channel)
@@ -76,20 +75,20 @@ class OutlierScreen:
         """
         if self._roles.by_flips:
             return False
-        before, self.wild = self.wild, self._certain | self._unexplained(predicted)
+        before, self.outlying = self.outlying, self._certain | self._unexplained(predicted)
         if self._keep_good_repeats(predicted):
-            self.wild = self._certain | self._unexplained(predicted)
+            self.outlying = self._certain | self._unexplained(predicted)
             return True
-        return not np.array_equal(before, self.wild)
+        return not np.array_equal(before, self.outlying)
 
     def rows(self) -> Integers:
         """The rows of the raw readings that are left out as outliers."""
         places = self.grid.places
-        return np.flatnonzero((self._skipped | self.wild.ravel()[places]) & (places >= 0))
+        return np.flatnonzero((self._skipped | self.outlying.ravel()[places]) & (places >= 0))
 
     def unread_cells(self, f: int) -> Flags:
         """(N,): the cells that were changed in no reading that is kept, at frequency number `f`."""
-        kept = ~self.wild[f].all(axis=1) & ~self._roles.held_out
+        kept = ~self.outlying[f].all(axis=1) & ~self._roles.held_out
         if not self._roles.by_flips:
             return np.zeros(self._z.shape[2], dtype=bool)
         rows, cells, _ = self._flips(f)
@@ -122,13 +121,13 @@ class OutlierScreen:
 
     def _unlike_repeats(self) -> Flags:
         """The rows whose magnitude is far from the median of three or more repeats."""
-        wild = np.zeros_like(self._skipped)
+        outlying = np.zeros_like(self._skipped)
         rows = np.flatnonzero(~self._skipped & (self.grid.places >= 0))
         _, group, counts = np.unique(
             self.grid.places[rows], return_inverse=True, return_counts=True
         )
         if not (repeated := counts[group] >= 3).any():
-            return wild
+            return outlying
         first, typical = np.cumsum(counts) - counts, self._of_rows(self._typical[:, :, None])[rows]
         for sizes, usual in zip(np.abs(self._readings.values[rows]).T, typical.T, strict=True):
             ranked = sizes[np.lexsort((sizes, group))]
@@ -137,8 +136,8 @@ class OutlierScreen:
             miss = np.maximum(np.maximum(low - sizes, sizes - high), 0)
             share = miss / (np.maximum(usual, high) + _TINY)
             scatter = np.quantile(share[repeated], 0.8)
-            wild[rows] |= repeated & (share > max(outliers.CLEAR * scatter, 0.2))
-        return wild
+            outlying[rows] |= repeated & (share > max(outliers.CLEAR * scatter, 0.2))
+        return outlying
 
     def _screen(self) -> None:
         """Apply the tests that need no fit."""
@@ -149,31 +148,31 @@ class OutlierScreen:
                 self._certain[f, visits] |= outliers.reference_outliers(
                     self.grid.values[f, c, visits], self.grid.states[visits], self._typical[f, c]
                 )
-        self.wild = self._certain.copy()
+        self.outlying = self._certain.copy()
         if self._roles.by_flips:
             self._screen_flips()
-            self.wild = self._certain | (self.wild & self._could_be_wild())
+            self.outlying = self._certain | (self.outlying & self._could_be_outlying())
         elif self._readings.has_phase:
-            self.wild |= self._unexplained(None)
+            self.outlying |= self._unexplained(None)
         else:  # only suspects, which `revise` takes back if the fit explains them
             high = np.abs(self.grid.values) > _SUSPECT * self._typical[:, :, None]
             spare = self._z.shape[1] >= 4 * self._z.shape[2]
-            self.wild |= high.any(axis=1) & ~self._recurring[:, None] & spare
+            self.outlying |= high.any(axis=1) & ~self._recurring[:, None] & spare
             return
-        if self.wild.any():
+        if self.outlying.any():
             values, drift = self.corrected()
             if self._keep_good_repeats(values * np.exp(drift), drifted=True):
                 self._screen()
 
     def _keep_good_repeats(self, expected: Complexes, *, drifted: bool = False) -> bool:
-        """Where a wild value is a mean of repeats, skip only those far from what is expected."""
+        """Where an outlier is a mean of repeats, skip only those far from what is expected."""
         places = self.grid.places
-        rows = np.flatnonzero(self.wild.ravel()[places] & (places >= 0) & ~self._skipped)
+        rows = np.flatnonzero(self.outlying.ravel()[places] & (places >= 0) & ~self._skipped)
         if len(np.unique(places[rows])) == len(rows):
             return False
         expected = expected if drifted else expected * np.exp(self._without_drift()[1])
         miss = np.abs(np.abs(self._readings.values) - self._of_rows(expected))[rows].max(axis=1)
-        least = np.full(self.wild.size, np.inf)
+        least = np.full(self.outlying.size, np.inf)
         np.minimum.at(least, places[rows], miss)
         worse = np.zeros_like(self._skipped)
         worse[rows] = miss > 3 * least[places[rows]]
@@ -183,11 +182,11 @@ class OutlierScreen:
 
     def _without_drift(self) -> tuple[Complexes, Complexes]:
         values, visits = self.grid.values.copy(), np.flatnonzero(self._roles.reference)
-        for f, m in np.argwhere(self.wild[:, visits].any(axis=1)):
-            wild = self.wild[f, visits, m]
+        for f, m in np.argwhere(self.outlying[:, visits].any(axis=1)):
+            outlying = self.outlying[f, visits, m]
             for channel in values[f, :, :, m]:
-                channel[visits[wild]] = _continued(
-                    self.grid.states[visits], channel[visits], wild, self._typical[f, 0, m]
+                channel[visits[outlying]] = _continued(
+                    self.grid.states[visits], channel[visits], outlying, self._typical[f, 0, m]
                 )
         drift = drift_of(replace(self.grid, values=values), self._roles.reference)
         return values * np.exp(-drift), drift
@@ -197,7 +196,7 @@ class OutlierScreen:
         # Two visits cannot tell drift from an outlier, until the other states have judged them.
         trusted = predicted is not None or self._recurring.any()
         values = self._without_drift()[0] if trusted else self.grid.values
-        wild = np.zeros_like(self.wild)
+        outlying = np.zeros_like(self.outlying)
         for f, c in np.ndindex(values.shape[:2]):
             usable = ~self._certain[f] & ~self._recurring[:, None]
             floor: Reals = np.zeros(values.shape[3])
@@ -208,15 +207,15 @@ class OutlierScreen:
                 read, typical = values[f, c][at], self._typical[f, c, columns]
                 model = 0 * read if predicted is None else predicted[f, c][at]
                 if self._readings.has_phase:
-                    wild[f][at] |= outliers.regression_outliers(
+                    outlying[f][at] |= outliers.regression_outliers(
                         z, read - model, np.abs(read), typical, floor[columns]
                     )
                     continue
                 for k, m in enumerate(columns):
-                    wild[f, kept, m] |= outliers.magnitude_outliers(
+                    outlying[f, kept, m] |= outliers.magnitude_outliers(
                         z, np.abs(read[:, k]), model[:, k], typical[k], floor[m]
                     )
-        return wild & self._could_be_wild()
+        return outlying & self._could_be_outlying()
 
     def _error_of_fit(self, values: Complexes, predicted: Complexes) -> Reals:
         """(M,): the largest error to expect of a state that the fit never saw."""
@@ -228,22 +227,22 @@ class OutlierScreen:
         miss = np.median(np.abs(values - predicted)[held], axis=0)
         return np.asarray(4 * miss)
 
-    def _could_be_wild(self) -> Flags:
+    def _could_be_outlying(self) -> Flags:
         """(F, S, M): every value, or only spikes and dropouts if a few cells have two phases each.
 
         Such cells have so few states that coupling shows in some alone, and looks like outliers.
         """
         z = self._z[0]
         if z.shape[1] >= 8 or any(len(np.unique(np.round(cell, 6))) > 2 for cell in z.T):
-            return np.ones_like(self.wild)
+            return np.ones_like(self.outlying)
         share = np.abs(self.grid.values) / (self._typical[:, :, None] + _TINY)
         return np.asarray((share > _SUSPECT).any(axis=1) | (share[:, 0] < 0.01))
 
     def _fill_by_regression(self, f: int, values: Complexes) -> None:
         fitted = ~self._roles.held_out & ~self._recurring
         fitted[0] = True  # the reference counts once, as in the fit
-        lost = (self.wild[f] & ~self._recurring[:, None])[fitted]
-        design, rows = Design(self._z[f, fitted]), np.flatnonzero(fitted)
+        lost = (self.outlying[f] & ~self._recurring[:, None])[fitted]
+        design, rows = DesignMatrix(self._z[f, fitted]), np.flatnonzero(fitted)
         for m in np.flatnonzero(lost.any(axis=0)):
             values[rows, m] = design.completed(values[rows, m], np.flatnonzero(lost[:, m]))
 
@@ -269,8 +268,8 @@ class OutlierScreen:
             visits = values[f, c, self._roles.reference]
             noise = np.median(np.abs(visits - reference), axis=0) / np.abs(steps).min()
             if not c:  # a cross-polar field has no nominal size to judge it by
-                wild = outliers.flip_outliers(columns, self._nominal[f][:, cells], noise)
-                self.wild[f, rows] |= wild.T
+                outlying = outliers.flip_outliers(columns, self._nominal[f][:, cells], noise)
+                self.outlying[f, rows] |= outlying.T
             self._fill_flips(f, filled := values[f, c].copy())
             self._screen_beside_flips(f, c, values[f, c], self._by_flips(f, filled))
 
@@ -293,11 +292,11 @@ class OutlierScreen:
             # Flips predict roughly, but a reading 30 dB under its prediction is seldom chance.
             dropped = np.abs(values[held]) < 0.03 * np.abs(predicted[held])
             least = np.where(dropped, least / 4, least)
-            self.wild[f, held] |= miss > np.maximum(least, 0.3 * usual)
+            self.outlying[f, held] |= miss > np.maximum(least, 0.3 * usual)
             typical = np.maximum(typical, 2 * usual)
         others = self._beside_flips(f)
         sizes, reference = np.abs(values[others]), np.abs(values[0])
-        self.wild[f, others] |= outliers.level_outliers(
+        self.outlying[f, others] |= outliers.level_outliers(
             sizes, np.abs(predicted[others]), 0.7 * typical
         ) & outliers.level_outliers(sizes, reference + 0 * sizes, 0.7 * typical)
 
@@ -310,11 +309,11 @@ class OutlierScreen:
         """A lost flip follows from the cell's other directions, or else is a typical cell's."""
         rows, cells, steps = self._flips(f)
         reference, columns = self._flip_columns(f, values)
-        kept, nominal = ~self.wild[f, rows].T, self._nominal[f][:, cells]
+        kept, nominal = ~self.outlying[f, rows].T, self._nominal[f][:, cells]
         factors = factorise(columns * kept, nominal * kept)
         factors = replace(factors, cells=np.where(kept.any(axis=0), factors.cells, 1))
         values[rows] = reference + (np.where(kept, columns, factors.times(nominal)) * steps).T
-        lost = self.wild[f] & self._beside_flips(f)[:, None]
+        lost = self.outlying[f] & self._beside_flips(f)[:, None]
         values[lost] = self._by_flips(f, values)[lost]
 
 
@@ -326,12 +325,12 @@ def _same_rows(usable: Flags) -> list[tuple[Integers, Integers]]:
     return [(np.flatnonzero(usable[:, each[0]]), np.array(each)) for each in groups.values()]
 
 
-def _continued(order: Integers, values: Complexes, wild: Flags, typical: float) -> Complexes:
-    """What the wild visits would have read, on straight lines through the other visits."""
+def _continued(order: Integers, values: Complexes, outlying: Flags, typical: float) -> Complexes:
+    """What the outlying visits would have read, on straight lines through the other visits."""
     from scipy.interpolate import make_interp_spline
 
-    good = values[~wild]
+    good = values[~outlying]
     if len(good) < 2 or np.abs(good).min() < 0.1 * typical:
-        return np.full(wild.sum(), good.mean() if len(good) else typical, dtype=complex)
+        return np.full(outlying.sum(), good.mean() if len(good) else typical, dtype=complex)
     logs = np.log(np.abs(good) + _TINY) + 1j * np.unwrap(np.angle(good))
-    return np.asarray(np.exp(make_interp_spline(order[~wild], logs, k=1)(order[wild])))
+    return np.asarray(np.exp(make_interp_spline(order[~outlying], logs, k=1)(order[outlying])))

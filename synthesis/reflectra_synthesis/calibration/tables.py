@@ -79,7 +79,7 @@ def _read_plan(antenna: Antenna, path: Path) -> tuple[Integers, Reals, bool]:
 
 
 def readings_of(antenna: Antenna, table: Table, numbers: Integers, mount: Mount) -> Readings:
-    """Rows at frequencies that the antenna does not have are passed over."""
+    """Rows at frequencies that the antenna does not have are ignored."""
     path, stated = table.path, table.whole("state")
     if 0 not in numbers:
         _refuse(

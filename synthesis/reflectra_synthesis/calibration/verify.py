@@ -65,12 +65,12 @@ def verify(antenna: Antenna, states: Complexes, readings: Readings) -> dict[str,
 
 def _outliers(readings: Readings, predicted: Reals, skipped: Flags) -> Flags:
     """Spikes and dropouts alone, since a smaller miss may be the change that is looked for."""
-    wild = np.zeros_like(skipped)
+    outlying = np.zeros_like(skipped)
     for f in np.unique(readings.frequency[~skipped]):
         rows = (readings.frequency == f) & ~skipped
         sizes = np.abs(readings.values[rows, 0])
         expected = predicted[rows] * np.median(sizes / (predicted[rows] + 1e-30))
         scatter = float(np.median(np.abs(sizes - expected)))
         least = max(CLEAR * scatter, 0.2 * float(np.median(expected)))
-        wild[rows] = level_outliers(sizes, expected, least)
-    return wild if wild.mean() <= _MOST_OUTLIERS else np.zeros_like(wild)
+        outlying[rows] = level_outliers(sizes, expected, least)
+    return outlying if outlying.mean() <= _MOST_OUTLIERS else np.zeros_like(outlying)

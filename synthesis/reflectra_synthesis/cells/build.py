@@ -1,10 +1,8 @@
 """From a bench file's description to its cell."""
 
-from reflectra_synthesis.cells.cell import Cell, IdealCell
+from reflectra_synthesis.cells.cell import Cell, IdealCell, RotationCell, ShifterCell
 from reflectra_synthesis.cells.measured import MeasuredCell
 from reflectra_synthesis.cells.responses import between_biases, tabulate
-from reflectra_synthesis.cells.rotation import RotationCell
-from reflectra_synthesis.cells.shifter import ShifterCell
 from reflectra_synthesis.description.cell import (
     RotationSpec,
     ShifterSpec,

@@ -1,4 +1,4 @@
-"""Cells known from a table, whose phase may wander, fall short of a turn, and come with loss."""
+"""Cells known from a table, whose phases may be uneven, span under 360°, and have loss."""
 
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.cells.cell import Cell
 
 _TURN = 2 * np.pi
-_CHOICES = 8192  # wanted phases, for each of which the best setting is worked out ahead
+_CHOICES = 8192  # wanted phases, for each of which the best setting is precomputed
 
 
 class MeasuredCell(Cell):
@@ -63,7 +63,7 @@ class MeasuredCell(Cell):
 
     @cached_property
     def _choices(self) -> Integers:
-        """For each wanted phase, the setting whose response reaches furthest along it."""
+        """For each wanted phase, the setting whose response has the largest part along it."""
         wanted = np.exp(-1j * _TURN * np.arange(_CHOICES) / _CHOICES)
         blocks = np.array_split(wanted, 1 + len(self._levels) // 128)
         return np.concatenate(

@@ -1,10 +1,10 @@
 """The `[antenna]` table: where the elements are, and how they are fed."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from reflectra_synthesis.description.dish import DishSpec
 from reflectra_synthesis.description.elements import (
     ElementRows,
     Exponent,
@@ -12,9 +12,10 @@ from reflectra_synthesis.description.elements import (
     check_elements,
 )
 from reflectra_synthesis.description.pattern import PatternData, SetNumbers
-from reflectra_synthesis.description.pattern_keys import with_patterns
+from reflectra_synthesis.description.pattern_files import with_patterns
 from reflectra_synthesis.description.quantities import (
     MAX_ELEMENTS,
+    Coordinate,
     Frequencies,
     Length,
     Phi,
@@ -129,6 +130,24 @@ class RadiatorSpec(Schema):
 def _check_set(part: FeedSpec | RadiatorSpec) -> None:
     if part.pattern_set and not part.pattern:
         raise Fault("pattern_set", "there is no pattern")
+
+
+class DishSpec(Schema):
+    """`focus_mm` and `axis` are in the array's frame; the rim and the offset in the dish's."""
+
+    diameter_mm: Length | Annotated[list[Length], Field(min_length=2, max_length=2)]
+    focal_mm: Length
+    offset_mm: Coordinate = 0.0
+    focus_mm: Point
+    axis: Point
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if math.hypot(*self.axis) < 1e-9:
+            raise Fault("axis", "it has no length: give the direction in which the dish looks")
+        if math.hypot(*self.axis[1:]) < 1e-3 * abs(self.axis[0]):
+            raise Fault("axis", "it lies along the array's x, which must also be the dish's x")
+        return self
 
 
 class DistortionSpec(Schema):

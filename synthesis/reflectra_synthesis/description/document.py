@@ -16,7 +16,7 @@ MAX_BENCH_BYTES = 16 * 2**20
 
 
 def read_document(path: Path, model: type[ModelT], *, ignore: Collection[str] = ()) -> ModelT:
-    """Read a bench file, passing over the top-level keys in `ignore`."""
+    """Read a bench file, without the top-level keys in `ignore`."""
     text = read_text(path, MAX_BENCH_BYTES)
     try:
         data = tomllib.loads(text)

@@ -3,16 +3,20 @@
 import glob
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationInfo
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.pattern import MAX_VALUES, PatternData, match_sets
-from reflectra_synthesis.description.quantities import middle_of
+from reflectra_synthesis.description.pattern import MAX_VALUES, PatternData, SetNumbers, match_sets
+from reflectra_synthesis.description.quantities import Frequencies, listed, middle_of
+from reflectra_synthesis.description.schema import Fault, Schema, named_file, parse
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.patterns.interpolation import ANGLE_TOLERANCE, rays_of
 from reflectra_synthesis.formats.patterns.ludwig import (
@@ -29,7 +33,7 @@ _BEHIND = np.radians(100.0)  # a few samples past the horizon steady the cubics 
 
 
 @dataclass(frozen=True)
-class Wanted:
+class SetChoice:
     """The antenna's frequencies, and the sets that the user chose for them with `key`."""
 
     frequencies_ghz: list[float]
@@ -45,7 +49,7 @@ class Wanted:
         return used, [used.index(each) for each in sets]
 
 
-def read_source(path: Path, wanted: Wanted, *, feed: bool) -> PatternData:
+def read_source(path: Path, wanted: SetChoice, *, feed: bool) -> PatternData:
     """A feed's two parts, or one element's co-polar field."""
     pattern = _far_field(path, "a feed" if feed else None)
     with _about(path):
@@ -67,7 +71,7 @@ def names_many(path: Path) -> bool:
     return path.is_dir() or (not path.exists() and any(mark in path.name for mark in "*?["))
 
 
-def read_embedded(path: Path, wanted: Wanted) -> PatternData:
+def read_embedded(path: Path, wanted: SetChoice) -> PatternData:
     """A column for each file of a folder or a glob, in the one polarisation that they share."""
     files, fields, coherencies, powers = _listed(path), [], [], []
     first = _far_field(files[0], "an embedded pattern")
@@ -192,3 +196,50 @@ def _about(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+class _SetKeys(Schema):
+    frequency_ghz: Frequencies | None = None
+    pattern_set: SetNumbers | None = None
+    patterns_set: SetNumbers | None = None
+
+
+def with_patterns(data: Any, info: ValidationInfo) -> Any:
+    """The table with data in place of the names. A single file of `patterns` is a table of rows."""
+    if not isinstance(data, dict):
+        return data
+    data = dict(data)
+    for key in ("feed", "element"):
+        if isinstance(part := data.get(key), dict) and isinstance(part.get("pattern"), str):
+            read, band = partial(read_source, feed=key == "feed"), _band(data)
+            try:
+                data[key] = part | {"pattern": _read(part, "pattern", band, read, info)}
+            except Fault as fault:
+                raise fault.under(key) from None
+    named = isinstance(data.get("patterns"), str) and (info.context or {}).get("folder")
+    if named and names_many(named_file(data["patterns"], info)):
+        data["patterns"] = _read(data, "patterns", _band(data), read_embedded, info)
+    return data
+
+
+def _band(data: dict[str, Any]) -> list[float]:
+    band = parse(_SetKeys, {"frequency_ghz": data.get("frequency_ghz")}).frequency_ghz
+    if band is None:
+        raise Fault("frequency_ghz", "this key is required")
+    return listed(band)
+
+
+def _read(
+    table: dict[str, Any],
+    key: str,
+    band_ghz: list[float],
+    read: Callable[[Path, SetChoice], PatternData],
+    info: ValidationInfo,
+) -> PatternData:
+    choice = f"{key}_set"
+    chosen = getattr(parse(_SetKeys, {choice: table.get(choice)}), choice)
+    try:
+        wanted = SetChoice(band_ghz, listed(chosen) if chosen else None, choice)
+        return read(named_file(table[key], info), wanted)
+    except ValueError as error:
+        raise Fault(key, str(error)) from None

@@ -1,4 +1,4 @@
-"""The `[cell]` table of a printed cell, which the product solves."""
+"""The `[cell]` table of a printed cell, which the built-in cell solver analyses."""
 
 from typing import Annotated, Literal, Self
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.curve import NOTHING, Curve
+from reflectra_synthesis.cells.printed.curve import NOTHING, ReflectionCurve
 from reflectra_synthesis.formats.writing import csv_text
 from reflectra_synthesis.goals.levels import field_db
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def curve_csv(curve: Curve, frequencies_ghz: Sequence[float]) -> str:
+def curve_csv(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> str:
     """One block of ascending rows for each frequency."""
     columns = {curve.name: curve.values, **_polar("", curve.co)}
     if len(frequencies_ghz) > 1:
@@ -25,7 +25,7 @@ def curve_csv(curve: Curve, frequencies_ghz: Sequence[float]) -> str:
     return csv_text(list(columns), rows.tolist())
 
 
-def curve_report(curve: Curve, frequencies_ghz: Sequence[float]) -> dict[str, Any]:
+def curve_report(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> dict[str, Any]:
     """The figures at each frequency, and the worst of them."""
     bands = [
         {
@@ -50,7 +50,7 @@ def curve_report(curve: Curve, frequencies_ghz: Sequence[float]) -> dict[str, An
     }
 
 
-def plot_curve(title: str, curve: Curve, frequencies_ghz: Sequence[float]) -> "Figure":
+def plot_curve(title: str, curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> "Figure":
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 7), layout="constrained")
@@ -71,7 +71,7 @@ def plot_curve(title: str, curve: Curve, frequencies_ghz: Sequence[float]) -> "F
     return figure
 
 
-def _has_cross(curve: Curve) -> bool:
+def _has_cross(curve: ReflectionCurve) -> bool:
     return bool(np.abs(curve.cross).max() > NOTHING)
 
 

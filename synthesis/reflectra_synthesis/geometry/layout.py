@@ -21,7 +21,13 @@ _SAME_PLACE_M = 1e-5  # a table's coordinates are rounded
 
 @dataclass(frozen=True)
 class Layout:
-    """Positions (N, 3) and nominal amplitudes (N,), with a cell's area where it is known."""
+    """The N elements of an array, in the order that numbers them.
+
+    Attributes:
+        positions_m: (N, 3) x, y and z in metres. The array faces +z.
+        amplitude: (N,) each element's nominal field amplitude, as a ratio.
+        known_area_m2: One cell's area in square metres, if the bench file or its lattice gives it.
+    """
 
     positions_m: Reals
     amplitude: Reals
@@ -97,6 +103,7 @@ def _lattice_places(coordinates_m: Reals) -> Integers | None:
 
 
 def lay_out(spec: AntennaSpec) -> Layout:
+    """The layout that an `[antenna]` table gives by its lattice or its table of elements."""
     area_mm2 = None
     amplitude = None
     match spec.lattice:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.dish import DishSpec
+from reflectra_synthesis.description.antenna import DishSpec
 from reflectra_synthesis.description.quantities import listed
 from reflectra_synthesis.directions import unit
 

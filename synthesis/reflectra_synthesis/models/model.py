@@ -1,4 +1,4 @@
-"""The model under every method: from the cells' state to the field, and a gradient back."""
+"""The interface of every model: the field of the cells' state, and its adjoint."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -13,37 +13,58 @@ _KEPT_ENTRIES = 2**23
 
 
 class Model(ABC):
-    """An antenna, planned for M chosen directions.
+    """An antenna, planned for M chosen points.
 
     A state is each cell's complex response, as (F, N), or (1, N) when all frequencies share it.
     A field is (F, C, M), where channel 0 is co-polar. The gradient of a real cost with respect
     to a complex value is ∂/∂Re + j·∂/∂Im.
+
+    Attributes:
+        count: The number of values in one row of a state, which is usually the number of cells.
+        shape: The shape in which the points were given.
+        uses: How many states the caller expects to apply. Set it before the first use, and the
+            model weighs the cost of planning against it.
     """
 
     uses = 100
 
     def __init__(self, count: int, shape: tuple[int, ...]) -> None:
         self.count = count
-        self.shape = shape  # of the directions, as they were given
+        self.shape = shape
 
     @abstractmethod
     def radiate(self, state: Complexes) -> Complexes:
-        """The field of a state. Leading axes hold a batch of states."""
+        """The field (..., F, C, M) of `state` (..., 1 or F, N). Leading axes are a batch."""
 
     @abstractmethod
     def adjoint(self, state: Complexes, field_gradient: Complexes) -> Complexes:
-        """Carry a cost's gradient from one state's field (F, C, M) back to the cells (F, N).
+        """Carry a cost's gradient from the field back to the cells.
 
-        A gradient on the co-polar channel alone may be given as (F, 1, M).
+        Args:
+            state: (1 or F, N) the state at which the gradient is taken.
+            field_gradient: (F, C, M), or (F, 1, M) for the co-polar channel alone.
+
+        Returns:
+            (F, N): the gradient with respect to the state.
         """
 
     def adjoint_each(
         self, state: Complexes, row: int, channels: Integers, places: Integers, weights: Complexes
     ) -> Complexes:
-        """(K, N): what `adjoint` gives for each of K weights alone, on entries of one row's field.
+        """The `adjoint` of each of K single entries of the field, one at a time.
 
-        In a linear model that is the weight times the conjugate of its columns' entries, which a
-        model should give directly if it can.
+        In a linear model, that is the weight times the conjugate of the entry's columns. A model
+        should override this method if it can give those directly.
+
+        Args:
+            state: (1 or F, N) the state at which the gradients are taken.
+            row: The row of the field that holds the entries.
+            channels: (K,) each entry's channel.
+            places: (K,) each entry's index among the M points.
+            weights: (K,) the gradient on each entry.
+
+        Returns:
+            (K, N): one gradient for each entry.
         """
         gradient, each = np.zeros_like(self.radiate(state)), []
         for channel, place, weight in zip(channels, places, weights, strict=True):
@@ -57,14 +78,21 @@ class Model(ABC):
         return np.moveaxis(self.radiate(np.eye(self.count, dtype=complex)[:, None]), 0, -1)
 
     def co_polar(self) -> "Model":
-        """A model that need give only channel 0, if that is less work."""
+        """A model of channel 0 alone if that is faster, and otherwise this model."""
         return self
 
     def field(self, phase_deg: ArrayLike) -> Complexes:
-        """The co-polar field of ideal cells at these phases; its squared magnitude is gain.
+        """Compute the co-polar field of ideal cells, to within 10⁻⁴ of its peak.
 
-        Phases are one per element, or one such row per frequency. The result is shaped like the
-        directions, after a first axis of frequencies if the antenna has several.
+        Args:
+            phase_deg: Each element's phase in degrees, as (N,) or one such row per frequency.
+
+        Returns:
+            The complex field, whose squared magnitude is gain. It has the shape of the directions,
+            after a first axis of frequencies if the antenna has several.
+
+        Raises:
+            InputError: A phase is not a finite number, or the shape does not fit the antenna.
         """
         try:
             phase = np.atleast_2d(np.asarray(phase_deg, dtype=float))
@@ -87,7 +115,7 @@ class Model(ABC):
 class MatrixModel(Model):
     """A linear model from each cell's own pattern, given as (F, C, M, N) for a slice of M.
 
-    A matrix too large to keep is made afresh each time, a block of directions at a time.
+    A matrix too large to keep is recomputed each time, a block of directions at a time.
     """
 
     def __init__(

@@ -76,7 +76,7 @@ class _Plan:
 
 
 class Nufft:
-    """For any elements and any directions."""
+    """A type-3 transform, for any elements and any directions."""
 
     def __init__(
         self, positions_m: Reals, waves: Reals, tolerance: float, kind: DTypeLike = complex
@@ -145,7 +145,7 @@ class UniformGrid:
 
 
 class UniformNufft:
-    """An evenly spaced flat lattice in any directions. The cells need no spreading."""
+    """A type-2 transform, for an evenly spaced flat lattice in any directions."""
 
     def __init__(
         self, cells: UniformGrid, waves: Reals, tolerance: float, kind: DTypeLike = complex

@@ -17,6 +17,8 @@ _MAX_BATCH_ENTRIES = 2**21
 
 
 class Product(Protocol):
+    """The linear map from N sources to their sums in M directions."""
+
     def forward(self, sources: Complexes) -> Complexes:
         """(..., N) to (..., M)."""
 
@@ -28,7 +30,7 @@ _Candidate = tuple[tuple[float, float], Callable[[], Product]]
 
 
 def phasors(phase: Reals, kind: DTypeLike = np.complex64) -> Complexes:
-    """exp(j·phase). Single sines and cosines take a tenth of the time of that."""
+    """exp(j·phase). A single-precision sine and cosine take a tenth of the time of np.exp."""
     values = np.empty(phase.shape, dtype=kind)
     phase = phase.astype(values.real.dtype)
     values.real, values.imag = np.cos(phase), np.sin(phase)
@@ -36,7 +38,7 @@ def phasors(phase: Reals, kind: DTypeLike = np.complex64) -> Complexes:
 
 
 class Dense:
-    """The whole matrix, kept."""
+    """A product with the whole matrix, which is stored."""
 
     def __init__(self, positions_m: Reals, waves: Reals, kind: DTypeLike = complex) -> None:
         self._matrix = np.asarray(np.exp(1j * (positions_m @ waves.T)), dtype=kind)
@@ -49,7 +51,7 @@ class Dense:
 
 
 class DenseBlocks:
-    """The matrix, made afresh a block at a time: slow, but small for any geometry."""
+    """The matrix, recomputed a block at a time: slow, but small for any geometry."""
 
     def __init__(self, positions_m: Reals, waves: Reals) -> None:
         self._positions, self._waves = positions_m, waves
@@ -67,7 +69,7 @@ class DenseBlocks:
 
 
 class Transposed:
-    """A product planned with the directions as its elements, for the sum is symmetric in them."""
+    """A product planned with the directions as its elements: the sum is symmetric in them."""
 
     def __init__(self, plan: Callable[[], Product]) -> None:
         self._product = plan()
@@ -80,7 +82,7 @@ class Transposed:
 
 
 class DenseBatches:
-    """Sends batches through the matrix, which does several times better per entry with them."""
+    """Uses the dense matrix for batches, where it is several times faster per entry."""
 
     def __init__(self, product: Product, positions_m: Reals, waves: Reals) -> None:
         self._product, self._positions, self._waves = product, positions_m, waves

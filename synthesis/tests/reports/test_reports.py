@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.reports.summary import summarise
+from synthesis.tests.antenna.test_dish import DUAL
 from synthesis.tests.antennas import HORN, antenna_of, array_sum, db, solve, square
-from synthesis.tests.test_dish import DUAL
 
 LINE = antenna_of(lattice=square(12, rows=1))
 STEER = {"steer": {"u": 0.2, "v": 0}}

@@ -45,7 +45,7 @@ class Axis(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Cubic:
+class CubicAxis:
     """A not-a-knot spline, of lower degree if there are under four nodes. It never extrapolates."""
 
     name: str
@@ -82,7 +82,7 @@ class Cubic:
 
 
 @dataclass(frozen=True, eq=False)
-class Fourier:
+class FourierAxis:
     """A trigonometric series through `count` even steps of a period, from zero."""
 
     name: str

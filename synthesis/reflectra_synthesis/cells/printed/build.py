@@ -1,4 +1,4 @@
-"""From a bench file's description to its real cell, if it has one."""
+"""From a bench file's description to its printed cell, if it has one."""
 
 import numpy as np
 

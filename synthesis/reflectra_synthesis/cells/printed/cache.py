@@ -1,4 +1,4 @@
-"""Arrays that take long to work out, kept on disk under a digest of all that they depend on."""
+"""Arrays that take long to compute, kept on disk under a digest of all that they depend on."""
 
 import contextlib
 import hashlib
@@ -19,7 +19,7 @@ FORMAT = 1  # raise it whenever the solver's results change
 
 
 def cached(key: object, make: Callable[[], Complexes]) -> Complexes:
-    """A file that is missing or damaged is made again, and one that cannot be kept is not."""
+    """The array stored under `key`, or else `make()`. A failure to store it is ignored."""
     text = json.dumps([FORMAT, key], default=lambda array: np.round(array, 12).tolist())
     folder = Path(os.environ.get("REFLECTRA_CACHE") or user_cache_path("reflectra")) / "cells"
     path = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.bin"

@@ -1,4 +1,4 @@
-"""What every real cell offers, whether the product solves it or the user has."""
+"""The interface of a printed cell, whether the cell solver or a user's sweep describes it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -33,14 +33,23 @@ class Response(Protocol):
 
 
 class Approximation(Protocol):
-    """A fast, smooth stand-in for a cell."""
+    """A fast, smooth model of a cell: an interpolated table or a trained surrogate."""
 
     def at(self, theta: Reals, phi: Reals) -> Response: ...
 
 
 class PrintedCell(ABC):
+    """A cell's 2 × 2 reflection matrix against its geometry and the angle of incidence.
+
+    Geometry is (D, N): the D parameters of N cells, in metres and radians. Angles are in radians.
+
+    Attributes:
+        parameters: The D parts of the geometry that may differ from cell to cell.
+        source: What computes `matrices`, as a report names it.
+    """
+
     parameters: tuple[GeometryParameter, ...]
-    source: str  # of `matrices`, for reports
+    source: str
 
     @property
     def names(self) -> list[str]:
@@ -48,7 +57,7 @@ class PrintedCell(ABC):
 
     @property
     def offsets_m(self) -> Reals:
-        """(2, 2): where in the cell the part that answers to x lies, and the part for y."""
+        """(2, 2): where in the cell the part that reflects x lies, and the part for y."""
         return np.zeros((2, 2))
 
     @abstractmethod
@@ -57,7 +66,7 @@ class PrintedCell(ABC):
 
     @abstractmethod
     def approximation(self, most_theta: float, progress: Progress) -> Approximation:
-        """Good from normal incidence to `most_theta`."""
+        """A model that holds from normal incidence to `most_theta`. `progress` gets 0 to 1."""
 
     def warnings(self, geometry: Reals, theta: Reals, phi: Reals) -> list[str]:
         """What its matrices for these cells, or their approximation, assume or leave out."""

@@ -11,7 +11,7 @@ Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
 class _OptionalCache:
-    """A cache that only ever costs a compilation when it fails."""
+    """Wraps numba's cache, so that a failure to read or write it only costs a compilation."""
 
     def __init__(self, cache: Any) -> None:
         self._cache = cache

@@ -1,4 +1,4 @@
-"""A real cell's reflection along one part of its geometry, sampled closest where it turns."""
+"""A printed cell's reflection along one part of its geometry, sampled densely at resonance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _STEP, _PROMISED_STEP = np.radians([10, 30])
 
 
 @dataclass(frozen=True)
-class Curve:
+class ReflectionCurve:
     """Fields (F, L) at L values, which ascend and are in the unit that `name` carries."""
 
     name: str
@@ -32,10 +32,10 @@ class Curve:
 
 def trace(
     cell: PrintedCell, theta: float, phi: float, polarization: str, along: str | None = None
-) -> Curve:
+) -> ReflectionCurve:
     """Sweep the parameter `along`: by default the size, or else the first that the cell has."""
     swept = _swept(cell.parameters, along)
-    held = {each.name: _resting(each) for each in cell.parameters if each not in swept}
+    held = {each.name: _default_value(each) for each in cell.parameters if each not in swept}
 
     def points(values: Reals) -> tuple[Reals, Reals, Reals]:
         ones = np.ones(len(values))
@@ -58,7 +58,7 @@ def trace(
     warnings, shown = cell.warnings(*points(values)), in_units(name, values)
     for place in np.flatnonzero(_turns(fields[..., 0]) >= _PROMISED_STEP)[:1]:
         warnings.append(f"the phase jumps at {name} = {shown[place]:.6g}")
-    return Curve(
+    return ReflectionCurve(
         "size_mm" if along is None and name.endswith("_mm") else name,
         shown,
         fields[..., 0],
@@ -81,7 +81,7 @@ def _swept(parameters: Sequence[GeometryParameter], along: str | None) -> list[G
     return alike or list(parameters[:1])
 
 
-def _resting(parameter: GeometryParameter) -> float:
+def _default_value(parameter: GeometryParameter) -> float:
     usual = {ROTATION: 0.0, SCALE: 1.0}.get(parameter.name, (parameter.low + parameter.high) / 2)
     return min(max(usual, parameter.low), parameter.high)
 

@@ -39,7 +39,7 @@ class Motif:
 
     @property
     def offsets_m(self) -> Reals:
-        """(2, 2): the centre of the metal that answers to x, and of that which answers to y."""
+        """(2, 2): the centre of the metal that reflects x, and of the metal that reflects y."""
         lengths = self.shares.sum(axis=0).T
         if not lengths.any(axis=1).all():
             lengths = np.tile(lengths.sum(axis=0), (2, 1))

@@ -1,4 +1,4 @@
-"""A printed cell, known through the product's own solver."""
+"""A printed cell, whose matrices come from the built-in cell solver."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A spectral-domain method of moments for one cell in an infinite array of its like.
+"""A spectral-domain method of moments for one cell in an infinite array of identical cells.
 
 Metal is perfect and thin. Currents are Chebyshev polynomials with the right behaviour at each
 edge, tested by Galerkin's method against a sum of Floquet modes.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
+from reflectra_synthesis.cells.printed.axes import Axis, CubicAxis, FourierAxis
 from reflectra_synthesis.cells.printed.cell import (
     ROTATION,
     Approximation,
@@ -22,7 +22,7 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.description.sweep import SweepSpec
 from reflectra_synthesis.formats.sweeps.sweep import SIZES, reflections
 
-_TURNS = Fourier(ROTATION, 13, np.pi)
+_TURNS = FourierAxis(ROTATION, 13, np.pi)
 _COARSE = np.radians(150)
 _ISOTROPIC = 0.1  # how far a matrix at normal incidence may be from a number
 
@@ -62,20 +62,20 @@ class SweptCell(PrintedCell):
             if len(nodes) > 1:
                 nodes, table = self._refined(name, nodes, turned(table, -own), place)
                 table = turned(table, own)
-                axes.append(Cubic(name, nodes))
+                axes.append(CubicAxis(name, nodes))
         phi, table = self._all_round(thetas, phis, table)
         self.parameters = tuple(GeometryParameter(a.name, a.nodes[0], a.nodes[-1]) for a in axes)
         if hand or len(turns) > 1:
             rotation, table = self._rotations(turns, phi, table, hand)
             ends = (0, np.pi) if hand else (-np.pi / 2, np.pi / 2)
-            ends = ends if isinstance(rotation, Fourier) else (turns[0], turns[-1])
+            ends = ends if isinstance(rotation, FourierAxis) else (turns[0], turns[-1])
             axes, self.parameters = (
                 [*axes, rotation],
                 (*self.parameters, GeometryParameter(ROTATION, *ends)),
             )
         shape = (*table.shape[:3], *(len(axis.nodes) for axis in axes), 2, 2)
         table = np.moveaxis(table.reshape(shape), 0, -3)
-        whole = CellTable(Cubic("theta_deg", thetas), phi, axes, table)
+        whole = CellTable(CubicAxis("theta_deg", thetas), phi, axes, table)
         self._table = SweptTable(whole, not thetas.any(), float(phi.nodes[0]))
 
     def matrices(self, geometry: Reals, theta: Reals, phi: Reals) -> Complexes:
@@ -153,13 +153,13 @@ class SweptCell(PrintedCell):
         """The axis of φ, filled out by reciprocity and any symmetry."""
         if not thetas.any():
             self._warn("is at normal incidence only, and is used at every angle")
-            return Fourier("phi_deg", 1, 2 * np.pi), table
+            return FourierAxis("phi_deg", 1, 2 * np.pi), table
         if np.abs(np.sin(phis - phis[0])).max() < 1e-6:
             normal, table = table[:, 0], table[:, :, :1]
             self._warn(f"is in the plane φ = {np.degrees(phis[0]):g}° only, and is used in all")
             if np.abs(normal - normal[..., :1, :1] * np.eye(2)).max() > _ISOTROPIC:
-                return Fourier("phi_deg", 1, 2 * np.pi), table
-            axis = Fourier("phi_deg", 5, 2 * np.pi)  # TE and TM follow the plane of incidence
+                return FourierAxis("phi_deg", 1, 2 * np.pi), table
+            axis = FourierAxis("phi_deg", 5, 2 * np.pi)  # TE and TM follow the plane of incidence
             return axis, turned(table, (axis.nodes - phis[0]).reshape(-1, *[1] * (table.ndim - 5)))
         nodes, whole = phis, table
         if (self._spec.mirrored or self._spec.shape) and table.shape[-3] == 1 and not self._turn:
@@ -172,13 +172,13 @@ class SweptCell(PrintedCell):
             return found
         first = int(np.diff(phis, prepend=phis[-1] - 2 * np.pi).argmax())
         arc = np.append(phis[first:] - 2 * np.pi * (first > 0), phis[:first])
-        return Cubic("phi_deg", arc), np.roll(table, -first, axis=2)
+        return CubicAxis("phi_deg", arc), np.roll(table, -first, axis=2)
 
     def _rotations(
         self, turns: Reals, phi: Axis, table: Complexes, hand: int
     ) -> tuple[Axis, Complexes]:
         if len(turns) == 1:
-            if not isinstance(phi, Fourier):
+            if not isinstance(phi, FourierAxis):
                 raise Fault("response", "an element that turns needs φ all round, or `mirrored`")
             self._warn("has one rotation, so its neighbours are taken to turn with the element")
             parts = []
@@ -188,7 +188,7 @@ class SweptCell(PrintedCell):
             return _TURNS, np.concatenate(parts, axis=-3)
         found = _periodic(ROTATION, turns, np.pi, table, table.ndim - 3)
         if not hand:
-            return found or (Cubic(ROTATION, turns), table)
+            return found or (CubicAxis(ROTATION, turns), table)
         if not found or len(found[0].nodes) < 3:
             raise Fault("response", "rotation_deg must cover 180°, in steps of 45° or less")
         # An element that turns gives its own hand the phase ±2ψ.
@@ -212,7 +212,7 @@ def _own_axes(table: Complexes, phis: Reals, turns: Reals) -> Reals:
 
 def _periodic(
     name: str, nodes: Reals, period: float, table: Complexes, place: int
-) -> tuple[Fourier, Complexes] | None:
+) -> tuple[FourierAxis, Complexes] | None:
     """The table at even steps, if the nodes go all round. The first of any repeats is kept."""
     from scipy.interpolate import CubicSpline
 
@@ -222,9 +222,9 @@ def _periodic(
     if gaps.max() > (0.2501 if even else 0.24):
         return None
     count = len(shares)
-    axis = Fourier(name, count | 1, period)
+    axis = FourierAxis(name, count | 1, period)
     if even:
-        weights = Fourier(name, count, period).stencil(axis.nodes - shares[0] * period)[1]
+        weights = FourierAxis(name, count, period).stencil(axis.nodes - shares[0] * period)[1]
     else:
         closed = np.eye(count)[np.arange(count + 1) % count]
         spline = CubicSpline(np.append(shares, shares[0] + 1), closed, bc_type="periodic")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.cells.printed.axes import Axis, Cubic, Fourier
+from reflectra_synthesis.cells.printed.axes import Axis, CubicAxis, FourierAxis
 from reflectra_synthesis.cells.printed.cache import cached
 from reflectra_synthesis.cells.printed.cell import ROTATION, SCALE, GeometryParameter, Progress
 from reflectra_synthesis.cells.printed.motif import motif_of
@@ -42,10 +42,10 @@ class TabulatedCell(SolvedCell):
 def tabulate(cell: SolvedCell, most_theta: float, progress: Progress) -> CellTable:
     """Each frequency's part is kept on disk."""
     steps = max(int(np.ceil(most_theta / _THETA_STEP)), 3)
-    theta = Cubic(
+    theta = CubicAxis(
         "theta_deg", np.linspace(0, min(steps * _THETA_STEP, max(most_theta, 1.5)), steps + 1)
     )
-    phi = Fourier("phi_deg", 2 * _HALF_TURN_PHIS, 2 * np.pi)
+    phi = FourierAxis("phi_deg", 2 * _HALF_TURN_PHIS, 2 * np.pi)
     axes = [_axis(cell, each) for each in cell.ranges]
     free = [axis for axis in axes if axis.name in cell.names]
     grid = [theta.nodes, phi.nodes[:_HALF_TURN_PHIS], *(axis.nodes for axis in axes)]
@@ -101,13 +101,13 @@ def _solver(
 def _axis(cell: SolvedCell, parameter: GeometryParameter) -> Axis:
     name, low, high = parameter.name, parameter.low, parameter.high
     if low == high:
-        return Cubic(name, np.array([low]))
+        return CubicAxis(name, np.array([low]))
     if name == ROTATION:
         half_turns = 1 if cell.motif.repeats_every_half_turn else 2
-        return Fourier(name, half_turns * _HALF_TURN_ROTATIONS, half_turns * np.pi)
+        return FourierAxis(name, half_turns * _HALF_TURN_ROTATIONS, half_turns * np.pi)
     if name == SCALE:
-        return Cubic(name, np.linspace(low, high, 5))
-    return Cubic(name, _sizes(cell, parameter))
+        return CubicAxis(name, np.linspace(low, high, 5))
+    return CubicAxis(name, _sizes(cell, parameter))
 
 
 def _sizes(cell: SolvedCell, parameter: GeometryParameter) -> Reals:

@@ -38,7 +38,7 @@ class SurrogateCell(SolvedCell):
             key = ["surrogate", FORMAT, SAMPLES, self.spec.table(), np.array(self.wavenumbers)]
             key += [self.pitch_m, ranges, feature_map.most_theta]
             self._trained = _unpack(
-                feature_map, cached(key, lambda: _pack(_grow(feature_map, progress)))
+                feature_map, cached(key, lambda: _pack(_train(feature_map, progress)))
             )
         return self._trained
 
@@ -59,7 +59,7 @@ def error_db(found: Complexes, exact: Complexes) -> float:
     return float(10 * np.log10((error / signal).max()))
 
 
-def _grow(feature_map: FeatureMap, progress: Progress) -> Surrogate:
+def _train(feature_map: FeatureMap, progress: Progress) -> Surrogate:
     if find_spec("sklearn") is None:
         raise InputError("the surrogate needs scikit-learn: pip install 'reflectra[surrogate]'")
     from scipy.stats.qmc import Sobol

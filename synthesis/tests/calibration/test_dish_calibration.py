@@ -9,8 +9,8 @@ from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import plan_states
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.geometry.points import Points
+from synthesis.tests.antenna.test_dish import DUAL
 from synthesis.tests.antennas import antenna_of, assert_gradient, db
-from synthesis.tests.test_dish import DUAL
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from reflectra_synthesis.cells.printed.axes import Cubic, Fourier
+from reflectra_synthesis.cells.printed.axes import CubicAxis, FourierAxis
 from reflectra_synthesis.cells.printed.solver import CellSolver
 from reflectra_synthesis.cells.printed.table import CellTable
 from reflectra_synthesis.errors import InputError
@@ -26,10 +26,10 @@ def test_cubics_and_harmonics_are_exact_with_their_derivatives():
         return values[..., None, None, None] * np.array([[1, 2], [3, 4]])
 
     axes = [
-        Cubic("theta_deg", np.linspace(0, 1, 5)),
-        Fourier("phi_deg", 6, 2 * np.pi),
-        Cubic("size_mm", np.array([1.1, 1.2, 1.5, 1.6, 1.9, 2.0])),
-        Fourier("rotation_deg", 5, np.pi),
+        CubicAxis("theta_deg", np.linspace(0, 1, 5)),
+        FourierAxis("phi_deg", 6, 2 * np.pi),
+        CubicAxis("size_mm", np.array([1.1, 1.2, 1.5, 1.6, 1.9, 2.0])),
+        FourierAxis("rotation_deg", 5, np.pi),
     ]
     grid = np.meshgrid(*(axis.nodes for axis in axes), indexing="ij")
     table = CellTable(*axes[:2], axes[2:], truth(*grid))

@@ -14,8 +14,8 @@ from reflectra_synthesis.calibration.verify import verification_states, verify
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from synthesis.tests.antennas import db, solve
+from synthesis.tests.calibration.test_calibration import ONE_BIT, ROTATION, bench
 from synthesis.tests.ranges import BROADSIDE, GRID, offset_error_deg
-from synthesis.tests.test_calibration import ONE_BIT, ROTATION, bench
 
 OVERFLOW, SPIKE, DROPOUT = 1e40, 10**1.5, 1e-4
 

@@ -67,17 +67,17 @@ def assert_sums(product, positions, waves, tolerance=1e-6):
 def test_every_product_gives_the_sum_and_its_adjoint(lattice, waves):
     cells = LATTICES[lattice]
     axes = GridAxes.of(cells)
-    ruling = UniformGrid.of(cells, axes, 1e-11)
+    uniform = UniformGrid.of(cells, axes, 1e-11)
     for product in (
         products.Dense(cells, waves),
         products.DenseBlocks(cells, waves),
         Nufft(cells, waves, 1e-7),
         Separable(axes, GridAxes.of(waves)),
         HalfSeparable(axes, waves),
-        UniformNufft(ruling, waves, 1e-7),
+        UniformNufft(uniform, waves, 1e-7),
     ):
         assert_sums(product, cells, waves)
-    assert_sums(products.Transposed(lambda: UniformNufft(ruling, waves, 1e-7)), waves, cells)
+    assert_sums(products.Transposed(lambda: UniformNufft(uniform, waves, 1e-7)), waves, cells)
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import synthesize
 from synthesis.tests.antennas import db
+from synthesis.tests.calibration.test_calibration import bench
 from synthesis.tests.ranges import BROADSIDE
-from synthesis.tests.test_calibration import bench
 
 SPEC, AIM = parse(BeamSpec, {"steer": {"u": 0.3, "v": 0}}), np.array([0.3 + 0j])
 
