@@ -85,8 +85,8 @@ class Mqtt:
 def run(count: int = 300) -> str:
     rows = [
         "| Request to last byte | Synthesis | Median | Bare | Ratio | 99th percentile | Bare "
-        "| Ratio | Goal |",
-        "|---|---|---|---|---|---|---|---|---|",
+        "| Ratio |",
+        "|---|---|---|---|---|---|---|---|",
     ]
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -132,7 +132,7 @@ def _bench_rows(
                 ms = np.percentile(_race(connect(), [ours, bare], count), [50, 99], axis=0)
                 figures = [f"{t[0]:.2f} ms | {t[1]:.2f} ms | {t[0] / t[1]:.2f}×" for t in ms]
                 load = "running" if busy else "none"
-                yield f"| {cells}, {way} | {load} | {' | '.join(figures)} | ≤ 2× |"
+                yield f"| {cells}, {way} | {load} | {' | '.join(figures)} |"
         if search.done():
             raise RuntimeError(f"the synthesis ended early: {search.exception()}")
 
@@ -214,11 +214,10 @@ def _start_up_rows(folder: Path) -> list[str]:
         rounds = _meanwhile([board], lambda: [[time_s(*c) for c in commands] for _ in range(7)])
     peer_ms, *own_ms = 1e3 * np.median(rounds, axis=0)
     return [
-        '| Command | Time | `python -c "import httpx, typer"` | Ratio | Goal |',
-        "|---|---|---|---|---|",
+        '| Command | Time | `python -c "import httpx, typer"` | Ratio |',
+        "|---|---|---|---|",
         *(
-            f"| `reflectra {name}` | {ms:.0f} ms | {peer_ms:.0f} ms | {ms / peer_ms:.2f}× "
-            "| ≤ 1.5× |"
+            f"| `reflectra {name}` | {ms:.0f} ms | {peer_ms:.0f} ms | {ms / peer_ms:.2f}× |"
             for name, ms in zip(("status", "--help"), own_ms, strict=True)
         ),
     ]

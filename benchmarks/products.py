@@ -33,7 +33,6 @@ class Row:
     peer: str
     ours_s: float
     peer_s: float
-    goal: str
     error: str
 
     def __str__(self) -> str:
@@ -42,11 +41,11 @@ class Row:
         times = (
             f"{s * 1e3:.3g}" if s < 1 else f"{s * 1e3:,.0f}" for s in (self.ours_s, self.peer_s)
         )
-        return f"| {' | '.join([self.work, self.peer, *times, shown, self.goal, self.error])} |"
+        return f"| {' | '.join([self.work, self.peer, *times, shown, self.error])} |"
 
 
 def run() -> str:
-    header = "| Work | Beside | Reflectra, ms | Peer, ms | Ratio | Goal | Error |\n" + "|---" * 7
+    header = "| Work | Peer | Reflectra, ms | Peer, ms | Ratio | Error |\n" + "|---" * 6
     rng = np.random.default_rng(0)
     rows = [*scattered(rng), *lattice(rng), steering()]
     return "\n".join([header + "|", *map(str, rows)])
@@ -101,13 +100,13 @@ def scattered(rng: np.random.Generator) -> Iterator[Row]:
     ours, *times = least_times([field, *peers.values()], 30)
     work, error = "Field, scattered", f"{error_of(field(), exact):.0e}"
     for name, peer in zip(peers, times, strict=True):
-        yield Row(work, f"FINUFFT: {name}", ours, peer, "≤ 1.25×", error)
+        yield Row(work, f"FINUFFT: {name}", ours, peer, error)
     theta, phi = np.arcsin(np.hypot(*sky.T)), np.arctan2(sky[:, 1], sky[:, 0])
     start = time.perf_counter()
     theirs = phased_array.array_factor_vectorized(theta, phi, *places.T, sources, WAVENUMBER)
     peer = time.perf_counter() - start
     assert error_of(theirs, exact) <= ACCURACY
-    yield Row(work, "phased-array-modeling", ours, peer, "≥ 1,000× faster", error)
+    yield Row(work, "phased-array-modeling", ours, peer, error)
 
 
 def lattice(rng: np.random.Generator) -> Iterator[Row]:
@@ -130,7 +129,7 @@ def lattice(rng: np.random.Generator) -> Iterator[Row]:
         assert error_of(call(), exact) <= ACCURACY
         ours, peer = least_times([field, call], 100)
         name, error = f"two matrix products: {kind.__name__}", f"{error_of(field(), exact):.0e}"
-        yield Row("Field, lattice on a grid", name, ours, peer, "≤ 1.5×", error)
+        yield Row("Field, lattice on a grid", name, ours, peer, error)
 
 
 def steering() -> Row:
@@ -143,4 +142,4 @@ def steering() -> Row:
 
     ours, peer = least_times([settings, bare], 400)
     differing = f"{(settings() != bare()).sum()} words"
-    return Row("Steering to 3-bit words", "numpy: sum, round, mask", ours, peer, "≤ 3×", differing)
+    return Row("Steering to 3-bit words", "numpy: sum, round, mask", ours, peer, differing)

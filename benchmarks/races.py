@@ -40,13 +40,10 @@ class Race:
     beam: str
     method: Mapping[str, object]
     peer: str
-    goal: str
 
 
-SWARM = Race(
-    "dual-reflector", "tall", papers.SWARM, "Our swarm, 2,000 × 3,000", "As good, 100× sooner"
-)
-WEEDS = Race("south-america", "contour", papers.WEEDS, "Our weeds, 60 × 500", "Better, 30× sooner")
+SWARM = Race("dual-reflector", "tall", papers.SWARM, "Our swarm, 2,000 × 3,000")
+WEEDS = Race("south-america", "contour", papers.WEEDS, "Our weeds, 60 × 500")
 
 
 @dataclass
@@ -124,7 +121,7 @@ def against_paper(race: Race) -> list[str]:
     quality = papers.objective if spec.gaussian else papers.compliance
     results = quality(ours.beam.report), quality(final)
     cells = figures(ours, first_s, (theirs.search_s, theirs.whole_s), *results)
-    return [f"`{race.example}` `{race.beam}`", race.peer, *cells, race.goal]
+    return [f"`{race.example}` `{race.beam}`", race.peer, *cells]
 
 
 def against_metasurface() -> Iterator[list[str]]:
@@ -162,9 +159,9 @@ def against_metasurface() -> Iterator[list[str]]:
     ]
     ours = min(runs, key=lambda run: run.whole_s)
     angles = AngleGrid.from_degrees(theta=np.arange(0, 91, 10.0), phi=np.arange(0, 360, 30.0))
-    for name, objective, goal in (
-        ("its `MaxGainObjective`", MaxGainObjective(theta, 0.0, angles), "As good, 100× sooner"),
-        ("given a sum in one direction", one_direction, ""),
+    for name, objective in (
+        ("its `MaxGainObjective`", MaxGainObjective(theta, 0.0, angles)),
+        ("given a sum in one direction", one_direction),
     ):
         with one_thread():
             began_s = time.process_time()
@@ -174,4 +171,4 @@ def against_metasurface() -> Iterator[list[str]]:
         first_s = next((at_s for at_s, _, x in ours.tried if gain_dbi(x) >= final), math.inf)
         results = f"{gain_dbi(np.radians(ours.beam.phase_deg)):.2f} dBi", f"{final:.2f} dBi"
         cells = figures(ours, first_s, (theirs_s, theirs_s), *results)
-        yield ["Most gain, 16 × 16, from random phases", f"metasurface-py, {name}", *cells, goal]
+        yield ["Most gain, 16 × 16, from random phases", f"metasurface-py, {name}", *cells]

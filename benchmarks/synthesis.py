@@ -98,7 +98,6 @@ def commands() -> Iterator[list[str]]:
         f"{ours}; {report['margin_db']:+.2f} dB",
         f"{dense_s * 1e3:.1f} ms",
         f"{seconds / dense_s:.0f} gradients",
-        "At most 500, under 1 GB, +1.6 dB",
     ]
     for name, changes in (("in the same aperture", DENSER), ("at the same pitch", WIDER)):
         large_s, large_mb, large = tenfold(changes)
@@ -108,7 +107,6 @@ def commands() -> Iterator[list[str]]:
             f"{large_s:.2f} s, {large_mb:.0f} MB; {large['margin_db']:+.2f} dB",
             ours,
             f"{large_s / seconds:.1f}× the time, {large_mb / megabytes:.1f}× the memory",
-            "At most 15× and 10×",
         ]
 
 
@@ -125,11 +123,11 @@ def nudged(example: str, name: str, change: str, keys: dict[str, Any]) -> list[s
         quality = f"{report['objective']:.5f}" if "objective" in report else quality
         cells.append(f"{times[-1] * 1e3:.0f} ms; {quality}")
     work_done = f"`{example}` `{name}`, {change}, from the last beam"
-    return [work_done, "A full search", *cells, f"{ratio(*times)} sooner", "Under 0.3 s"]
+    return [work_done, "A full search", *cells, f"{ratio(*times)} sooner"]
 
 
 def run() -> str:
-    heading = ["Work", "Beside", "Reflectra", "Peer", "Ratio", "Goal"]
+    heading = ["Work", "Peer", "Reflectra's result", "Peer's result", "Ratio"]
     rows = [heading, ["---"] * len(heading), *commands()]
     rows += [nudged(*nudge) for nudge in NUDGES]
     rows += [against_paper(SWARM), against_paper(WEEDS), *against_metasurface()]
