@@ -30,7 +30,7 @@ STATED = {
         f"{B}.messages.request_text:MAX_DEPTH",
     ],
     "A backup sent to be restored": [f"{S}.rest.routes.operations:MAX_BACKUP_BYTES"],
-    "Large bodies in hand at once": [f"{S}.rest.intake:MAX_UNFINISHED_BYTES"],
+    "Large bodies in progress at once": [f"{S}.rest.intake:MAX_UNFINISHED_BYTES"],
     "A bench file": [
         f"{D}.description.document:MAX_BENCH_BYTES",
         f"{D}.description.quantities:MAX_FILE_BEAMS",
@@ -41,7 +41,7 @@ STATED = {
     "A beam's limits, once sampled": [
         f"{D}.description.quantities:MAX_GOAL_{key}" for key in ("POINTS", "LEVELS")
     ],
-    "Members × variables": [f"{D}.solvers.population:MAX_POPULATION_VALUES"],
+    "Population × variables": [f"{D}.solvers.population:MAX_POPULATION_VALUES"],
     "Zernike order": [f"{D}.description.solver:MAX_ORDER"],
     "Beams defined over the network": [f"{B}.beams.version:MAX_DEFINED{k}" for k in ("", "_BYTES")],
     "A codebook": [f"{B}.offline.codebook_beams:MAX_BEAMS"],
@@ -62,7 +62,7 @@ STATED = {
     ],
     "Event streams": [f"{B}.events:MAX_FOLLOWERS"],
     "Time": [f"{B}.compute.ceilings:DEADLINE_S"],
-    "Silence once cancelled": [f"{B}.compute.ceilings:CANCELLED_S"],
+    "Time to answer a cancellation": [f"{B}.compute.ceilings:CANCELLED_S"],
 }
 
 
