@@ -32,13 +32,12 @@ from reflectra_controller.bench.metrics import Counters, Monitor
 from reflectra_controller.bench.playback.sequences import SequencePlayer
 from reflectra_controller.bench.playback.tracking import Tracker
 from reflectra_controller.bench.restore import Maintenance
-from reflectra_controller.bench.runs.acquisition import Acquisition
+from reflectra_controller.bench.runs.acquisition import Acquisition, Provenance
 from reflectra_controller.bench.runs.commands import RunCommands
 from reflectra_controller.bench.runs.engine import RunEngine
 from reflectra_controller.bench.runs.exports import Exporter
 from reflectra_controller.bench.runs.kind import RunContext
 from reflectra_controller.bench.runs.kinds import KINDS
-from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.beams import BeamStore
 from reflectra_controller.bench.store.calibrations import CalibrationStore
 from reflectra_controller.bench.store.codebook import CodebookStore
@@ -267,7 +266,7 @@ class Bench:
             self._hardware.panel, state, database, worker, self._range, self._jobs, self._counters
         )
         self.health = monitor.health
-        self.vitals = monitor.vitals
+        self.metrics = monitor.metrics
         self.log = self._log.latest
 
         maintenance = Maintenance(

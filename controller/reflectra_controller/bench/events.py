@@ -1,4 +1,4 @@
-"""All that changes on the bench, as events for those who follow it."""
+"""All that changes on the bench, as events for subscribers."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from reflectra_controller.bench.messages.records import RunRecord, StateRecord
 from reflectra_controller.errors import Refused
 
-MAX_FOLLOWERS = 64
-_POLL_S = 0.2  # between looks at the beams, whose synthesis goes on in other processes
+MAX_SUBSCRIBERS = 64
+_POLL_S = 0.2  # between checks of the beams, whose synthesis goes on in other processes
 
 
 @dataclass(frozen=True)
 class Event:
-    """It makes needless any earlier one of the same kind and subject."""
+    """An event supersedes any earlier event of the same kind and subject."""
 
     kind: str
     data: StateRecord | RunRecord | dict[str, str] | dict[str, float] = field(default_factory=dict)
@@ -41,7 +41,7 @@ class EventFeed:
             subscriber: Is called with each event, and last with None. It must not block.
         """
 
-        def leave() -> None:
+        def unsubscribe() -> None:
             with self._lock:
                 if subscriber in self._subscribers:
                     self._subscribers.remove(subscriber)
@@ -49,15 +49,15 @@ class EventFeed:
         with self._lock:
             if self._closed.is_set():
                 raise Refused("the service is shutting down")
-            if len(self._subscribers) >= MAX_FOLLOWERS:
-                raise Refused(f"{MAX_FOLLOWERS} event streams are open already: close one")
+            if len(self._subscribers) >= MAX_SUBSCRIBERS:
+                raise Refused(f"{MAX_SUBSCRIBERS} event streams are open already: close one")
             self._subscribers.append(subscriber)
             if not self._polling:
                 self._polling, seen = True, self._revisions()
                 threading.Thread(
                     target=self._poll_beams, args=[seen], name="beam events", daemon=True
                 ).start()
-            return self._state, leave
+            return self._state, unsubscribe
 
     def on_record(self, record: StateRecord | RunRecord) -> None:
         if isinstance(record, StateRecord):

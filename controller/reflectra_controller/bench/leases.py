@@ -1,4 +1,4 @@
-"""The lease with which one script keeps the bench to itself, until it lets go or falls silent."""
+"""The lease that keeps the bench for one script, until it is released or is not renewed."""
 
 import secrets
 import threading
@@ -31,7 +31,7 @@ class LeaseGrant(LeaseRecord):
 
 
 @dataclass(frozen=True)
-class _Held:
+class _Lease:
     token: str
     request: LeaseRequest
     record: LeaseRecord
@@ -51,7 +51,7 @@ class Leases:
         self._no_run = no_run
         self._state = state
         self._log = log
-        self._held: _Held | None = None
+        self._held: _Lease | None = None
         self._ended: dict[str, str] = {}
         self._revoked: tuple[str, str] | None = None  # a token, and who stopped the bench
         self._stopped_at = -1  # the turn of the latest stop
@@ -120,7 +120,7 @@ class Leases:
             return self._state.record()
 
     def revoke(self, token: str | None, who: str) -> None:
-        """Anyone else's stop ends the lease, so that the script cannot carry on unawares.
+        """Anyone else's stop ends the lease, so that the script cannot miss the stop.
 
         It takes no lock. The lease ends at the next check, or at `expire`.
         """
@@ -143,7 +143,7 @@ class Leases:
                 self._held.timer.cancel()
                 self._held = None
 
-    def _own(self, token: str | None) -> _Held:
+    def _own(self, token: str | None) -> _Lease:
         if token is None:
             raise InputError("send the token that came with the lease")
         self.expire()
@@ -157,12 +157,12 @@ class Leases:
         record = LeaseRecord(who=who, note=request.note, expires=expires)
         timer = threading.Timer(request.duration_s, lambda: self.expire(timer))
         timer.daemon = True
-        self._held = _Held(token, request, record, time.monotonic() + request.duration_s, timer)
+        self._held = _Lease(token, request, record, time.monotonic() + request.duration_s, timer)
         timer.start()
         self._state.update(lease=record)
         return LeaseGrant(**dict(record), token=token)
 
-    def _end(self, held: _Held, cause: str, who: str) -> None:
+    def _end(self, held: _Lease, cause: str, who: str) -> None:
         held.timer.cancel()
         self._held = None
         self._ended[held.token] = cause

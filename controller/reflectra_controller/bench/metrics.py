@@ -45,7 +45,7 @@ class Counters:
             self._follow_fault(record)
 
     def _follow_fault(self, state: StateRecord) -> None:
-        """The cells log its cause."""
+        """The switcher logs the fault's cause."""
         at_fault = state.status == "fault"
         unconnected = not all(board.connected for board in state.boards)
         if not self._at_fault or (unconnected and not self._unconnected):
@@ -78,13 +78,13 @@ class Counters:
 
 
 @dataclass(frozen=True)
-class Vitals:
+class BenchMetrics:
     status: BenchStatus
     boards: list[tuple[str, bool, int]]  # each one's name, whether it is connected, its retries
     readings: int
     waiting: int
     synthesis: tuple[int, int]  # jobs that wait, and jobs being solved
-    activity: Counters
+    counters: Counters
 
 
 class Monitor:
@@ -117,10 +117,10 @@ class Monitor:
             "worker": self._worker.alive,
         }
 
-    def vitals(self) -> Vitals:
+    def metrics(self) -> BenchMetrics:
         """The figures for the metrics."""
         boards = zip(self._panel.boards(), self._panel.retries(), strict=True)
-        return Vitals(
+        return BenchMetrics(
             self._state.facts.status,
             [(board.name, board.connected, retries) for board, retries in boards],
             self._range.readings,

@@ -7,8 +7,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
+from controller.tests.bench.beams.test_calibrations import SMALL, done
 from controller.tests.bench.lab import Lab
-from controller.tests.bench.test_calibrations import SMALL, done
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.errors import DeviceError

@@ -60,7 +60,7 @@ STATED = {
         f"{B}.compute.queue:MAX_AWAITED",
         f"{S}.mqtt.service:MAX_WAITING",
     ],
-    "Event streams": [f"{B}.events:MAX_FOLLOWERS"],
+    "Event streams": [f"{B}.events:MAX_SUBSCRIBERS"],
     "Time": [f"{B}.compute.ceilings:DEADLINE_S"],
     "Time to answer a cancellation": [f"{B}.compute.ceilings:CANCELLED_S"],
 }

@@ -39,7 +39,7 @@ class Calibrations:
         self._read_choice()
 
     def reload(self) -> None:
-        """The store is now another, in which a number may mean another calibration."""
+        """Read a store that was replaced, in which a number may mean another calibration."""
         with self._lock:
             self._loaded.cache_clear()
             self.warning = None
@@ -129,7 +129,7 @@ class Calibrations:
         return number
 
     def add_verdict(self, number: int, verdict: dict[str, Any]) -> None:
-        """Store a verification of calibration `number`. One that holds ends its setting aside."""
+        """Store a verification of calibration `number`. If it holds, it is no longer set aside."""
         with self._lock:
             before = self.active_id()
             self.store.add_verdict(number, verdict)
@@ -150,11 +150,11 @@ class Calibrations:
 
     def _read_choice(self) -> None:
         self._active = self.store.active()
-        told, self.warning = self.warning, None
+        previous, self.warning = self.warning, None
         if unused := self.store.set_aside():
             number, cause = unused
             self.warning = f"calibration {number} is set aside, because {cause}"
-            if self.warning != told:
+            if self.warning != previous:
                 logger.warning("%s", self.warning)
                 self._log.add(SERVICE, "set aside", str(number), cause)
 

@@ -1,4 +1,4 @@
-"""A codebook's beams as the service has them: listed from headings, and read when first used."""
+"""A codebook's beams as the service has them: listed from summaries, and read when first used."""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -14,10 +14,10 @@ class CodebookIndex:
         self._removed: set[str] = set()
 
     def summaries(self, active: int | None, but: Collection[str]) -> list[BeamSummary]:
-        """`active` is the active calibration."""
+        """The beams that are not named in `but`. `active` is the active calibration's id."""
         listed = self._listed.get(active)
         if listed is None:
-            listed = [self._summary(*pair, active) for pair in self._headings.items()]
+            listed = [self._summary(*pair, active) for pair in self._summaries.items()]
             self._listed = {active: listed}
         return [beam for beam in listed if beam.name not in but and beam.name not in self._removed]
 
@@ -26,22 +26,22 @@ class CodebookIndex:
         self._removed.add(name)
 
     def forget(self) -> None:
-        """The store is now another."""
+        """Drop what was read, since the store was replaced."""
         self._listed, self._removed = {}, set()
-        vars(self).pop("_headings", None)
+        vars(self).pop("_summaries", None)
 
     @cached_property
-    def _headings(self) -> dict[str, CodebookSummary]:
-        return self.store.headings()
+    def _summaries(self) -> dict[str, CodebookSummary]:
+        return self.store.summaries()
 
-    def _summary(self, name: str, heading: CodebookSummary, active: int | None) -> BeamSummary:
-        same_design = heading.bench == self.store.bench
+    def _summary(self, name: str, summary: CodebookSummary, active: int | None) -> BeamSummary:
+        same_design = summary.bench == self.store.bench
         return BeamSummary(
             name=name,
             source="codebook",
             status="ready",
             error=None,
-            report=heading.brief if same_design else None,
-            calibration=heading.calibration,
-            stale=not same_design or (heading.calibrated and heading.calibration != active),
+            report=summary.brief if same_design else None,
+            calibration=summary.calibration,
+            stale=not same_design or (summary.calibrated and summary.calibration != active),
         )

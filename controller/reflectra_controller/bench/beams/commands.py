@@ -17,15 +17,12 @@ from reflectra_controller.bench.hardware.switching import Switcher
 from reflectra_controller.bench.hardware.worker import Job
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSummary, StateRecord
+from reflectra_controller.bench.messages.requests import checked_name
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.futures import completed, then
-from reflectra_synthesis.description.schema import Name, Schema, parse
+from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import check_beam
-
-
-class _Named(Schema):
-    name: Name
 
 
 class BeamCommands:
@@ -88,7 +85,7 @@ class BeamCommands:
                 self._preplan(completed(cell_state))
             return done.result()
 
-        name = self._library.spelling(parse(_Named, {"name": name}).name)
+        name = self._library.spelling(checked_name(name))
         table, antenna = spec.table(), self._hardware.untabulated
         # Otherwise the synthesis process finds any fault.
         if not needs_worker_process(table, len(antenna.frequencies_hz)):

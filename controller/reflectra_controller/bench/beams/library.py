@@ -7,14 +7,16 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 
 from reflectra_controller.bench.beams.codebook_index import CodebookIndex
-from reflectra_controller.bench.beams.version import (
+from reflectra_controller.bench.beams.versions import (
     BeamVersion,
+    VersionSources,
     check_room,
+    file_digest,
+    no_such_beam,
     number_of,
     own_key,
     why_not_applicable,
 )
-from reflectra_controller.bench.beams.versions import VersionSources, file_digest, no_such_beam
 from reflectra_controller.bench.compute.queue import JobQueue
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import BeamRecord, BeamSource, BeamSummary
@@ -62,7 +64,7 @@ class BeamLibrary:
         self._pending: dict[BeamVersion, Future[Solution]] = {}
 
     def load(self, file_beams: dict[str, TomlTable]) -> None:
-        """Take up the file's beams and the stored ones, and queue those without a valid result."""
+        """Load the file's beams and the stored ones, and queue those without a valid result."""
         self._file = file_beams
         self._store.fill_in_wiring()
         for name, source in self._sources.definitions(file_beams).items():
@@ -106,7 +108,7 @@ class BeamLibrary:
         return next((n for n in names if unicodedata.normalize("NFC", n) == composed), name)
 
     def holds(self, cell_state: CellState) -> bool:
-        """Whether the target's name still means those settings. It takes no lock."""
+        """Whether the cell state's beam name still means those settings. It takes no lock."""
         beam = self._beams.get(cell_state.beam or "")
         return beam is not None and beam.fingerprint == cell_state.fingerprint
 
@@ -130,7 +132,7 @@ class BeamLibrary:
             self._lock.release()
 
     def first_cell_states(self, count: int) -> list[Future[CellState]]:
-        """Those of the first few beams, as they stand. Nothing is hurried or renewed."""
+        """The cell states of the first `count` beams. No synthesis is started or moved forward."""
         with self._lock:
             beams = list(self._beams.values())[:count]
         return [then(beam.solution, beam.cell_state_of) for beam in beams]
@@ -175,29 +177,34 @@ class BeamLibrary:
                 raise Refused(f"beam {name!r} cannot be applied: {reason}")
 
     def cell_state(self, name: str) -> Future[CellState]:
-        """The settings of the latest definition, under the active calibration. It goes first."""
+        """The settings of the latest definition, under the active calibration.
+
+        If they need a synthesis, that goes to the front of the queue.
+        """
         with self._lock:
             name = self.spelling(name)
             self.check_applicable(name)
             beam, active = self._latest(name), self._active()
-            renewed = beam.is_stale(active) or (beam.error() and beam not in self._pending)
-            if renewed:
+            outdated = beam.is_stale(active) or (beam.error() and beam not in self._pending)
+            if outdated:
                 beam = self._version(name, beam.source, beam.table, active, awaited=True)
-                trigger = self._propose(beam, anew=False)
+                trigger = self._propose(beam, redefined=False)
             elif beam.task:
                 self._jobs.hurry(beam.task)
             solution = self._pending.get(beam, beam.solution)
-        if renewed:
+        if outdated:
             beam.solution.add_done_callback(lambda _: trigger.set_result(None))
         return then(solution, beam.cell_state_of)
 
     def define(self, name: str, table: TomlTable) -> Future[BeamRecord]:
-        """Whatever refining had made of the name is dropped, and so is work on another table."""
+        """Define a beam. Its refinement is dropped, and so is any synthesis of another table."""
         with self._lock:
             name = self.spelling(name)
             check_room([*self._beams.values(), *self._pending], name, table)
-            beam = self._version(name, "network", table, self._active(), awaited=True, anew=True)
-            trigger = self._propose(beam, anew=True)
+            beam = self._version(
+                name, "network", table, self._active(), awaited=True, redefined=True
+            )
+            trigger = self._propose(beam, redefined=True)
             kept = self._pending[beam]
         beam.solution.add_done_callback(lambda _: trigger.set_result(None))
         return self._answer(beam, kept)
@@ -266,10 +273,13 @@ class BeamLibrary:
         """Read a codebook's beam, unless the name has another. One of another design is queued."""
         if self._versions(name) or not (entry := self._codebook.store.entry(name)):
             return
-        left, active = self._sources.last_stored(name, "codebook", entry.table), self._active()
-        if stored_only and not left:
+        stored_version, active = (
+            self._sources.last_stored(name, "codebook", entry.table),
+            self._active(),
+        )
+        if stored_only and not stored_version:
             return
-        if beam := self._sources.fresher(left, entry, active):
+        if beam := self._sources.with_codebook_result(stored_version, entry, active):
             self._beams[name] = beam
         else:
             self._install(self._version(name, "codebook", entry.table, active))
@@ -288,23 +298,30 @@ class BeamLibrary:
         active: StoredCalibration | None,
         *,
         awaited: bool = False,
-        anew: bool = False,
+        redefined: bool = False,
     ) -> BeamVersion:
         others, last = self._versions(name), self._beams.get(name)
         return self._sources.make(
-            name, source, table, active, others=others, last=last, awaited=awaited, anew=anew
+            name,
+            source,
+            table,
+            active,
+            others=others,
+            last=last,
+            awaited=awaited,
+            redefined=redefined,
         )
 
-    def _propose(self, beam: BeamVersion, *, anew: bool) -> Future[None]:
-        """The caller sets off the future, outside the lock, once the beam is solved."""
-        for old in self._versions(beam.name) if anew else ():
+    def _propose(self, beam: BeamVersion, *, redefined: bool) -> Future[None]:
+        """The caller completes the future, outside the lock, once the beam is solved."""
+        for old in self._versions(beam.name) if redefined else ():
             if (work := old.work) and work is not beam.task:
                 self._jobs.drop(work, Refused(f"beam {beam.name!r} was defined again"))
         trigger: Future[None] = accepted()
-        self._pending[beam] = then(trigger, lambda _: self._keep(beam, anew))
+        self._pending[beam] = then(trigger, lambda _: self._keep(beam, redefined))
         return trigger
 
-    def _keep(self, beam: BeamVersion, anew: bool) -> Solution:
+    def _keep(self, beam: BeamVersion, redefined: bool) -> Solution:
         with self._lock:
             if beam not in self._pending:
                 raise Refused(f"beam {beam.name!r} was deleted or defined again meanwhile")
@@ -315,7 +332,7 @@ class BeamLibrary:
                 self._store.define(
                     Definition(beam.name, beam.table, file_digest(self._file, beam.name))
                 )
-            if anew:
+            if redefined:
                 self._store.forget(beam.name)
             self._install(beam)
             # A stored result can overtake an earlier definition, which must not then replace it.

@@ -12,7 +12,7 @@ import numpy as np
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.beams.library import BeamLibrary
-from reflectra_controller.bench.beams.version import number_of
+from reflectra_controller.bench.beams.versions import number_of
 from reflectra_controller.bench.compute.large_requests import CheckedRequest, Models, names_of
 from reflectra_controller.bench.compute.queue import JobQueue, Task
 from reflectra_controller.bench.hardware.assembly import Hardware
@@ -31,7 +31,7 @@ MAX_PREDICTED = 100_000
 
 
 class Predictor:
-    """The process starts at the first question, and then stays. Any thread may call this."""
+    """The process starts at the first request, and then stays. Any thread may call this."""
 
     def __init__(
         self,

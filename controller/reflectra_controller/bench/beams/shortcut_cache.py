@@ -43,7 +43,7 @@ class ShortcutCache:
             return None
 
     def prepare(self, beam: Future[CellState], *, wait_for_load: bool = True) -> Future[CellState]:
-        """The beam's target, with its shortcuts if it may take any.
+        """The beam's cell state, with its shortcuts if it may take any.
 
         The first shortcuts load libraries and compile. Unless `wait_for_load`, a beam whose own
         settings are in reach does not wait for that.

@@ -21,7 +21,7 @@ def next_turn() -> int:
 
 
 def own_turn() -> int:
-    """That of the command in hand. One that was given none arrives now."""
+    """The current command's place in the order of arrival. A command with none arrives now."""
     turn = _TURN.get(None)
     return next_turn() if turn is None else turn
 

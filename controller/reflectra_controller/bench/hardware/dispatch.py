@@ -61,7 +61,7 @@ class Dispatcher:
             self._journal.begin(entry)
             return work(halt)
 
-        job.work, job.booked = noted, False
+        job.work, job.may_wait = noted, False
         logged = self.logged_as(job.outcome, entry)
         self._worker.submit(job)
         return logged

@@ -35,7 +35,7 @@ class Lookahead:
     def quickest(
         self, cell_state: CellState, start: Reals | None, halt: threading.Event
     ) -> CellState:
-        """The target, with the settings for its beam that servos at `start` reach soonest."""
+        """The cell state, with the settings for its beam that servos at `start` reach soonest."""
         if cell_state.shortcuts is None:
             return cell_state
         if (place := None if start is None else start.tobytes()) != self._start:

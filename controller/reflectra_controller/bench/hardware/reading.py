@@ -19,8 +19,8 @@ from reflectra_synthesis.errors import InputError
 class Range:
     """Instruments connect on first use, and again after a failure.
 
-    Their calls block for as long as a turn or a sweep takes. The worker hands each reading to one
-    side thread and watches over it, so that the boards still get their heartbeat and their stop.
+    Their calls block for as long as a turn or a sweep takes. So each reading runs on a second
+    thread while the worker waits, and the boards still get their heartbeat and their stop.
     """
 
     def __init__(self, hardware: Hardware, switcher: Switcher) -> None:
@@ -73,11 +73,11 @@ class Range:
             self._switcher.verify()
             return reading.result()
         except BaseException:
-            halt.set()  # so that the side thread gives the reading up
+            halt.set()  # so that the instruments' thread abandons the reading
             raise
 
     def stop(self) -> None:
-        """Return once the turntable is at rest. One that hangs costs the boards no heartbeat."""
+        """Return once the turntable is at rest. The boards get their heartbeat meanwhile."""
         if not self._turning:
             return
         stopped = self._executor.submit(self._stop_turntable)

@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Facts:
+class StateFacts:
     starting: bool = True
     moving: bool = False
     goal: CellState | None = None  # of the latest move
@@ -77,7 +77,7 @@ class BenchState:
         self._listeners: list[Listener] = []
         # Runs change under this lock too, so that a run and the state never disagree.
         self.lock = threading.RLock()
-        self.facts = Facts()
+        self.facts = StateFacts()
         self._awaited = awaited
         self._announced = self.record()
         self._next_s = 0.0
@@ -142,14 +142,14 @@ class BenchState:
             self.update()
 
     def note(self, **facts: Any) -> None:
-        """Change some facts. Whoever asks sees them, and listeners hear at the next `update`."""
+        """Change some facts. `record` shows them, and listeners get them at the next `update`."""
         with self.lock:
             self.facts = replace(self.facts, **facts)
 
     def update_soon(self) -> None:
         """Announce the state now, or within `STREAMED_S` if that was done just before."""
 
-        def tell() -> None:
+        def publish() -> None:
             with self.lock:
                 self._scheduled, self._next_s = False, time.monotonic() + STREAMED_S
                 self.update()
@@ -158,10 +158,10 @@ class BenchState:
             if self._scheduled:
                 return
             if (wait_s := self._next_s - time.monotonic()) <= 0:
-                tell()
+                publish()
                 return
             self._scheduled = True
-        timer = threading.Timer(wait_s, tell)
+        timer = threading.Timer(wait_s, publish)
         timer.daemon = True
         timer.start()
 

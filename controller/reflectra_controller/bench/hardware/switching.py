@@ -21,7 +21,7 @@ from reflectra_controller.boards.panel import IdleWork, Panel
 from reflectra_controller.errors import STOPPED, DeviceError, Halted
 
 HEARTBEAT_S = 0.25
-POLL_S = 0.005  # between looks for a stop, while work is done elsewhere
+POLL_S = 0.005  # between checks for a stop, while work is done elsewhere
 RECONNECT_S = 1.0
 _FIRST_ANSWER_S = 0.5  # that a stop waits for boards that are still starting
 MAX_RESTORES = 3  # between two commanded moves, so that a supply that sags cannot start a loop
@@ -67,7 +67,7 @@ class Switcher:
     def connect(self, halt: threading.Event) -> None:
         if self._connected:
             return
-        with self._watched():
+        with self._reporting_faults():
             self._panel.connect(halt)
         self._connected = True
         self._due_s = time.monotonic() + HEARTBEAT_S
@@ -96,13 +96,13 @@ class Switcher:
 
     def verify(self) -> None:
         """Raise unless the boards still hold what they acknowledged."""
-        with self._watched():
+        with self._reporting_faults():
             self._panel.poll()
         self._due_s = time.monotonic() + HEARTBEAT_S
         self._forget_if_released()
 
     def switch(self, cell_state: CellState, halt: threading.Event) -> None:
-        """Move, by the settings for the target's beam that the servos can reach soonest."""
+        """Move, by the settings for the state's beam that the servos can reach soonest."""
         settled = self._state.facts.settled
         if cell_state.shortcuts and settled and settled.fingerprint == cell_state.fingerprint:
             chosen = replace(cell_state, settings=settled.settings, shortcuts=None)
@@ -120,7 +120,7 @@ class Switcher:
         streamed: bool = False,
         idle_work: IdleWork | None = None,
     ) -> None:
-        """Listeners hear of `streamed` moves at a pace that they can keep up with."""
+        """Listeners are told of `streamed` moves at a limited rate, so that they keep up."""
         self._panel.prepare(cell_state.settings, self._panel.shaft_deg)
         self.connect(halt)
         start_moving()
@@ -128,7 +128,7 @@ class Switcher:
         self._move(cell_state, halt, streamed=streamed, idle_work=idle_work)
 
     def adopt(self, cell_state: CellState, *, streamed: bool = False) -> None:
-        """Make current a target whose settings the cells already hold."""
+        """Make a cell state current, when the cells already hold its settings."""
         if self._panel.motion.after_fault == "restore":
             self._restorable = cell_state
         self._state.note(moving=False, settled=cell_state)
@@ -143,7 +143,7 @@ class Switcher:
 
     def stop(self) -> None:
         self._restorable = None
-        with self._watched():  # The boards may obey long before they answer.
+        with self._reporting_faults():  # The boards may obey long before they answer.
             self._panel.stop(on_sent=self._state.update)
         self._forget_if_released()
 
@@ -201,7 +201,7 @@ class Switcher:
         self._state.note(moving=True, stopped=False, fault=None, settled=None, **going)
         publish = self._state.update_soon if streamed else self._state.update
         try:
-            with self._watched():
+            with self._reporting_faults():
                 self._panel.move(cell_state.settings, halt, on_sent=publish, idle_work=idle_work)
         except Halted:
             with suppress(DeviceError):
@@ -218,8 +218,8 @@ class Switcher:
             self._state.update(settled=None)
 
     @contextmanager
-    def _watched(self) -> Iterator[None]:
-        """Any failure of the panel but a halt leaves the cells in doubt."""
+    def _reporting_faults(self) -> Iterator[None]:
+        """After any failure of the panel, except a halt, the cells' settings are unknown."""
         try:
             yield
         except Halted:

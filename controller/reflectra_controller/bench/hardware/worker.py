@@ -23,7 +23,7 @@ from reflectra_synthesis.errors import InputError
 
 MAX_WAITING = 256
 _LONGEST_TIMER_S = 86_400.0
-_BRIEF_S = 0.25  # A shorter wait is not worth announcing.
+_SHORT_WAIT_S = 0.25  # A shorter wait is not worth announcing.
 
 T = TypeVar("T")
 Maintain = Callable[[threading.Event], None]  # is given the event that halts it
@@ -35,8 +35,8 @@ class Job(Generic[T]):
     """`work` is given the event that halts it. It keeps its place until `needs` is done.
 
     `awaits` says in words what `needs` stands for, and must not block. A job must start by the
-    deadline of the command that submits it. A `booked` one need only be queued by then, since its
-    sender is told at once that it will wait its turn.
+    deadline of the command that submits it. With `may_wait` it need only be queued by then, since
+    its sender is told at once that it will wait its turn.
     """
 
     work: Callable[[threading.Event], T]
@@ -44,7 +44,7 @@ class Job(Generic[T]):
     halt: threading.Event = field(default_factory=threading.Event)
     outcome: Future[T] = field(default_factory=accepted)
     awaits: Callable[[], str] = lambda: "the synthesis of a run's first settings"
-    booked: bool = True
+    may_wait: bool = True
     deadline_s: float | None = None  # a Unix time
     made_s: float = field(default_factory=time.monotonic)
 
@@ -60,7 +60,7 @@ class Worker:
         self._dropped: list[Job[Any]] = []  # by those stops
         self._stopped_at = -1  # the turn of the latest stop
         self._stopped_s = -math.inf  # when it came, by the monotonic clock
-        self._halt = threading.Event()  # that of the work in hand
+        self._halt = threading.Event()  # that of the running job
         self._closed = False
         self._thread: threading.Thread | None = None
         self._answers = ThreadPoolExecutor(1, "answers")
@@ -74,12 +74,12 @@ class Worker:
         return len(self._waiting)
 
     def awaited(self) -> str | None:
-        """What holds up the next job, and so all the others. It takes no lock."""
+        """What the next job waits for, and so all the others too. It takes no lock."""
         try:
             job = self._waiting[0]
         except IndexError:
             return None
-        held = job.needs and not job.needs.done() and time.monotonic() - job.made_s > _BRIEF_S
+        held = job.needs and not job.needs.done() and time.monotonic() - job.made_s > _SHORT_WAIT_S
         return job.awaits() if held else None
 
     def start(self, maintain: Maintain) -> None:
@@ -115,7 +115,7 @@ class Worker:
     def submit(self, job: Job[T]) -> Future[T]:
         """Queue a job. One that is late by now fails through its outcome."""
         deadline_s = own_deadline_s()
-        if deadline_s is not None and (not job.booked or time.time() > deadline_s):
+        if deadline_s is not None and (not job.may_wait or time.time() > deadline_s):
             job.deadline_s = deadline_s
         with self._changed:
             self._check_place()
@@ -132,12 +132,12 @@ class Worker:
         return job.outcome
 
     def withdraw(self, job: Job[Any]) -> None:
-        """Halt one job, whether it is waiting or in hand."""
+        """Halt one job, whether it is waiting or running."""
         job.halt.set()
         self.retract(job)
 
     def retract(self, job: Job[Any], cause: BenchError | None = None) -> bool:
-        """Fail a job, with `cause` if given, if it is still waiting. One in hand goes on."""
+        """Fail a job, with `cause` if given, if it is still waiting. A running job goes on."""
         with self._changed:
             if job not in self._waiting:
                 return False
@@ -147,7 +147,7 @@ class Worker:
         return True
 
     def stop(self, job: Job[T]) -> Future[T]:
-        """Halt the work in hand, fail all that waits, and do `job` next. Stops share their work.
+        """Halt the running job, fail all waiting jobs, and do `job` next. Stops share their work.
 
         It never waits. A command that arrived earlier, and is still on its way, is refused.
         """
@@ -164,16 +164,16 @@ class Worker:
         with self._changed:
             self._closed = True
             dropped = self._clear()
-        _fail(dropped, "the service is shutting down")
+        _fail_all(dropped, "the service is shutting down")
         if self._thread is not None:
             self._thread.join()
         else:
-            _fail(self._dropped + self._stops, "the service is shutting down")
+            _fail_all(self._dropped + self._stops, "the service is shutting down")
         self._answers.shutdown()
 
     def _expire(self, job: Job[Any]) -> None:
         """This only makes the answer prompt. The deadline is checked again when a job starts."""
-        if job.deadline_s is not None and job.deadline_s - time.time() < _BRIEF_S:
+        if job.deadline_s is not None and job.deadline_s - time.time() < _SHORT_WAIT_S:
             awaited = self.awaited() or "its turn"
             words = f"this command's deadline passed while it waited for {awaited}"
             self.retract(
@@ -212,21 +212,23 @@ class Worker:
 
     def _answer(self, answers: list[Callable[[], None]], maintain: Maintain) -> None:
         """Answers may wait for the disk. That delays the next job, but no stop or heartbeat."""
-        told: Future[None] | None = None
+        answered: Future[None] | None = None
         while True:
             with self._changed:
                 stops, self._stops = self._stops, []
                 dropped, self._dropped = self._dropped, []
             if stops:
-                answers.append(partial(_fail, dropped, "the bench was stopped before this began"))
+                answers.append(
+                    partial(_fail_all, dropped, "the bench was stopped before this began")
+                )
                 answers.append(_do(stops[0], stops))
             while answers:
-                told = self._answers.submit(answers.pop(0))
-                told.add_done_callback(lambda _: self._wake())
+                answered = self._answers.submit(answers.pop(0))
+                answered.add_done_callback(lambda _: self._wake())
             with self._changed:
-                if told and not told.done() and not self._stops:
+                if answered and not answered.done() and not self._stops:
                     self._changed.wait(self._idle_s)
-                if not self._stops and (told is None or told.done()):
+                if not self._stops and (answered is None or answered.done()):
                     return
             self._idle(maintain)
 
@@ -260,6 +262,6 @@ def _do(job: Job[Any], jobs: list[Job[Any]]) -> Callable[[], None]:
     return answer
 
 
-def _fail(jobs: list[Job[Any]], reason: str) -> None:
+def _fail_all(jobs: list[Job[Any]], reason: str) -> None:
     for job in jobs:
         job.outcome.set_exception(Halted(reason))

@@ -76,7 +76,7 @@ def _items(items: Any, sort_keys: bool) -> Iterator[str]:
         part = items[start : start + _STEP_ITEMS]
         if isinstance(part, np.ndarray) and part.size <= 4 * _STEP_ITEMS:
             yield f"{', ' if start else ''}{json.dumps(part.tolist())[1:-1]}"
-        elif all(map(_is_slight, part)):
+        elif all(map(_is_small, part)):
             yield f"{', ' if start else ''}{json.dumps(part, sort_keys=sort_keys)[1:-1]}"
         else:
             for place, item in enumerate(part, start):
@@ -84,7 +84,7 @@ def _items(items: Any, sort_keys: bool) -> Iterator[str]:
                 yield from pieces(item, sort_keys=sort_keys)
 
 
-def _is_slight(item: Any) -> bool:
+def _is_small(item: Any) -> bool:
     """A plain value, or a row of a few."""
     if not isinstance(item, dict | list):
         return not isinstance(item, _NESTED)

@@ -1,12 +1,12 @@
-"""A state of the cells, and the plan of a run."""
+"""A state of the cells, the plan of a run, and the order of its points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from reflectra_controller.bench.messages.records import DirectionRecord
+from reflectra_controller.bench.messages.records import DirectionRecord, Loop
 from reflectra_controller.boards.motion.shortcuts import Shortcuts
 from reflectra_synthesis.arrays import Reals
 
@@ -46,3 +46,33 @@ def grid(theta_deg: Sequence[float], phi_deg: Sequence[float], *, rewind: bool =
     if not rewind:
         theta[1::2] = theta[1::2, ::-1]
     return np.column_stack([theta.ravel(), phi.ravel()])
+
+
+@dataclass(frozen=True, slots=True)
+class RunPoint:
+    state: int  # an index into the run's states
+    theta_deg: float
+    phi_deg: float
+
+
+def points_per_state(plan: RunPlan) -> int:
+    return len(plan.directions) * plan.repeats
+
+
+def stage_points(plan: RunPlan, outer: Loop, states: range, done: int = 0) -> Iterator[RunPoint]:
+    """The points of those states, without the first `done`.
+
+    The order follows from the store alone, so a run resumes by its point number.
+
+    With the cells outermost, every second state retraces the directions. The states never run
+    backwards, since a fit follows drift along them.
+    """
+    count = len(plan.directions)
+    for number in range(done, len(states) * points_per_state(plan)):
+        visit = number // plan.repeats
+        if outer == "turntable":
+            place, row = divmod(visit, len(states))
+        else:
+            row, place = divmod(visit, count)
+            place = count - 1 - place if states[row] % 2 else place
+        yield RunPoint(states[row], *plan.directions[place].tolist())

@@ -196,7 +196,7 @@ class RunRecord(Record):
     )
 
     def remaining_at_rest_s(self) -> float | None:
-        """What is left by the estimate alone, for a run that has no pace of its own."""
+        """What is left by the estimate alone, for a run that is not running."""
         if self.status == "cancelled":
             return None
         return round(self.estimate_s * (1 - self.progress), 3)

@@ -7,7 +7,7 @@ from typing import Annotated, Protocol, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from reflectra_synthesis.description.quantities import MAX_ELEMENTS
-from reflectra_synthesis.description.schema import Schema
+from reflectra_synthesis.description.schema import Name, Schema, parse
 from reflectra_synthesis.directions import angles_deg
 
 MAX_POINTS = 250_000  # per run; a hemisphere in steps of half a degree has 130,000
@@ -18,6 +18,15 @@ MAX_GHZ = 10_000
 MAX_PHI_DEG = 720
 
 PerElement = Annotated[list[float], Field(max_length=MAX_ELEMENTS, fail_fast=True)]
+
+
+class _BeamName(Schema):
+    name: Name
+
+
+def checked_name(name: str) -> str:
+    """A beam's name as the schema accepts it. Any other raises `InputError`."""
+    return parse(_BeamName, {"name": name}).name
 
 
 class SettingsRequest(Schema):

@@ -46,15 +46,15 @@ class BenchCheck:
     def close(self) -> None:
         self._hardware.close()
 
-    def run(self, halt: threading.Event, tell: Callable[[Finding], None], *, move: bool) -> None:
-        """Cells move only if every board answers. An instrument's fault does not keep them."""
+    def run(self, halt: threading.Event, report: Callable[[Finding], None], *, move: bool) -> None:
+        """Cells move only if every board answers. An instrument's fault does not prevent it."""
         wires = self._wiggle.wires(self._elements)
         try:
-            self._connect_boards(halt, tell)
+            self._connect_boards(halt, report)
             ready = not self.faults
-            self._connect_instruments(halt, tell)
+            self._connect_instruments(halt, report)
             if move and ready:
-                self._wiggle_all(wires, halt, tell)
+                self._wiggle_all(wires, halt, report)
         except Halted:
             self.halted = True
             if self._wiggling and (missing := self._hardware.panel.absences()):
@@ -62,15 +62,17 @@ class BenchCheck:
         except DeviceError as error:
             self.faults.append(str(error))
 
-    def _connect_boards(self, halt: threading.Event, tell: Callable[[Finding], None]) -> None:
+    def _connect_boards(self, halt: threading.Event, report: Callable[[Finding], None]) -> None:
         with suppress(DeviceError):  # each board's own is in its status
             self._hardware.panel.connect(halt)
         for board in self.boards():
-            tell(board)
+            report(board)
             if not board.connected:
                 self.faults.append(board.error or f"board {board.name} is not connected")
 
-    def _connect_instruments(self, halt: threading.Event, tell: Callable[[Finding], None]) -> None:
+    def _connect_instruments(
+        self, halt: threading.Event, report: Callable[[Finding], None]
+    ) -> None:
         hardware = self._hardware
         for name, instrument in ("receiver", hardware.receiver), ("turntable", hardware.turntable):
             if instrument is None:
@@ -83,17 +85,17 @@ class BenchCheck:
                 status = InstrumentStatus(name, False, None, str(error))
                 self.faults.append(str(error))
             self.instruments.append(status)
-            tell(status)
+            report(status)
 
     def _wiggle_all(
-        self, wires: list[Wire], halt: threading.Event, tell: Callable[[Finding], None]
+        self, wires: list[Wire], halt: threading.Event, report: Callable[[Finding], None]
     ) -> None:
         begun: list[Wire] = []
 
         def announce(wire: Wire) -> None:
             self.wiggled += begun[-1:]  # a cell counts once it is back at rest
             begun.append(wire)
-            tell(wire)
+            report(wire)
 
         self._wiggling = True
         self._wiggle.run(wires, halt, announce)

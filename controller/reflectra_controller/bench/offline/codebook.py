@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from reflectra_controller.bench.beams.version import basis_of, number_of, why_not_applicable
+from reflectra_controller.bench.beams.versions import basis_of, number_of, why_not_applicable
 from reflectra_controller.bench.compute.jobs import Jobs
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.offline.codebook_beams import MAX_BEAMS
@@ -54,13 +54,13 @@ class Codebook:
     ) -> None:
         emulated = emulate or not spec.boards
         self._antenna = build_antenna(spec.design())
-        self._identity = identify(spec.design(), emulated)
-        self._store = CodebookStore(database, self._identity.bench)
+        self._digests = identify(spec.design(), emulated)
+        self._store = CodebookStore(database, self._digests.bench)
         wiring = wiring_digest(spec.wirings())
-        calibrations = CalibrationStore(database, self._identity.antenna, emulated, wiring)
+        calibrations = CalibrationStore(database, self._digests.antenna, emulated, wiring)
         self._active = calibrations.active()
-        if aside := calibrations.set_aside():
-            logger.warning("calibration %d is set aside, because %s", *aside)
+        if unused := calibrations.set_aside():
+            logger.warning("calibration %d is set aside, because %s", *unused)
         self._own, self._template = beams, template
         defined = BeamStore(database, wiring).definitions()
         self._taken = {each.name: "the service" for each in defined}
@@ -69,22 +69,22 @@ class Codebook:
 
     def make(self, progress: Callable[[float], None], *, prune: bool = False) -> None:
         """With `prune`, the folder's other codebook beams are removed once these are all there."""
-        stored, tally = self._store.headings(), self.tally
+        stored, tally = self._store.summaries(), self.tally
         others = [name for name in stored if name not in self._own]
         self._check(0 if prune else len(others))
         wanted = [self._entry(name) for name in self._own]
-        lacking = [
+        missing = [
             (place, entry)
             for place, entry in enumerate(wanted)
             if entry.name not in stored or stored[entry.name].fingerprint != entry.fingerprint
         ]
-        tally.kept = len(wanted) - len(lacking)
-        if lacking:
-            self._synthesize(lacking, progress)
+        tally.kept = len(wanted) - len(missing)
+        if missing:
+            self._synthesize(missing, progress)
         if prune and not tally.failed:
             self._store.remove(others)
             tally.removed = len(others)
-        stored = self._store.headings()
+        stored = self._store.summaries()
         briefs = {name: stored[name].brief for name in self._own if name not in tally.failed}
         tally.missed = [name for name, brief in briefs.items() if not brief["met"]]
         tally.cut_short = [name for name, brief in briefs.items() if brief["cut_short"]]
@@ -117,25 +117,25 @@ class Codebook:
         table = self._template | self._own[name]
         calibration = number_of(basis_of(table, self._active))
         return CodebookEntry(
-            name, table, digest(self._identity.bench, table, calibration), calibration, {}
+            name, table, digest(self._digests.bench, table, calibration), calibration, {}
         )
 
     def _synthesize(
-        self, lacking: list[tuple[int, CodebookEntry]], progress: Callable[[float], None]
+        self, missing: list[tuple[int, CodebookEntry]], progress: Callable[[float], None]
     ) -> None:
         self._antenna.load_cell_table()  # once, into the cache that the workers read
         context = {
-            "design": self._identity.design,
+            "design": self._digests.design,
             "template": self._template,
             "calibration": self._active and self._active.text,
         }
-        jobs = [(self._own[entry.name], entry.calibration is not None) for _, entry in lacking]
+        jobs = [(self._own[entry.name], entry.calibration is not None) for _, entry in missing]
         tally = self.tally
         with closing(run_jobs(Work(_make_solver, context), jobs)) as batches:
             for batch in batches:
                 solved = []
                 for job, solution, error in batch:
-                    place, entry = lacking[job]
+                    place, entry = missing[job]
                     if error is None:
                         solved.append((place, entry._replace(solution=solution)))
                     else:

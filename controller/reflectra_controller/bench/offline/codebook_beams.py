@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
+from reflectra_controller.bench.messages.requests import checked_name
 from reflectra_controller.bench.store.beams import TomlTable
 from reflectra_synthesis.description.document import MAX_BENCH_BYTES, read_document
 from reflectra_synthesis.description.schema import Fault, Name, Schema, parse
@@ -18,15 +19,11 @@ MAX_BEAMS = 20_000
 _COLUMNS = ("name", *DirectionSpec.model_fields)
 
 
-class _Named(Schema):
-    name: Name
-
-
-class _Steering(Schema):
+class _SteeredBeam(Schema):
     steer: DirectionSpec
 
 
-class _Listed(Schema):
+class _BeamFile(Schema):
     name: str = ""
     beams: dict[Name, BeamSpec]
 
@@ -45,7 +42,7 @@ def grid_beams(thetas: Sequence[float], phis: Sequence[float], prefix: str) -> d
 def file_beams(path: Path, prefix: str) -> dict[str, TomlTable]:
     """TOML or JSON with a table of `beams`. Any other file is rows of a name and a direction."""
     if path.suffix.lower() == ".toml":
-        listed = read_document(path, _Listed)
+        listed = read_document(path, _BeamFile)
     elif path.suffix.lower() == ".json":
         listed = _read_json(path)
     else:
@@ -53,15 +50,15 @@ def file_beams(path: Path, prefix: str) -> dict[str, TomlTable]:
     check_count(len(listed.beams))
     if not listed.beams:
         raise InputError(f"{path}: it has no beams")
-    names = [parse(_Named, {"name": prefix + name}).name for name in listed.beams]
+    names = [checked_name(prefix + name) for name in listed.beams]
     return {name: beam.table() for name, beam in zip(names, listed.beams.values(), strict=True)}
 
 
-def _read_json(path: Path) -> _Listed:
+def _read_json(path: Path) -> _BeamFile:
     text = read_text(path, MAX_BENCH_BYTES)
     try:
         return parse(
-            _Listed, json.loads(text, object_pairs_hook=without_repeats), folder=path.parent
+            _BeamFile, json.loads(text, object_pairs_hook=without_repeats), folder=path.parent
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -76,9 +73,9 @@ def _rows(path: Path, prefix: str) -> dict[str, TomlTable]:
         raise InputError(f"{path}: it needs the columns theta_deg and phi_deg, or u and v")
     beams: dict[str, TomlTable] = {}
     given = table.words.get("name", [""] * len(table.lines))
-    foreign = next((row for row, name in enumerate(given) if not name.isascii()), None)
-    if foreign is not None and not is_unicode(path):
-        raise table.fault(foreign, "the name's letters depend on a code page: save it as UTF-8")
+    non_ascii = next((row for row, name in enumerate(given) if not name.isascii()), None)
+    if non_ascii is not None and not is_unicode(path):
+        raise table.fault(non_ascii, "the name's letters depend on a code page: save it as UTF-8")
     for row, direction in enumerate(table.records()):
         try:
             name, beam = _steered(prefix, given[row], direction)
@@ -93,5 +90,5 @@ def _rows(path: Path, prefix: str) -> dict[str, TomlTable]:
 def _steered(prefix: str, name: str, direction: dict[str, float]) -> tuple[str, TomlTable]:
     """With no name of its own, θ = 10°, φ = 22.5° is `t10_p22.5`, and u, v is `u0.1_v-0.2`."""
     name = name or "_".join(f"{key[0]}{value + 0.0:.10g}" for key, value in direction.items())
-    steer = parse(_Steering, {"steer": direction}).table()
-    return parse(_Named, {"name": prefix + name}).name, steer
+    steer = parse(_SteeredBeam, {"steer": direction}).table()
+    return checked_name(prefix + name), steer

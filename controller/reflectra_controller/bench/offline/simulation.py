@@ -57,20 +57,20 @@ class Simulation:
         basis = digest(FORMAT, solver, _files_of(solver), self._setting, self._directions)
         keys = [digest(basis, settings, hertz) for (_, settings), hertz in self._cases]
         cases, found, tally = dict(zip(keys, self._cases, strict=True)), self._read(), self.tally
-        lacking = [key for key in cases if key not in found]
-        tally.solutions, tally.kept = len(cases), len(cases) - len(lacking)
+        missing = [key for key in cases if key not in found]
+        tally.solutions, tally.kept = len(cases), len(cases) - len(missing)
         context = {"solver": solver, "folder": str(Path.cwd()), "timeout_s": timeout_s}
         work = Work(prepare, context | {"setting": self._setting, "directions": self._directions})
-        jobs = [(cases[key][0][1], cases[key][1]) for key in lacking]
+        jobs = [(cases[key][0][1], cases[key][1]) for key in missing]
         with closing(run_jobs(work, jobs)) as batches:
             for batch in batches:
-                solved = {lacking[job]: fields for job, fields, error in batch if error is None}
+                solved = {missing[job]: fields for job, fields, error in batch if error is None}
                 self._note(solved)
                 found |= solved
                 tally.solved += len(solved)
                 for job, _, error in batch:
                     if error is not None:
-                        raise DeviceError(f"state {cases[lacking[job]][0][0]}: {error}")
+                        raise DeviceError(f"state {cases[missing[job]][0][0]}: {error}")
                 progress((tally.kept + tally.solved) / tally.solutions)
         write_whole(self._out, self._csv([found[key] for key in keys]))
         self.journal.unlink(missing_ok=True)

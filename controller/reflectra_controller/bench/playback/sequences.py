@@ -13,11 +13,11 @@ from pydantic import Field, field_validator, model_validator
 from reflectra_controller.bench.beams.library import BeamLibrary
 from reflectra_controller.bench.hardware.dispatch import Dispatcher
 from reflectra_controller.bench.hardware.state import BenchState
-from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.hardware.switching import HEARTBEAT_S, Switcher
 from reflectra_controller.bench.hardware.worker import Job, Worker
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import Record
+from reflectra_controller.bench.playback.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.boards.panel import Panel
 from reflectra_controller.clock import Clock
@@ -75,7 +75,7 @@ class SequenceRecord(Record):
 
 
 @dataclass(eq=False)
-class _Play:
+class _Playback:
     id: int
     request: SequenceRequest
     meter: RateMeter
@@ -123,7 +123,7 @@ class SequencePlayer:
         self._clock = clock
         self._journal = journal
         self._dispatcher = dispatcher
-        self._latest: _Play | None = None
+        self._latest: _Playback | None = None
 
     def play(
         self, request: SequenceRequest, who: str, lease: str | None = None
@@ -155,8 +155,8 @@ class SequencePlayer:
         beams = [self._library.cell_state(name) for name in names]
         checked = then(gathered(beams), self._checked)
         number = self._latest.id + 1 if self._latest else 1
-        play = _Play(number, request, RateMeter(self._clock.speed))
-        play.job = Job(work, needs=checked, awaits=awaits, booked=False)
+        play = _Playback(number, request, RateMeter(self._clock.speed))
+        play.job = Job(work, needs=checked, awaits=awaits, may_wait=False)
         self._worker.submit(play.job)
         self._latest = play
         self._state.update(sequence=play.id)
@@ -191,7 +191,7 @@ class SequencePlayer:
                 self._worker.withdraw(play.job)
         return self._dispatcher.logged(play.ended, who, "cancel sequence")
 
-    def _require_one(self) -> _Play:
+    def _require_one(self) -> _Playback:
         if self._latest is None:
             raise NotFound("no sequence has been played since the service started")
         return self._latest
@@ -204,8 +204,10 @@ class SequencePlayer:
                 raise InputError(f"beam {cell_state.beam!r}: {error}") from None
         return {cell_state.beam: cell_state for cell_state in cell_states.result()}
 
-    def _play(self, play: _Play, beams: dict[str | None, CellState], halt: threading.Event) -> None:
-        """Each time is reckoned from the start, so no delay is passed on to later steps."""
+    def _play(
+        self, play: _Playback, beams: dict[str | None, CellState], halt: threading.Event
+    ) -> None:
+        """Each time is counted from the start, so no delay is passed on to later steps."""
         request, dwells_s = play.request, play.request.dwells_s()
         offsets_s, round_s = [0.0, *itertools.accumulate(dwells_s)], math.fsum(dwells_s)
         cell_states = [beams[step.beam] for step in request.steps]
@@ -223,7 +225,7 @@ class SequencePlayer:
             play.overruns += 0 < dwells_s[place] < self._clock.now_s() - began_s
         self._hold(origin_s + request.repeats * round_s, halt)
 
-    def _switch(self, play: _Play, cell_state: CellState, halt: threading.Event) -> None:
+    def _switch(self, play: _Playback, cell_state: CellState, halt: threading.Event) -> None:
         with self._state.lock:
             if play.cancelled:
                 raise Halted("it was cancelled")
@@ -243,7 +245,7 @@ class SequencePlayer:
             self._switcher.heartbeat()
         self._clock.wait(left_s, halt)
 
-    def _finish(self, play: _Play, outcome: Future[None]) -> None:
+    def _finish(self, play: _Playback, outcome: Future[None]) -> None:
         error = outcome.exception()
         with self._state.lock:
             if isinstance(error, Halted):

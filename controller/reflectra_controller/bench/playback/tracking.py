@@ -15,12 +15,12 @@ from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.hardware.dispatch import Dispatcher
 from reflectra_controller.bench.hardware.state import BenchState
-from reflectra_controller.bench.hardware.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.hardware.switching import Switcher
 from reflectra_controller.bench.hardware.worker import Job, Worker
 from reflectra_controller.bench.messages.plan import CellState
 from reflectra_controller.bench.messages.records import DirectionRecord, Record
 from reflectra_controller.bench.messages.requests import Direction
+from reflectra_controller.bench.playback.switch_rate import RateMeter, RateRecord
 from reflectra_controller.bench.store.journal import Journal, JournalEntry
 from reflectra_controller.errors import Halted, Refused
 from reflectra_controller.futures import completed, in_thread, then
@@ -78,7 +78,9 @@ class Tracker:
         self._switcher = switcher
         self._journal = journal
         self._dispatcher = dispatcher
-        self._gate = threading.Lock()  # between a stop and a direction; taken after the state's
+        self._stop_lock = (
+            threading.Lock()
+        )  # between a stop and a direction; taken after the state's
         self._steering = lru_cache(2)(self._load)
         self._loaded: int | Literal["nothing"] | None = "nothing"
         self._stream = _Stream(RateMeter(hardware.clock.speed))
@@ -121,7 +123,7 @@ class Tracker:
         """
         cell_state = self._cell_state(direction)
         with self._dispatcher.vacant(lease):
-            with self._gate:
+            with self._stop_lock:
                 self._admit(cell_state, who, overtaken)
             return self.record()
 
@@ -137,7 +139,7 @@ class Tracker:
         if stream.status == "idle":
             stream = _Stream(RateMeter(self._hardware.clock.speed), "tracking")
         job = Job(
-            partial(self._steer, stream, cell_state, JournalEntry(who, "track")), booked=False
+            partial(self._steer, stream, cell_state, JournalEntry(who, "track")), may_wait=False
         )
         self._worker.submit(job)
         self._stream, stream.newest = stream, job
@@ -147,7 +149,7 @@ class Tracker:
 
     def stop(self) -> None:
         """A stream that went on would undo the stop at once. It never waits for the disk."""
-        with self._gate:
+        with self._stop_lock:
             if self._stream.status == "tracking":
                 self._stream.status = "stopped"
 
@@ -163,7 +165,7 @@ class Tracker:
 
     def _end(self) -> Future[TrackRecord]:
         with self._state.lock:
-            with self._gate:
+            with self._stop_lock:
                 stream = self._stream
                 stream.status = "idle"
             if stream.newest:
@@ -213,7 +215,7 @@ class Tracker:
     ) -> None:
         """A stream is logged once, and again whenever it takes the cells from another command."""
         settled = self._state.facts.settled
-        anew = not stream.logged or (settled is not None and settled.direction is None)
+        log_again = not stream.logged or (settled is not None and settled.direction is None)
         stream.logged, failure = True, None
         self._journal.begin(entry)
         try:
@@ -222,7 +224,7 @@ class Tracker:
             failure = error
             raise
         finally:
-            if anew:
+            if log_again:
                 in_thread(partial(self._journal.log, entry, failure))
             else:
                 self._journal.end(entry)

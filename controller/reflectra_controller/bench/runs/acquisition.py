@@ -1,5 +1,6 @@
-"""A run on the worker's thread: its stages, its points, and its conclusion."""
+"""A run on the worker's thread: its stages, its points, its provenance and its result."""
 
+import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -8,22 +9,28 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
+from importlib.metadata import version
 from typing import Any, TypeVar
 
 import numpy as np
 
+from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.hardware.reading import Range
 from reflectra_controller.bench.hardware.state import BenchState
 from reflectra_controller.bench.hardware.switching import POLL_S, Switcher
 from reflectra_controller.bench.hardware.worker import Job
-from reflectra_controller.bench.messages.plan import CellState, RunPlan
+from reflectra_controller.bench.messages.plan import (
+    CellState,
+    RunPlan,
+    RunPoint,
+    points_per_state,
+    stage_points,
+)
 from reflectra_controller.bench.messages.readings import Reading
-from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.messages.records import ProvenanceRecord, RunRecord
 from reflectra_controller.bench.messages.requests import KindRequest
 from reflectra_controller.bench.runs.estimate import remaining_s
 from reflectra_controller.bench.runs.kind import FinalMove, RunKind, RunSoFar, Stage
-from reflectra_controller.bench.runs.order import RunPoint, points_per_state, stage_points
-from reflectra_controller.bench.runs.provenance import Provenance
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import STOPPED, Halted, Refused, check_halt
 from reflectra_controller.futures import in_thread
@@ -33,7 +40,7 @@ T = TypeVar("T")
 
 @dataclass(eq=False)
 class Attempt:
-    """One stretch of a run, from its start or a resume until it next leaves the queue."""
+    """One part of a run, from its start or a resume until it next leaves the queue."""
 
     run: RunRecord
     request: KindRequest
@@ -45,6 +52,34 @@ class Attempt:
     began_s: float = 0.0
     timed: int = 0  # the points it has read
     writing: threading.Lock = field(default_factory=threading.Lock)  # while `run` is being stored
+
+
+class Provenance:
+    """What a run is measured with: the bench file, firmware, instruments and calibration."""
+
+    def __init__(self, bench_file: str, hardware: Hardware) -> None:
+        self.bench_file = bench_file
+        self.bench_sha256 = hashlib.sha256(bench_file.encode()).hexdigest()
+        self._hardware = hardware
+        self._version = version("reflectra")
+
+    def extended(
+        self, earlier: list[ProvenanceRecord], point: int, calibration: int | None
+    ) -> list[ProvenanceRecord]:
+        """With an entry from `point` on, if anything changed. Ask once the devices were reached."""
+        receiver, turntable = self._hardware.receiver, self._hardware.turntable
+        now = ProvenanceRecord(
+            from_point=point,
+            version=self._version,
+            bench_sha256=self.bench_sha256,
+            firmware={board.name: board.firmware for board in self._hardware.panel.boards()},
+            receiver=receiver.identity if receiver else None,
+            turntable=turntable.identity if turntable else None,
+            calibration=calibration,
+        )
+        if earlier and earlier[-1].model_copy(update={"from_point": point}) == now:
+            return earlier
+        return [*earlier, now]
 
 
 class Acquisition:
@@ -105,7 +140,7 @@ class Acquisition:
     def _new_stage(
         self, attempt: Attempt, number: int, states: list[CellState | None], halt: threading.Event
     ) -> list[CellState | None]:
-        """Fix the next states in the store, before any of them is measured."""
+        """Store the next states, before any of them is measured."""
         coming = attempt.first
         if number or coming is None:
             so_far = self.so_far(attempt.run.id, attempt.plan, states)
@@ -195,7 +230,7 @@ class Acquisition:
         if isinstance(analysis, FinalMove):
             self._reach(attempt.run.id, CellState(analysis.settings), halt)
             analysis = analysis.analysis
-        with self._unless_halted(halt):  # so a run that was cancelled keeps nothing
+        with self._unless_halted(halt):  # so a run that was cancelled commits nothing
             result = kind.commit(request, so_far, analysis)
             calibration = result.calibration or attempt.run.calibration
             self._change(attempt, calibration=calibration, result=result.result)

@@ -1,4 +1,4 @@
-"""The life of a run: estimated, queued, paused, resumed and ended."""
+"""Estimates, queues, pauses, resumes and ends runs of any kind."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -73,7 +73,7 @@ class RunEngine:
         return run.model_copy(update={"provenance": provenance})
 
     def all(self) -> list[RunRecord]:
-        stored = self._store.all()  # The state is free meanwhile.
+        stored = self._store.all()  # without the state's lock
         with self._state.lock:
             return [self._in_memory(run.id) or run for run in stored]
 
@@ -176,7 +176,7 @@ class RunEngine:
 
     def cancel_paused(self) -> None:
         """The part of a stop that the worker cannot do, since paused runs are not in its queue."""
-        stored = [run.id for run in self._store.having("paused")]  # The state is free meanwhile.
+        stored = [run.id for run in self._store.having("paused")]  # without the state's lock
         with self._state.lock:
             for run in map(self._current, {*stored, *self._unsaved}):
                 if run.status == "paused":
@@ -274,5 +274,5 @@ class RunEngine:
 
 
 def _failure(run: RunRecord) -> str | None:
-    """Why a run ended before its time, unless someone paused or cancelled that very run."""
+    """Why a run ended early, unless someone paused or cancelled that run itself."""
     return _INTERRUPTED if run.status == "interrupted" else run.error

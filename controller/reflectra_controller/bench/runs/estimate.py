@@ -3,17 +3,16 @@
 import numpy as np
 
 from reflectra_controller.bench.hardware.assembly import Hardware
-from reflectra_controller.bench.messages.plan import RunPlan
+from reflectra_controller.bench.messages.plan import RunPlan, points_per_state
 from reflectra_controller.bench.messages.records import EstimateRecord, Loop
 from reflectra_controller.bench.messages.requests import MAX_POINTS
-from reflectra_controller.bench.runs.order import points_per_state
 from reflectra_controller.boards.panel import SHIFTER_SETTLE_S
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.calibration.plan import random_settings
 from reflectra_synthesis.errors import InputError
 
 MAX_SAMPLES = 10_000_000  # points times frequencies
-EXCHANGE_S = 0.003  # the talk with a device and the disk, which an emulator's speed leaves alone
+EXCHANGE_S = 0.003  # for I/O with a device and the disk, which an emulator does not speed up
 _TIMED_LEGS = 2000
 _TIMED_SWITCHES = 16
 
@@ -52,9 +51,9 @@ def estimate_run(hardware: Hardware, kind: str, plan: RunPlan) -> EstimateRecord
 
 
 def remaining_s(estimate_s: float, total: int, done: int, timed: int, elapsed_s: float) -> float:
-    """The estimate's pace gives way to that of the last `timed` points, which took `elapsed_s`."""
-    trust = max(3, total / 20)  # the estimate counts for this many points
-    return round((total - done) * (trust * estimate_s / total + elapsed_s) / (trust + timed), 3)
+    """Blends the estimate's rate with that of the last `timed` points, which took `elapsed_s`."""
+    weight = max(3, total / 20)  # the estimate counts for this many points
+    return round((total - done) * (weight * estimate_s / total + elapsed_s) / (weight + timed), 3)
 
 
 def _check_size(points: int, frequencies: int) -> None:

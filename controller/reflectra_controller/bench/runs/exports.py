@@ -1,27 +1,36 @@
-"""Runs, calibrations and beams as files for other tools."""
+"""Runs, calibrations and beams as files for other tools, and a run's readings as JSON."""
 
-from collections.abc import Iterator
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
 
 from reflectra_controller.bench.beams.calibrations import Calibrations
 from reflectra_controller.bench.beams.library import BeamLibrary
 from reflectra_controller.bench.beams.prediction import Predictor
 from reflectra_controller.bench.hardware.assembly import Hardware
 from reflectra_controller.bench.messages.readings import csv_chunks, state_chunks
+from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.runs.engine import RunEngine
-from reflectra_controller.bench.runs.points import points_json
 from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.bench.store.files import check_room, reader
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.drafts import draft_in
 from reflectra_controller.errors import Refused
+from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.exports.kinds import DATA, SETTINGS, check_kind
 from reflectra_synthesis.exports.sources import co_polarization
+from reflectra_synthesis.goals.levels import field_db
 
 _BEAM_KEYS = ("name", "setting", "settings", "phase_deg", "amplitude", "geometry")
 _PIECE_BYTES = 2**18
+_POINT_COLUMNS = "state, theta_deg, phi_deg, frequency_hz, re, im, cross_re, cross_im"
 
 
 class Exporter:
@@ -56,7 +65,7 @@ class Exporter:
             after: How many rows to skip. A row is one point at one frequency.
             limit: The most rows to give.
         """
-        return points_json(self._store, self._store.get(run_id), after, limit)
+        return _points_json(self._store, self._store.get(run_id), after, limit)
 
     def points_csv(self, run_id: int) -> Iterator[str]:
         """A run's points so far, in pieces of whole lines. An unknown run is raised at once.
@@ -167,3 +176,44 @@ class Exporter:
 
     def _write(self, job: str, kind: str, out: Path, **arguments: object) -> None:
         self._predictor.file(job, kind=kind, out=str(out), **arguments)
+
+
+def _points_json(store: RunStore, run: RunRecord, after: int, limit: int) -> bytes:
+    """It is written a page at a time, so that it never holds the interpreter's lock for long."""
+    sweep = store.sweep_length(run.id)
+    total = run.points_done * sweep
+    first = min(after, total)
+    beams, channels = store.beams(run.id), store.channels(run.id)
+    pieces: dict[str, list[bytes]] = defaultdict(list)
+    count = 0
+    if first < total:
+        point, sample = divmod(first, sweep)
+        for page in store.pages(run, _POINT_COLUMNS, after=(point + 1, sample - 1)):
+            rows = page[: limit - count]
+            for name, values in _columns(rows, beams, channels).items():
+                pieces[name].append(to_json(values, inf_nan_mode="null")[1:-1])
+            if (count := count + len(rows)) == limit:
+                break
+    columns = b",".join(
+        b'"%b":[%b]' % (name.encode(), b",".join(pieces[name]))
+        for name in _columns([], beams, channels)
+    )
+    return b'{"total":%d,"next":%d,"columns":{%b}}' % (total, first + count, columns)
+
+
+def _columns(rows: list[sqlite3.Row], beams: Mapping[int, str], channels: int) -> dict[str, Any]:
+    table = np.array(list(map(tuple, rows)), float).reshape(-1, 10).T
+    point, _, state, theta_deg, phi_deg, hz = table[:6]
+    u, v = direction_cosines(theta_deg, phi_deg)
+    columns = {"theta_deg": theta_deg, "phi_deg": phi_deg, "frequency_ghz": np.round(hz / 1e9, 12)}
+    for prefix, (re, im) in zip(("", "cross_")[:channels], (table[6:8], table[8:]), strict=False):
+        size = np.hypot(re, np.nan_to_num(im))
+        columns[f"{prefix}db"] = np.round(field_db(size), 4)
+        columns[f"{prefix}phase_deg"] = np.round(np.degrees(np.arctan2(im, re)), 3)
+    columns |= {"u": np.round(u, 6) + 0.0, "v": np.round(v, 6) + 0.0}
+    states = state.astype(int).tolist()
+    return {name: values.tolist() for name, values in columns.items()} | {
+        "point": point.astype(int).tolist(),
+        "state": [number + 1 for number in states],
+        "beam": [beams.get(number) for number in states],
+    }

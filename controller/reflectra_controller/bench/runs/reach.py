@@ -28,7 +28,7 @@ def can_point(hardware: Hardware, direction: complex) -> bool:
     return abs(direction) <= 1
 
 
-def tour(directions: Complexes) -> Reals:
+def visiting_order(directions: Complexes) -> Reals:
     """Directions u + jv as theta and phi (M, 2), back and forth in bands of v."""
     bands = np.sqrt(len(directions)) / 1.5
     band = np.floor(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from reflectra_controller.backup_file import STORE, add_checksum, check_destination, is_sqlite
 from reflectra_controller.bench.store.files import (
+    FolderLock,
     StoreError,
     check_room,
     copy_store,
@@ -18,12 +19,11 @@ from reflectra_controller.bench.store.files import (
     recover_restore,
     replace_store,
 )
-from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import leave_wal, version_of
 from reflectra_controller.drafts import draft_in, flush, move_into_place
 from reflectra_synthesis.errors import InputError
 
-_STEPS = 100_000  # of SQLite's, between looks at whether a copy is still wanted
+_SQLITE_STEPS = 100_000  # of SQLite's, between checks of whether a copy is still wanted
 _UNANSWERED = 1000  # the latest commands, whose replies may come while a backup is made ready
 
 logger = logging.getLogger(__name__)
@@ -39,14 +39,14 @@ def store_errors(doing: str) -> Iterator[None]:
 
 @contextmanager
 def snapshot(
-    store: Path, folder: Path, given_up: Callable[[], bool] | None = None
+    store: Path, folder: Path, is_cancelled: Callable[[], bool] | None = None
 ) -> Iterator[Path]:
     """A copy in `folder`, until the block ends. A service may be writing to the store."""
     with draft_in(folder) as draft:
         with store_errors(f"copy {store}"), reader(store) as connection:
             if not version_of(connection, str(store)):
                 raise InputError(f"{store} is empty, so there is nothing to back up")
-            connection.set_progress_handler(given_up, _STEPS)
+            connection.set_progress_handler(is_cancelled, _SQLITE_STEPS)
             copy_store(connection, draft)
         yield draft
 
@@ -74,12 +74,12 @@ def restore_folder(path: Path, folder: Path, check: Callable[[Path], None]) -> P
         raise InputError(f"--data {folder} is a file: name a folder")
     folder.mkdir(parents=True, exist_ok=True)
     with store_errors(f"restore into {folder}"), FolderLock(folder), draft_in(folder) as draft:
-        _hand_over(folder / "lock", store)
+        _copy_owner(folder / "lock", store)
         check_room(folder, path.stat().st_size)
         shutil.copyfile(path, draft)
         check(draft)
         recover_restore(store)
-        _hand_over(draft, store)
+        _copy_owner(draft, store)
         if not store.exists():
             for ending in ("-wal", "-shm"):  # They would be taken for the new store's.
                 Path(f"{store}{ending}").unlink(missing_ok=True)
@@ -107,8 +107,8 @@ def as_backup(kept: Path) -> Path:
     return kept
 
 
-def _hand_over(path: Path, store: Path) -> None:
-    """After sudo, whoever has the store, or else its folder, must still be able to write."""
+def _copy_owner(path: Path, store: Path) -> None:
+    """After sudo, the owner of the store, or else of its folder, must still be able to write."""
     if os.name == "posix" and os.geteuid() == 0:
         facts = (store if store.exists() else store.parent).stat()
         os.chown(path, facts.st_uid, facts.st_gid, follow_symlinks=False)

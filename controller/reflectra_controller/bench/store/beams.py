@@ -21,7 +21,7 @@ class Definition:
 
 @dataclass(frozen=True)
 class HeldSolution:
-    """A solution that a name has stood for, and what refining made of it."""
+    """A solution that a beam's name has had, and its refinement if there is one."""
 
     fingerprint: str
     calibration: int | None
@@ -36,7 +36,7 @@ class BeamStore:
         self._wiring = wiring
 
     def fill_in_wiring(self) -> None:
-        """Take the refinements that were stored with no wiring to be of this one."""
+        """Record the present wiring for the refinements that were stored with none."""
         query = "UPDATE held_solutions SET wiring = ? WHERE wiring IS NULL"
         self._database.execute(query, self._wiring)
 

@@ -49,7 +49,7 @@ class CalibrationStore:
         return number
 
     def made_by(self, run: int) -> int | None:
-        """The one that the run itself concluded with."""
+        """The calibration that the run itself committed, not counting later fits."""
         query = "SELECT id FROM calibrations WHERE run = ? AND NOT refitted"
         return next((row["id"] for row in self._database.execute(query, run)), None)
 

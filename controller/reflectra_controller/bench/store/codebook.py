@@ -34,7 +34,7 @@ class CodebookStore:
     def __init__(self, database: Database, bench: str) -> None:
         self._database, self.bench = database, bench
 
-    def headings(self) -> dict[str, CodebookSummary]:
+    def summaries(self) -> dict[str, CodebookSummary]:
         """By name, in the order that they were asked for."""
         rows = self._database.execute(
             "SELECT name, bench, fingerprint, calibration, calibrated, brief FROM codebook"

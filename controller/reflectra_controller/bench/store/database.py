@@ -13,21 +13,24 @@ from typing import Self
 from reflectra_controller.backup_file import STORE, has_checksum, remove_checksum
 from reflectra_controller.bench.store.files import (
     SPARE_BYTES,
+    FolderLock,
     reader,
     reading_uri,
     recover_restore,
     replace_store,
 )
 from reflectra_controller.bench.store.files import StoreError as StoreError
-from reflectra_controller.bench.store.lock import FolderLock
 from reflectra_controller.bench.store.schema import MIGRATIONS, leave_wal, migrate, version_of
 from reflectra_controller.drafts import clear_drafts
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.errors import InputError
 
-_OUR_OWN = (sqlite3.IntegrityError, sqlite3.ProgrammingError)  # such as a use after `close`
-_PATIENT = frozenset({"busy_timeout = 5000", "wal_autocheckpoint = 1000"})  # the usual values
-_FLUSHED, _UNFLUSHED = _PATIENT | {"synchronous = FULL"}, _PATIENT | {"synchronous = NORMAL"}
+_PROGRAMMING_ERRORS = (
+    sqlite3.IntegrityError,
+    sqlite3.ProgrammingError,
+)  # such as a use after `close`
+_WAITING = frozenset({"busy_timeout = 5000", "wal_autocheckpoint = 1000"})  # the usual values
+_FLUSHED, _UNFLUSHED = _WAITING | {"synchronous = FULL"}, _WAITING | {"synchronous = NORMAL"}
 _AT_ONCE = frozenset({"busy_timeout = 0", "wal_autocheckpoint = 0", "synchronous = NORMAL"})
 
 logger = logging.getLogger(__name__)
@@ -56,7 +59,7 @@ class ReadOnlyDatabase:
 class Database:
     def __init__(self, folder: Path) -> None:
         self.path = folder / STORE
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         self._pragmas: frozenset[str] = frozenset()
         self._failing = False  # from a failure until the next write that works
         self._probing = threading.Lock()
@@ -87,7 +90,7 @@ class Database:
     @contextmanager
     def _transaction(self, pragmas: frozenset[str]) -> Iterator[sqlite3.Connection]:
         try:
-            with self._turn:
+            with self._lock:
                 with self._connection as connection:
                     self._set(pragmas)
                     changes = connection.total_changes
@@ -95,7 +98,7 @@ class Database:
                 if self._failing and connection.total_changes != changes:
                     self._recovered()
         except sqlite3.Error as error:
-            if not (self._failing or isinstance(error, _OUR_OWN)):
+            if not (self._failing or isinstance(error, _PROGRAMMING_ERRORS)):
                 self._failing = True
                 logger.error("the store %s is failing: %s", self.path, error)
             raise StoreError(f"cannot use {self.path}: {error}") from error
@@ -103,13 +106,13 @@ class Database:
     @contextmanager
     def at_once(self) -> Iterator[sqlite3.Connection]:
         """A transaction with no flush or checkpoint. A busy store raises instead of waiting."""
-        if not self._turn.acquire(blocking=False):
+        if not self._lock.acquire(blocking=False):
             raise StoreError(f"{self.path} is busy")
         try:
             with self._transaction(_AT_ONCE) as connection:
                 yield connection
         finally:
-            self._turn.release()
+            self._lock.release()
 
     def execute(self, sql: str, *values: object) -> list[sqlite3.Row]:
         with self.transaction() as connection:
@@ -129,18 +132,18 @@ class Database:
         if self._failing and self._probing.acquire(blocking=False):
             threading.Thread(target=self._probe, name="store-probe", daemon=True).start()
         try:
-            roomy = shutil.disk_usage(self.path.parent).free >= SPARE_BYTES
+            has_room = shutil.disk_usage(self.path.parent).free >= SPARE_BYTES
             same = os.path.samestat(self.path.stat(), self._file)
         except OSError:
             return False
-        return roomy and same and not self._failing and os.access(self.path, os.W_OK)
+        return has_room and same and not self._failing and os.access(self.path, os.W_OK)
 
     def replace(self, draft: Path, last: Callable[[], object]) -> Path:
         """Make a checked draft the store, and give the file that keeps the old one.
 
         `last` is called once nothing more can be written to that.
         """
-        with self._turn:
+        with self._lock:
             last()
             try:
                 leave_wal(self._connection, self.path)
@@ -154,7 +157,7 @@ class Database:
                 self._connection, self._failing = self._connect(), False
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._opened.close()
 
     def _adopt_backup(self) -> None:
@@ -172,7 +175,7 @@ class Database:
             migrate(connection, self.path)
             connection.execute("PRAGMA foreign_keys = ON")
             connection.row_factory = sqlite3.Row
-            self._file = self.path.stat()  # Were it replaced, we would write to a nameless one.
+            self._file = self.path.stat()  # to notice if another program replaces the file
             undo.pop_all()
         return connection
 
@@ -184,7 +187,7 @@ class Database:
 
     def _probe(self) -> None:
         try:
-            with suppress(StoreError), self._turn:
+            with suppress(StoreError), self._lock:
                 self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")  # It rewrites one page.
                 self._recovered()
         finally:
@@ -197,6 +200,6 @@ class Database:
 
 
 def check_generation(database: Database | ReadOnlyDatabase, generation: int) -> None:
-    """Refuse a read of `database` that began in `generation`, if the store is now another."""
+    """Refuse a read of `database` that began in `generation`, if the store was replaced since."""
     if generation != database.generation:
         raise Refused("a backup was restored while this was being read: ask for it again")

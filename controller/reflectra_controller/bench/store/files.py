@@ -1,4 +1,4 @@
-"""The files beside a store: drafts, whole copies, and those kept when a store is changed."""
+"""The files beside a store: its lock, whole copies, and those kept when it is replaced."""
 
 import filecmp
 import logging
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from reflectra_controller.backup_file import add_checksum
 from reflectra_controller.drafts import draft_in, flush_folder, move_into_place
-from reflectra_controller.errors import BenchError
+from reflectra_controller.errors import BenchError, Refused
 
 SPARE_BYTES = 16 * 2**20  # of the disk, which a copy must leave for a run's readings
 _OUTGOING = ".reflectra-outgoing"  # the old store, during a restore
@@ -119,3 +119,35 @@ def _move_journals(source: Path, destination: Path) -> None:
     for ending in _JOURNALS:
         with suppress(FileNotFoundError):
             Path(f"{source}{ending}").replace(f"{destination}{ending}")
+
+
+class FolderLock:
+    """An operating-system lock, which ends with its process however that ends.
+
+    An exclusive transaction on an empty database gives the same lock on every platform.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._holder = sqlite3.connect(
+            folder / "lock", timeout=0, isolation_level=None, check_same_thread=False
+        )
+        try:
+            self._holder.execute("PRAGMA journal_mode = OFF")
+            self._holder.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            self._holder.close()
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise Refused(
+                f"another service is using {folder}, or `reflectra codebook` or `restore` is: "
+                "stop it, or choose another folder with --data"
+            ) from None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *details: object) -> None:
+        self.release()
+
+    def release(self) -> None:
+        self._holder.close()

@@ -107,7 +107,7 @@ class RunStore(RunReader):
         return [row["id"] for row in rows]
 
     def fill_in_wiring(self) -> None:
-        """Take this antenna's runs that were stored with no wiring to be of this one."""
+        """Record the present wiring for this antenna's runs that were stored with none."""
         self._database.execute(
             "INSERT OR IGNORE INTO run_wirings"
             " SELECT id, ? FROM runs WHERE antenna = ? AND emulated = ?",

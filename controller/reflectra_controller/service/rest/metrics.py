@@ -28,8 +28,8 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        now = self._bench.vitals()
-        activity, gauge, counter = now.activity, GaugeMetricFamily, CounterMetricFamily
+        now = self._bench.metrics()
+        counters, gauge, counter = now.counters, GaugeMetricFamily, CounterMetricFamily
 
         statuses = [(status, status == now.status) for status in get_args(BenchStatus)]
         yield _by("status", statuses, gauge, "status", "1 for the bench's status.")
@@ -38,17 +38,17 @@ class Metrics(Collector):
         yield _by("board", connected, gauge, "board_connected", "1 for a board that answers.")
         retries = [(name, count) for name, _, count in now.boards]
         yield _by("board", retries, counter, "board_retries", "Requests that were sent again.")
-        yield counter("reflectra_faults", "Faults of the boards.", activity.faults)
+        yield counter("reflectra_faults", "Faults of the boards.", counters.faults)
 
         bounds = [*map(str, SWITCH_BOUNDS_S), "+Inf"]
         yield HistogramMetricFamily(
             "reflectra_switch_duration_seconds",
             "From the start of a move until the cells had settled.",
-            buckets=list(zip(bounds, accumulate(list(activity.switches)), strict=True)),
-            sum_value=activity.switching_s,
+            buckets=list(zip(bounds, accumulate(list(counters.switches)), strict=True)),
+            sum_value=counters.switching_s,
         )
         yield counter("reflectra_readings", "Readings taken, in runs or singly.", now.readings)
-        endings = [(status, activity.endings.get(status, 0)) for status in _ENDINGS]
+        endings = [(status, counters.endings.get(status, 0)) for status in _ENDINGS]
         yield _by("status", endings, counter, "runs_ended", "Runs, by how they ended.")
         yield gauge("reflectra_commands_waiting", "Commands queued for the hardware.", now.waiting)
         jobs = zip(("waiting", "running"), now.synthesis, strict=True)

@@ -28,7 +28,7 @@ from reflectra_controller.bench.runs.kind import (
     RunSoFar,
     Stage,
 )
-from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
+from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, visiting_order
 from reflectra_controller.bench.store.beams import Solution
 from reflectra_controller.bench.store.identity import setting_meaning
 from reflectra_controller.bench.store.runs import RunStore
@@ -178,7 +178,7 @@ class CalibrationRun(RunKind):
         """Those that suit the antenna, as far as the turntable reaches; or else broadside."""
         wanted = self.context.hardware.antenna.calibration_directions
         wanted = wanted[[can_point(self.context.hardware, direction) for direction in wanted]]
-        return tour(wanted) if len(wanted) > 1 and method != "quick" else np.zeros((1, 2))
+        return visiting_order(wanted) if len(wanted) > 1 and method != "quick" else np.zeros((1, 2))
 
     def _method(self, asked: Method | None) -> Method:
         receiver = self.context.hardware.receiver

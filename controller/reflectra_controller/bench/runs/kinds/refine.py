@@ -22,7 +22,7 @@ from reflectra_controller.bench.runs.kind import (
     RunSoFar,
     Stage,
 )
-from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
+from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, visiting_order
 from reflectra_controller.bench.store.beams import Solution
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import in_thread
@@ -78,7 +78,7 @@ class RefineRun(RunKind):
             lambda direction: can_point(self.context.hardware, direction),
         )
         return RunPlan(
-            tour(directions),
+            visiting_order(directions),
             states=1,
             stages=request.rounds,
             beam=name,
@@ -121,8 +121,8 @@ class RefineRun(RunKind):
 
     def _first_round(self, request: RefineRequest, so_far: RunSoFar) -> CellState:
         name, current = self._name(so_far), self._current()
-        renewed = request.beam is not None and self.context.library.record(name).stale
-        if current and current.beam == name and not renewed:
+        outdated = request.beam is not None and self.context.library.record(name).stale
+        if current and current.beam == name and not outdated:
             return current
         cell_state = self.context.shortcut_cache.prepare(
             self.context.library.cell_state(name)

@@ -17,7 +17,7 @@ from reflectra_controller.bench.runs.kind import (
     RunSoFar,
     Stage,
 )
-from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, tour
+from reflectra_controller.bench.runs.reach import can_point, nearest_in_reach, visiting_order
 from reflectra_controller.bench.store.beams import Solution
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import in_thread
@@ -50,7 +50,7 @@ class VerifyRun(RunKind):
         # As many repeats as the calibration had, or noise alone would count against it.
         repeats = self.context.calibrations.store.get(number)["repeats"]
         return RunPlan(
-            tour(directions), len(self._settings(0)), repeats=repeats, calibration=number
+            visiting_order(directions), len(self._settings(0)), repeats=repeats, calibration=number
         )
 
     def next_states(self, request: VerifyRequest, so_far: RunSoFar) -> Future[Stage]:

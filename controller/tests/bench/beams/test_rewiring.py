@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
+from controller.tests.bench.beams.test_calibrations import SMALL, done, start
 from controller.tests.bench.lab import Lab, outcome
-from controller.tests.bench.test_calibrations import SMALL, done, start
 from controller.tests.operations.kept import BENCH, kept_store
 from reflectra_controller.errors import DeviceError, Refused
 

@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 import pytest
 
+from controller.tests.bench.beams.test_calibrations import SMALL, done, offset_error_deg
 from controller.tests.bench.lab import Lab, outcome
-from controller.tests.bench.test_calibrations import SMALL, done, offset_error_deg
 from controller.tests.cli.test_offline import reflectra
 from reflectra_controller.bench.messages.views import Window
 from reflectra_controller.examples import example_path

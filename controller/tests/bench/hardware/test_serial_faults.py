@@ -12,7 +12,7 @@ from controller.tests.bench.lab import outcome, until
 from controller.tests.bench.usb import CH340, UNO, Stranger
 from controller.tests.boards.rig import Rig
 from reflectra_controller.bench.bench import open_bench
-from reflectra_controller.bench.hardware import switching as cells
+from reflectra_controller.bench.hardware import switching
 from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.bench.messages.requests import SettingsRequest
 from reflectra_controller.errors import DeviceError
@@ -78,7 +78,7 @@ class Desk:
 
 @pytest.fixture
 def desk(tmp_path, hub, monkeypatch):
-    monkeypatch.setattr(cells, "RECONNECT_S", 0.05)
+    monkeypatch.setattr(switching, "RECONNECT_S", 0.05)
     desk = Desk(tmp_path, hub)
     yield desk
     desk.bench.close()

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 from controller.tests.bench.lab import BENCH_FILE, outcome, until
-from reflectra_controller.bench.messages.plan import RunPlan, grid
+from reflectra_controller.bench.messages.plan import RunPlan, grid, stage_points
 from reflectra_controller.bench.messages.readings import csv_chunks
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.messages.requests import MeasureRequest
 from reflectra_controller.bench.runs.estimate import remaining_s
 from reflectra_controller.bench.runs.kinds import RunRequest
-from reflectra_controller.bench.runs.order import stage_points
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
 from reflectra_synthesis.calibration.tables import read_states

@@ -8,7 +8,7 @@ import pytest
 from controller.tests.bench.lab import BENCH_FILE, COUNT, Lab, outcome, until
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.messages.requests import MeasureRequest
-from reflectra_controller.bench.store import runs as store
+from reflectra_controller.bench.store import runs
 from reflectra_controller.errors import DeviceError, NotFound, Refused
 
 THETAS = list(range(-45, 46, 5))
@@ -22,7 +22,7 @@ def assert_whole_scan_of_left(lab, run_id):
 
 
 def test_queued_scans_find_their_beams_and_outlast_a_restart(lab, monkeypatch):
-    monkeypatch.setattr(store, "PAGE_ROWS", 4)
+    monkeypatch.setattr(runs, "PAGE_ROWS", 4)
     lab.apply("left")
     left, right = lab.scan(note="=1+1"), lab.scan(beam="right")
     lab.ended(right)

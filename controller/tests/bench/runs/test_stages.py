@@ -125,7 +125,7 @@ def test_the_boards_are_tended_and_a_stop_works_during_a_conclusion(lab, monkeyp
 )
 def test_a_killed_run_goes_on_at_the_next_point(tmp_path, synthesised, asked):
     shutil.copytree(synthesised, tmp_path / "data")
-    command, root = [sys.executable, "-c", DOOMED, tmp_path, asked], Path(__file__).parents[3]
+    command, root = [sys.executable, "-c", DOOMED, tmp_path, asked], Path(__file__).parents[4]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=root
     ) as child:
