@@ -14,6 +14,7 @@ _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 
 
 def check_drawable(antenna: Antenna) -> None:
+    """Refuse `antenna` unless it is one flat board of cells whose metal is known."""
     if antenna.printed_cell is None:
         raise InputError(
             "a layout needs a cell of the kind patch or dipoles, or such an element, "
@@ -29,13 +30,22 @@ def check_drawable(antenna: Antenna) -> None:
 
 
 def metal_mm(printed_cell: PrintedCell, geometry: Reals, positions_m: Reals) -> dict[int, Reals]:
-    """By layer, corners (N, R, 4, 2)."""
+    """The corners of the metal's rectangles in mm, (N, R, 4, 2), by layer.
+
+    Args:
+        printed_cell: The kind of cell.
+        geometry: Its parameters for each element in SI units, (parameters, N).
+        positions_m: The elements' centres, (N, 3).
+    """
     centres = positions_m[:, None, None, :2]
     return {layer: 1e3 * (own + centres) for layer, own in printed_cell.outlines(geometry).items()}
 
 
 def artwork_of(antenna: Antenna, pitch_m: Reals) -> Artwork:
-    """The board is the convex hull of the undistorted grid's cells, and of the metal."""
+    """The metal of `antenna`, and its board, for a grid whose x and y spacing is `pitch_m`.
+
+    The board is the convex hull of the undistorted grid's cells, and of the metal.
+    """
     if antenna.printed_cell is None or antenna.geometry is None:
         raise InputError(NO_GEOMETRY)
     metal = metal_mm(antenna.printed_cell, antenna.geometry, antenna.positions_m)
@@ -46,7 +56,7 @@ def artwork_of(antenna: Antenna, pitch_m: Reals) -> Artwork:
 
 
 def first_overlap(metal: dict[int, Reals]) -> tuple[int, int] | None:
-    """The places of two elements whose metal touches on one layer, if any do."""
+    """The indices of two elements whose `metal`, from `metal_mm`, touches on a layer, if any."""
     for corners in metal.values():
         shapes = np.asarray(shapely.polygons(corners.reshape(-1, 4, 2)))
         first, second = shapely.STRtree(shapes).query(shapes, "intersects") // corners.shape[1]

@@ -16,7 +16,14 @@ NOT_SETTABLE = (
 
 
 def c_header(bench: str, beam: str, setting: str, settings: Reals | None) -> str:
-    """Users' names appear only in escaped strings and, reduced, in identifiers."""
+    """The header's text. Users' names appear only in escaped strings and as safe identifiers.
+
+    Args:
+        bench: The bench's name.
+        beam: The beam's name.
+        setting: What a setting is, with its unit, such as "word" or "rotation_deg".
+        settings: One for each element, (N,). None, for a beam that has none, is refused.
+    """
     if settings is None:
         raise InputError(NOT_SETTABLE)
     name = f"reflectra_{identifier(beam)}"
@@ -54,7 +61,7 @@ static const {kind} {name}_{setting}[{macro}_COUNT] = {{
 
 
 def identifier(name: str) -> str:
-    """Lower-case ASCII. A name that had to change gains a digest, so that two cannot clash."""
+    """`name` in lower-case ASCII. A name that had to change gains a digest, so two cannot clash."""
     plain = "_".join(re.findall("[a-z0-9]+", name.lower()))[:32].rstrip("_")
     if plain == name:
         return plain

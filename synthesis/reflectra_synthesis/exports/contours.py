@@ -16,7 +16,7 @@ from reflectra_synthesis.goals.limit import Zone
 from reflectra_synthesis.reports.report import Report
 from reflectra_synthesis.reports.rows import row_name, rows_of
 
-_SIDE, _RANGE_DB, _MOST_NAMES = 301, 36, 30
+_SIDE, _RANGE_DB, _MAX_NAMES = 301, 36, 30
 _COLOURS = ("tab:red", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:pink")
 _STYLES = ("solid", "dashed", "dotted", "dashdot")
 
@@ -24,7 +24,15 @@ _STYLES = ("solid", "dashed", "dotted", "dashdot")
 def plot_contours(
     axes: Axes, antenna: Antenna, state: Complexes, report: Report, goal: Goal
 ) -> None:
-    """Shades are for the middle frequency. Each floor has a contour at each of its frequencies."""
+    """Shade the middle frequency's gain, and draw each floor's contour at its frequencies.
+
+    Args:
+        axes: Where to draw.
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        report: That state's report.
+        goal: Has the zones and their limits.
+    """
     named = [zone for zone in goal.zones if zone.name != OUTSIDE] or list(goal.zones)
     u, v = _window(named, antenna)
     grid = u + 1j * v[:, None]
@@ -43,7 +51,7 @@ def plot_contours(
         axes.add_collection(LineCollection(rings, colors="k", linewidths=1, linestyles=style))
         if style == "dotted":
             axes.plot([], [], "k:", linewidth=1, label="edge of outside")
-    for zone in named[:_MOST_NAMES]:
+    for zone in named[:_MAX_NAMES]:
         place = _name_place(zone, named)
         axes.text(
             place.real, place.imag, zone.name, ha="center", va="center", parse_math=False
@@ -94,7 +102,7 @@ def _draw_floors(
 
 
 def _name_place(zone: Zone, zones: list[Zone]) -> complex:
-    """The point of a zone that is furthest from every outline, and clear of smaller zones."""
+    """The point of a zone that is furthest from every zone's border, and clear of smaller zones."""
     from matplotlib.path import Path
     from scipy.spatial import KDTree
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def curve_csv(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> str:
-    """One block of ascending rows for each frequency."""
+    """`curve` as CSV, with one block of ascending rows for each of its `frequencies_ghz`."""
     columns = {curve.name: curve.values, **_polar("", curve.co)}
     if len(frequencies_ghz) > 1:
         columns["frequency_ghz"] = np.array(frequencies_ghz)[:, None]
@@ -26,7 +26,7 @@ def curve_csv(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> str:
 
 
 def curve_report(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> dict[str, Any]:
-    """The figures at each frequency, and the worst of them."""
+    """The figures of `curve` at each of its `frequencies_ghz`, and the worst of them."""
     bands = [
         {
             "frequency_ghz": frequency,
@@ -51,6 +51,7 @@ def curve_report(curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> di
 
 
 def plot_curve(title: str, curve: ReflectionCurve, frequencies_ghz: Sequence[float]) -> "Figure":
+    """The phase and magnitude of `curve` at each of its `frequencies_ghz`, under `title`."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 7), layout="constrained")

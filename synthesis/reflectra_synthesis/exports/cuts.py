@@ -19,7 +19,10 @@ _COLOURS = {"min": "tab:green", "max": "tab:red", "cross": "tab:purple"}
 
 
 def planes(report: Report, goal: Goal | None) -> list[tuple[float, complex]]:
-    """Two cuts, as φ and a direction that they pass through: the goal's own, then the beam's."""
+    """Two cuts: those that `goal` limits, and then those through the peak in `report`.
+
+    Each is its φ in degrees, and a direction u + jv that it passes through.
+    """
     peak = complex(report["u"], report["v"])
     limits = goal.limits if goal else ()
     own = [limit.reference[-1] for limit in limits if not isinstance(limit.reference, str)]
@@ -43,18 +46,28 @@ def plot_cut(
     goal: Goal | None,
     plane: tuple[float, complex],
 ) -> None:
+    """Draw gain in dBi along one cut, with the limits that lie on it.
+
+    Args:
+        axes: Where to draw.
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        report: That state's report.
+        goal: Has the limits, if there are any.
+        plane: One of the cuts from `planes`.
+    """
     phi_deg, through = plane
     along = complex(np.exp(1j * np.radians(phi_deg)))
-    aside = (through / along).imag
+    offset = (through / along).imag
     near = antenna.lobe_uv.min() / 20
     on_cut = [
         (limit, on)
         for limit in (goal.limits if goal else ())
         if not limit.at_peak
-        and (on := np.abs((limit.directions / along).imag - aside) < near).any()
+        and (on := np.abs((limit.directions / along).imag - offset) < near).any()
     ]
     theta = np.linspace(*_span_deg(antenna, report, on_cut, along), _SAMPLES)
-    line = along * (np.sin(np.radians(theta)) + 1j * aside)
+    line = along * (np.sin(np.radians(theta)) + 1j * offset)
     level = np.where(np.abs(line) <= 1 + 1e-12, _levels(antenna, state, line), np.nan)
     for row, (co_polar, *cross) in zip(rows_of(antenna), level, strict=True):
         (curve,) = axes.plot(theta, co_polar, linewidth=1.2, label=row_name(row))
@@ -75,7 +88,7 @@ def plot_cut(
             markersize=12 if on.sum() < 20 and not limit.zone else 2,
             color=_COLOURS["cross" if limit.channel else limit.kind],
         )
-    off_axis = abs(aside) > near
+    off_axis = abs(offset) > near
     title = f"Through the beam, along φ = {phi_deg:g}°" if off_axis else f"Cut at φ = {phi_deg:g}°"
     axes.set(xlim=theta[[0, -1]], ylim=(bottom, peaks.max() + 3), title=title)
     axes.set(xlabel="angle (°)" if off_axis else "θ (°)", ylabel="gain (dBi)")

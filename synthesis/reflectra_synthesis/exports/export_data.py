@@ -1,4 +1,4 @@
-"""The labelled data that runs, patterns and calibrations all become on their way out."""
+"""The one form that runs, patterns and calibrations take before any format writes them."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -39,7 +39,7 @@ class ExportData:
     patterns: Callable[[], "ExportData"] | None = field(default=None, repr=False)  # of elements
 
     def measures(self, rows: slice = slice(None)) -> Iterator[tuple[str, Reals]]:
-        """The values as real columns (K, F), under the names that every format gives them."""
+        """The values of `rows` as real columns (K, F), under the names that every format uses."""
         for prefix, values in zip(("", "cross_"), self.values[:, rows], strict=False):
             yield f"{prefix}db", field_db(values)
             if self.phase:
@@ -48,6 +48,7 @@ class ExportData:
                 yield f"{prefix}im", values.imag
 
     def units(self, name: str) -> str:
+        """The unit of the label or measure called `name`."""
         unit = _UNITS.get(name.rpartition("_")[2], "1")
         return "dBi" if unit == "dB" and self.gain else unit
 
@@ -75,6 +76,7 @@ class ExportData:
         return [("pattern", np.arange(self.values.shape[1]))]
 
     def need_phase(self, format_name: str) -> None:
+        """Refuse data with no phase, for the format called `format_name`."""
         if not self.phase:
             raise InputError(
                 f"{format_name} holds complex values, and these readings are of power alone: "
@@ -83,7 +85,7 @@ class ExportData:
 
 
 def one_line(text: object) -> str:
-    """Printable ASCII, for a comment that ends with its line."""
+    """`text` as printable ASCII, for a comment that ends with its line."""
     return json.dumps(str(text))[1:-1].replace("\x7f", " ")
 
 

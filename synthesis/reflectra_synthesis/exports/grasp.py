@@ -1,4 +1,4 @@
-"""Labelled data as GRASP files: which cuts or grid its directions form, and a file per state."""
+"""`ExportData` as GRASP files: which cuts or grid its directions form, and a file per state."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,13 +21,14 @@ _SPARSEST = 4  # A grid with this many times more points than there are samples 
 
 
 def cut_files(data: ExportData) -> Iterator[tuple[str, str]]:
-    """Each file's stem and text."""
+    """The stem and text of a .cut file for each state, element or polarisation of `data`."""
     data = _of_directions(data)
     for name, rows in data.groups():
         yield name, _cuts(data, name, rows)
 
 
 def grd_files(data: ExportData) -> Iterator[tuple[str, str]]:
+    """The stem and text of a .grd file for each state, element or polarisation of `data`."""
     data = _of_directions(data)
     for name, rows in data.groups():
         yield name, _grid(data, name, rows)
@@ -78,9 +79,9 @@ def _angles(data: ExportData, rows: Integers) -> Iterator[tuple[Reals, Reals]]:
     """The θ and φ that occur: as cuts through the axis, and as labelled, which a scan prefers."""
     theta, phi = (data.labels[key][rows].round(6) for key in ("theta_deg", "phi_deg"))
     beyond = phi % 360 >= 180
-    aslant = theta != 0 if theta.any() else slice(None)
-    given = np.unique(theta), np.unique(phi[aslant])
-    through = np.unique(np.where(beyond, -theta, theta)), np.unique((phi[aslant] % 180).round(6))
+    off_axis = theta != 0 if theta.any() else slice(None)
+    given = np.unique(theta), np.unique(phi[off_axis])
+    through = np.unique(np.where(beyond, -theta, theta)), np.unique((phi[off_axis] % 180).round(6))
     yield from (given, through) if data.row == "point" else (through, given)
 
 

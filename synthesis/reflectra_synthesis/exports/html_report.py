@@ -14,9 +14,9 @@ from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.exports.export_data import Columns, ExportData
 from reflectra_synthesis.goals.levels import field_db
 
-_MOST_ROWS = 500
-_MOST_STATES = 6
-_MOST_CUTS = 4
+_MAX_ROWS = 500
+_MAX_STATES = 6
+_MAX_CUTS = 4
 _RANGE_DB = 50
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -31,6 +31,7 @@ figcaption { color: #555 }
 
 
 def report_page(data: ExportData) -> str:
+    """The page for `data`: its summary, plots, peaks or cells, and provenance."""
     facts = data.attributes()
     bench_file = facts.pop("bench_file", None)
     parts = [f"<h1>{escape(data.title)}</h1>"]
@@ -44,9 +45,9 @@ def report_page(data: ExportData) -> str:
         if cells:
             rows.sort(key=lambda row: row[-1] == "ok")
         parts += [f"<h2>{'Cells, suspects first' if cells else 'Peaks'}</h2>"]
-        parts += [_table_html(list(columns), rows[:_MOST_ROWS])]
-        if len(rows) > _MOST_ROWS:
-            parts.append(f"<p>The first {_MOST_ROWS} of {len(rows):,}.</p>")
+        parts += [_table_html(list(columns), rows[:_MAX_ROWS])]
+        if len(rows) > _MAX_ROWS:
+            parts.append(f"<p>The first {_MAX_ROWS} of {len(rows):,}.</p>")
     else:
         parts.append(f"<p>It has no {data.row}s.</p>")
     parts += [
@@ -98,12 +99,12 @@ def _figures(data: ExportData) -> Iterator[tuple[str, Figure]]:
         axes.plot(data.labels["point"], levels[0], ".", markersize=3)
         yield f"Every reading {at}, in the order taken.", figure
         return
-    shown = groups[:_MOST_STATES]
+    shown = groups[:_MAX_STATES]
     some = f" The first {len(shown)} of {len(groups)} states." if len(groups) > len(shown) else ""
     figure, axes = _line_plot("θ (degrees)", unit)
     maps = []
     for name, rows in shown:
-        if len(np.unique(data.labels["phi_deg"][rows])) > _MOST_CUTS:
+        if len(np.unique(data.labels["phi_deg"][rows])) > _MAX_CUTS:
             maps.append((name, rows))
         else:
             _cuts(axes, data, _name(data, name, rows), rows, levels)

@@ -1,4 +1,4 @@
-"""The formats that results leave in, by the end of a file's name. It loads nothing heavy."""
+"""The export formats, by the suffix of a file's name. This module imports nothing heavy."""
 
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -25,7 +25,7 @@ SETTINGS = ("csv", "h")
 
 
 def check_kind(kind: str, allowed: Sequence[str]) -> None:
-    """Refuse a format that is unknown, or whose library is missing here."""
+    """Refuse the format `kind` if it is not in `allowed`, or its library is not installed."""
     if kind not in allowed:
         raise InputError(f"the format must be one of {_listed(allowed)}, not {kind[:40]!r}")
     if kind == "nc" and not all(map(find_spec, ("xarray", "h5netcdf", "h5py"))):
@@ -33,7 +33,7 @@ def check_kind(kind: str, allowed: Sequence[str]) -> None:
 
 
 def kind_of(path: Path, allowed: Sequence[str]) -> str:
-    """The format that an output's name asks for, once the path is known to be writable."""
+    """The format in `allowed` that the name of `path` asks for. The path must be writable."""
     check_writable(path)
     for kind in allowed:
         if path.name.lower().endswith(f".{kind}"):

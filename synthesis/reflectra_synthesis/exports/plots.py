@@ -13,6 +13,7 @@ from reflectra_synthesis.antenna.lobes import GainGrid, survey
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.artwork import metal_mm
+from reflectra_synthesis.exports.contours import plot_contours
 from reflectra_synthesis.exports.cuts import planes, plot_cut
 from reflectra_synthesis.formats.artwork import colour_of
 from reflectra_synthesis.formats.writing import check_writable, write_whole
@@ -26,12 +27,14 @@ _MAP_RANGE_DB = 40
 
 
 def check_plot_path(path: Path) -> None:
+    """Refuse `path` if it cannot be written, or does not name an image format."""
     check_writable(path)
     if path.suffix.lower() not in _KINDS:
         raise InputError(f"{path}: a plot's name must end in {', '.join(_KINDS)}")
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write `figure` to `path`, in the format that the suffix names."""
     image = io.BytesIO()
     figure.savefig(image, format=path.suffix.lower()[1:], dpi=130)
     write_whole(path, image.getvalue())
@@ -40,6 +43,15 @@ def save_figure(figure: Figure, path: Path) -> None:
 def plot_state(
     title: str, antenna: Antenna, state: Complexes, report: Report, goal: Goal | None = None
 ) -> Figure:
+    """Draw the sheet.
+
+    Args:
+        title: Heads the sheet, before the gain.
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        report: That state's report.
+        goal: Has the limits and zones to draw, if there are any.
+    """
     covering = goal is not None and bool(goal.zones)
     metal = {}
     if antenna.printed_cell and antenna.geometry is not None:
@@ -49,8 +61,6 @@ def plot_state(
     figure = Figure(figsize=(width + 8 * covering, 8.5), layout="constrained")
     sheet: Figure | SubFigure = figure
     if goal and covering:
-        from reflectra_synthesis.exports.contours import plot_contours
-
         halves = figure.add_gridspec(1, 2, width_ratios=[8, width])
         left, sheet = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         plot_contours(left.subplots(), antenna, state, report, goal)
@@ -66,7 +76,7 @@ def plot_state(
     _plot_cells(next(top), antenna, state, report)
     pattern = survey(antenna, state, least_side=301)
     for channel, axes in enumerate(top):
-        _plot_sky(axes, pattern, antenna.middle, channel, report)
+        _plot_uv_map(axes, pattern, antenna.middle, channel, report)
     for axes, plane in zip(cuts, planes(report, goal), strict=True):
         plot_cut(axes, antenna, state, report, goal, plane)
     return figure
@@ -99,7 +109,7 @@ def _plot_cells(axes: Axes, antenna: Antenna, state: Complexes, report: Report) 
     axes.figure.colorbar(dots, label="phase (°)", ticks=range(0, 361, 90), shrink=0.85)
 
 
-def _plot_sky(axes: Axes, pattern: GainGrid, row: int, channel: int, report: Report) -> None:
+def _plot_uv_map(axes: Axes, pattern: GainGrid, row: int, channel: int, report: Report) -> None:
     """Each channel's shades run down from its own peak."""
     level = np.where(np.abs(pattern.directions) <= 1, decibels(pattern.gain[row, channel]), np.nan)
     top = float(np.nanmax(level))

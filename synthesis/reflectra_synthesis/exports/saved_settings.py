@@ -27,7 +27,13 @@ class SavedState:
 
 
 def read_saved(antenna: Antenna, path: Path, unit: str | None = None) -> SavedState:
-    """Real cells are solved, each for itself, if the table gives their geometry."""
+    """Real cells are solved, each for itself, if the table gives their geometry.
+
+    Args:
+        antenna: The bench's antenna.
+        path: The table.
+        unit: "deg" or "rad", for phases that the file does not label.
+    """
     if antenna.printed_cell is None:
         return SavedState(antenna, read_state(antenna, path, unit))
     if antenna.switchable:
@@ -86,12 +92,12 @@ def _positions(antenna: Antenna, table: Table, rows: Integers) -> Reals | None:
     moved = np.column_stack([*(table.filled(name)[rows] * 1e-3 for name in _PLACES), nominal[:, 2]])
     if antenna.distortion:
         room = np.sqrt(antenna.layout.area_m2 or 0.0)
-        astray = (moved < nominal.min(axis=0) - room) | (moved > nominal.max(axis=0) + room)
+        misplaced = (moved < nominal.min(axis=0) - room) | (moved > nominal.max(axis=0) + room)
         cause = "is off the board"
     else:
-        astray = np.abs(moved - nominal) > _SAME_PLACE_M
+        misplaced = np.abs(moved - nominal) > _SAME_PLACE_M
         cause = "is not where the bench file has it, and that has no antenna.distortion"
-    for place in np.flatnonzero(astray.any(axis=1))[:1]:
+    for place in np.flatnonzero(misplaced.any(axis=1))[:1]:
         raise table.fault(rows[place], f"element {place + 1} {cause}")
     return moved if antenna.distortion else None
 

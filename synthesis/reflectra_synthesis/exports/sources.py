@@ -1,4 +1,4 @@
-"""Predicted patterns and calibrations as labelled data."""
+"""Predicted patterns and calibrations as `ExportData`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,14 +19,19 @@ _CUT_STEP_DEG = 5
 
 
 def co_polarization(design: DesignSpec) -> str:
-    """Of the beam that leaves the antenna. A dish reverses a hand."""
+    """The polarisation of the beam that leaves the antenna of `design`. A dish reverses a hand."""
     own = design.antenna.polarizations[0]
     hands = {"rhcp": "lhcp", "lhcp": "rhcp"} if design.antenna.dish else {}
     return hands.get(own, own)
 
 
 def cut_directions(samples: int, reach_uv: float) -> Complexes:
-    """u + jv along polar cuts through the axis, in even steps of θ, short of the horizon."""
+    """u + jv along polar cuts through the axis, in even steps of θ, short of the horizon.
+
+    Args:
+        samples: The points in each cut, rounded up to an odd number.
+        reach_uv: sin θ at the ends of each cut.
+    """
     half = samples // 2
     theta = np.arange(-half, half + 1) / half * np.arcsin(min(reach_uv, 1.0))
     theta = theta[np.abs(theta) < np.pi / 2 - 1e-4]
@@ -42,7 +47,16 @@ def pattern_data(
     fields: Complexes,
     provenance: Mapping[str, Any],
 ) -> ExportData:
-    """From `fields` (F, C, M). With several polarisations, each has its own rows."""
+    """A predicted pattern, with a row for each direction and polarisation.
+
+    Args:
+        title: Names the data.
+        design: The bench's description.
+        antenna: What radiated the fields.
+        directions: u + jv, (M,).
+        fields: The complex fields, (F, C, M).
+        provenance: Facts to store with the data.
+    """
     frequencies = np.array(antenna.frequencies_ghz)
     fields = np.broadcast_to(fields, (len(frequencies), *fields.shape[1:]))
     hands = list(dict.fromkeys(antenna.polarizations))
@@ -65,7 +79,14 @@ def pattern_data(
 def calibration_data(
     title: str, design: DesignSpec, antenna: CalibratedAntenna, provenance: Mapping[str, Any]
 ) -> ExportData:
-    """A row for each cell. The formats that hold only patterns get each cell's own."""
+    """A row for each cell. The formats that hold only patterns get each cell's own.
+
+    Args:
+        title: Names the data.
+        design: The bench's description.
+        antenna: The calibrated antenna.
+        provenance: Facts to store with the data.
+    """
     report = antenna.calibration.report
     x_mm, y_mm, z_mm = np.round(antenna.positions_m.T * 1e3, 9)
     labels = {"element": np.arange(1, antenna.count + 1), "x_mm": x_mm, "y_mm": y_mm, "z_mm": z_mm}

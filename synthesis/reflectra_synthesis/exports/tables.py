@@ -16,6 +16,7 @@ from reflectra_synthesis.pipeline.synthesize import Beam
 
 
 def settings_csv(beam: Beam) -> str:
+    """Each element's position, amplitude, phase and setting in `beam`, as CSV."""
     antenna = beam.antenna
     x, y, z = np.round(antenna.positions_m.T * 1e3, 9)
     columns = {
@@ -34,9 +35,16 @@ def settings_csv(beam: Beam) -> str:
 def sampled_pattern(
     antenna: Antenna, state: Complexes, samples: int, span_uv: float | None, centre: complex
 ) -> tuple[Complexes, Complexes]:
-    """u + jv and the fields (F, C, M) on a square grid, by default over the antenna's view.
+    """Directions u + jv on a square grid, (M,), and the fields there, (F, C, M).
 
-    For a calibration: in its own directions, as the receiver would read it.
+    A calibrated antenna gives its own directions, and what the receiver would read in them.
+
+    Args:
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        samples: The points along each side.
+        span_uv: Half of the side, in direction cosines. None takes the antenna's view.
+        centre: The grid's centre, as u + jv.
     """
     if antenna.calibrated and antenna.measured_directions is not None:
         directions = antenna.measured_directions
@@ -58,6 +66,7 @@ def pattern_csv(
     span_uv: float | None = None,
     centre: complex = 0j,
 ) -> str:
+    """What `sampled_pattern` gives for the same arguments, as CSV."""
     directions, fields = sampled_pattern(antenna, state, samples, span_uv, centre)
     field = fields[:, 0]
     columns = {
@@ -77,7 +86,10 @@ def pattern_csv(
 
 
 def per_frequency_csv(antenna: Antenna, columns: dict[str, Reals]) -> str:
-    """Columns of (K,) or (F, K). If any differs by frequency, the last columns name the row."""
+    """`columns`, each (K,) or (F, K), as CSV.
+
+    If any differs by frequency, the last columns give the frequency and polarisation of `antenna`.
+    """
     if any(column.ndim == 2 and len(column) > 1 for column in columns.values()):
         columns = columns | {"frequency_ghz": np.array(antenna.frequencies_ghz)[:, None]}
         if len(set(antenna.polarizations)) > 1:
@@ -87,7 +99,13 @@ def per_frequency_csv(antenna: Antenna, columns: dict[str, Reals]) -> str:
 
 
 def read_state(antenna: Antenna, path: Path, unit: str | None = None) -> Complexes:
-    """The state that a table of phases asks for, as written: nothing is quantised."""
+    """The state that a table of phases asks for, as written: nothing is quantised.
+
+    Args:
+        antenna: The antenna that the table is for.
+        path: The table.
+        unit: "deg" or "rad", for phases that the file does not label.
+    """
     phases = read_phases(path, antenna.cell.setting, unit)
     check_grid(path, phases.grid, antenna.positions_m)
     try:

@@ -1,4 +1,4 @@
-"""Labelled data as two-port Touchstone files: a sweep for each row and channel, in S21."""
+"""`ExportData` as two-port Touchstone files: a sweep for each row and channel, in S21."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ MAX_ROWS = 250_000
 
 
 def touchstone_files(data: ExportData) -> Iterator[tuple[str, str]]:
-    """Each file's stem and text."""
+    """The stem and text of a file for each row and channel of `data`."""
     data.need_phase("Touchstone")
     count = data.values.shape[1]
     if count > MAX_ROWS:

@@ -1,4 +1,4 @@
-"""Labelled data written to a file, in any format."""
+"""`ExportData` written to a file, in any format."""
 
 import io
 import zipfile
@@ -19,7 +19,7 @@ from reflectra_synthesis.formats.writing import csv_text, write_whole
 
 _BLOCK = 20_000
 _PIECE_BYTES = 2**18
-_SEVERAL = {"cut": cut_files, "grd": grd_files, "s2p": touchstone_files}
+_MULTI_FILE_WRITERS = {"cut": cut_files, "grd": grd_files, "s2p": touchstone_files}
 
 
 def exported(data: ExportData, kind: str) -> bytes:
@@ -38,7 +38,7 @@ def save_export(data: ExportData, kind: str, path: Path) -> None:
 
 
 def write_export(data: ExportData, kind: str, file: BinaryIO) -> None:
-    """Write labelled data, with no copy of the file in memory.
+    """Write the data, with no copy of the file in memory.
 
     Args:
         data: What to write.
@@ -50,20 +50,21 @@ def write_export(data: ExportData, kind: str, file: BinaryIO) -> None:
     """
     check_kind(kind, DATA)
     if kind == "html":
+        # Imported here because it loads matplotlib.
         from reflectra_synthesis.exports.html_report import report_page
 
         file.write(report_page(data).encode(errors="replace"))
     elif not data.values.size:
         raise InputError(f"{data.title} has no {data.row}s yet")
-    elif kind in _WHOLE:
-        _WHOLE[kind](data, file)
+    elif kind in _SINGLE_FILE_WRITERS:
+        _SINGLE_FILE_WRITERS[kind](data, file)
     else:
         _one_or_zipped(data, kind, file)
 
 
 def _one_or_zipped(data: ExportData, kind: str, file: BinaryIO) -> None:
     suffix, _, zipped = kind.partition(".")
-    files = _SEVERAL[suffix](data)
+    files = _MULTI_FILE_WRITERS[suffix](data)
     first = list(islice(files, 2))
     if zipped:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -121,4 +122,4 @@ def _mat(data: ExportData, file: BinaryIO) -> None:
     savemat(file, {**arrays, "units": units, "provenance": data.attributes()})
 
 
-_WHOLE = {"csv": _csv, "nc": _netcdf, "mat": _mat}
+_SINGLE_FILE_WRITERS = {"csv": _csv, "nc": _netcdf, "mat": _mat}

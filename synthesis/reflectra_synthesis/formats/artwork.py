@@ -25,10 +25,12 @@ class Artwork:
 
 
 def layer_name(layer: int) -> str:
+    """The name in DXF and SVG of metal layer number `layer`."""
     return f"METAL_{layer}"
 
 
 def check_layout_path(path: Path) -> None:
+    """Refuse `path` if it cannot be written, or its format is unknown or not installed."""
     check_writable(path)
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"{path}: a layout's name must end in {', '.join(_WRITERS)}")
@@ -37,6 +39,7 @@ def check_layout_path(path: Path) -> None:
 
 
 def write_layout(path: Path, artwork: Artwork) -> None:
+    """Write `artwork` to `path`, in the format that the suffix names."""
     check_layout_path(path)
     write_whole(path, _WRITERS[path.suffix.lower()](artwork))
 
@@ -79,6 +82,7 @@ def _svg(artwork: Artwork) -> str:
 
 
 def colour_of(layer: int, layers: dict[int, Reals]) -> str:
+    """The colour of `layer`, which is one of the keys of `layers`."""
     return _COLOURS[layer == max(layers)]
 
 

@@ -24,12 +24,12 @@ Polygon = list[list[list[float]]]  # rings of [longitude, latitude]
 
 
 def read_geojson(path: Path) -> dict[str, Any]:
-    """From GeoJSON, or from a table of longitudes and latitudes."""
+    """The file at `path`, GeoJSON or a table of longitudes and latitudes, in the checked form."""
     text = read_text(path, MAX_GEOJSON_BYTES)
     if not text.lstrip().startswith(("{", "[")) and has_header(text, POLYGON_COLUMNS):
-        outlines = polygon_features(path, text, UNNAMED)
+        features = polygon_features(path, text, UNNAMED)
         try:
-            return checked_geojson({"type": "FeatureCollection", "features": outlines})
+            return checked_geojson({"type": "FeatureCollection", "features": features})
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     if not text.lstrip().startswith(("{", "[")) and re.match(r"\s*[-+]?\d.*\n", text):
@@ -47,7 +47,10 @@ def read_geojson(path: Path) -> dict[str, Any]:
 
 
 def checked_geojson(data: object) -> dict[str, Any]:
-    """Features that share a name are joined. Points and lines cover nothing, and are dropped."""
+    """Check `data`, parsed GeoJSON, and return it as a collection of named multi-polygons.
+
+    Features that share a name are joined. Points and lines cover nothing, and are dropped.
+    """
     if not isinstance(data, dict) or not isinstance(data.get("type"), str):
         raise InputError("it is not a GeoJSON object with a type")
     if _kind(data) == "topology":
@@ -95,6 +98,7 @@ def checked_geojson(data: object) -> dict[str, Any]:
 
 
 def polygons_by_name(checked: dict[str, Any]) -> dict[str, list[Polygon]]:
+    """Each feature's polygons, in degrees. `checked` comes from `checked_geojson`."""
     return {f["properties"]["name"]: f["geometry"]["coordinates"] for f in checked["features"]}
 
 
@@ -139,8 +143,8 @@ def _ring(positions: Any, crs: object) -> list[list[float]]:
     )
     for x, y in ring[(np.abs(ring) > [360.001, 90.001]).any(axis=1)][:1]:
         system = re.search(r"EPSG\W+(\d{1,8})", str(crs))
-        cure = "in that order"
+        advice = "in that order"
         if system and system[1] != "4326":
-            cure = f"so export it as WGS 84 in place of EPSG:{system[1]}"
-        raise ValueError(f"[{x:g}, {y:g}] must be [longitude, latitude] in degrees, {cure}")
+            advice = f"so export it as WGS 84 in place of EPSG:{system[1]}"
+        raise ValueError(f"[{x:g}, {y:g}] must be [longitude, latitude] in degrees, {advice}")
     return list(ring.tolist())

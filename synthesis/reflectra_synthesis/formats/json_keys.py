@@ -6,7 +6,7 @@ from reflectra_synthesis.errors import InputError
 
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """For `object_pairs_hook`."""
+    """An object's `pairs` as a dict, refusing a repeated key. For `object_pairs_hook`."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:

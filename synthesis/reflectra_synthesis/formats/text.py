@@ -9,7 +9,7 @@ from reflectra_synthesis.errors import InputError
 MAX_FILE_BYTES = 256 * 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,6 +18,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """The content of the file at `path`, which is refused if it is over `limit_bytes`."""
     try:
         if path.stat().st_size <= limit_bytes:
             with path.open("rb") as file:
@@ -30,12 +31,12 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> str:
-    """The file's text, with every line ending in a line feed alone."""
+    """The text at `path`, of `limit_bytes` at most, with every line ending in a line feed alone."""
     return text_of(path, read_bytes(path, limit_bytes))
 
 
 def text_of(path: Path, data: bytes) -> str:
-    """As `read_text`, from the bytes of `path`."""
+    """As `read_text`, from `data`, the bytes of `path`."""
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -49,7 +50,10 @@ def text_of(path: Path, data: bytes) -> str:
 
 
 def read_head(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> str:
-    """The first 64 kB as text, to tell formats apart. The last line may be cut short."""
+    """The first 64 kB of `path` as text, to tell formats apart. The last line may be cut short.
+
+    A file over `limit_bytes` is refused.
+    """
     try:
         if path.stat().st_size > limit_bytes:
             raise InputError(f"{path}: larger than the limit of {limit_bytes // 2**20} MiB")
@@ -66,13 +70,13 @@ def read_head(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def is_unicode(path: Path) -> bool:
-    """False for a text file in a code page, whose letters beyond ASCII can only be guessed."""
+    """False if `path` is text in a code page, whose letters beyond ASCII can only be guessed."""
     data = read_bytes(path)
     return b"\0" in data or data.decode(errors="ignore").encode() == data
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     # UTF-16 with no mark: mostly Latin text leaves every other byte zero.

@@ -16,7 +16,7 @@ _FORMULA = re.compile(rf"^(?= *[\t\r]|{_SIGN})|(?<=[;\t\r\n])(?={_SIGN})")
 
 
 def csv_text(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> str:
-    """Rows under an optional header. Numbers are bare, and text never reads as a formula."""
+    """`rows` under an optional `header`. Numbers are bare, and text never reads as a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     if header:
@@ -32,7 +32,7 @@ def _cell(value: object) -> object:
 
 
 def check_writable(path: Path) -> None:
-    """Refuse an output path now, rather than after long work."""
+    """Refuse an output `path` now, rather than after long work."""
     if path.is_dir():
         raise InputError(f"{path}: cannot write it: it is a folder")
     if not path.parent.is_dir():
@@ -40,7 +40,7 @@ def check_writable(path: Path) -> None:
 
 
 def write_whole(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
-    """Replace the file in one step, so that a failure leaves the old one as it was."""
+    """Replace `path` with `content` in one step, so that a failure leaves the old file intact."""
     check_writable(path)
     pieces = [content] if isinstance(content, str | bytes) else content
     data = (piece.encode() if isinstance(piece, str) else piece for piece in pieces)

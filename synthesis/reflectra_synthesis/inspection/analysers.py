@@ -1,4 +1,4 @@
-"""An analyser's save: its band, and each parameter's peak and least."""
+"""A network analyser's file: its band, and each parameter's highest and lowest level."""
 
 from reflectra_synthesis.formats.analysers.analyser_file import AnalyserFile
 from reflectra_synthesis.goals.levels import field_db
@@ -12,9 +12,10 @@ from reflectra_synthesis.inspection.result import (
 )
 
 
-def inspect_analyser_file(save: AnalyserFile) -> Inspection:
-    band = save.frequencies_ghz
-    levels = {name: field_db(trace) for name, trace in save.traces.items()}
+def inspect_analyser_file(file: AnalyserFile) -> Inspection:
+    """The band of `file`, and each trace's highest and lowest level in dB."""
+    band = file.frequencies_ghz
+    levels = {name: field_db(trace) for name, trace in file.traces.items()}
     parameters = {
         name: {
             "peak_db": float(own.max()),
@@ -32,7 +33,7 @@ def inspect_analyser_file(save: AnalyserFile) -> Inspection:
     curves = [(name, band, own) for name, own in levels.items()][:MAX_LISTED]
     return Inspection(
         "analyser save",
-        save.format,
+        file.format,
         len(band),
         {"ranges": {"frequency_ghz": extent(band)}, "parameters": parameters},
         [extent_text("frequency_ghz", extent(band)), *shortened(lines)],

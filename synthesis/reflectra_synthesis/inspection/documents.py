@@ -22,6 +22,7 @@ from reflectra_synthesis.inspection.result import (
 
 
 def inspect_bench(design: DesignSpec) -> Inspection:
+    """The elements, frequencies and beams of `design`."""
     places_mm = 1e3 * lay_out(design.antenna).positions_m
     frequencies = list(design.antenna.frequencies_ghz)
     facts = {"name": design.name, "elements": len(places_mm), "cell": design.cell.kind}
@@ -41,18 +42,20 @@ def inspect_bench(design: DesignSpec) -> Inspection:
 
 
 def inspect_json(path: Path, head: str) -> Inspection:
+    """The calibration or GeoJSON file at `path`, whose text begins with `head`."""
     if re.search(r'"kind"\s*:\s*"reflectra calibration"', head):
         return _calibration(path)
     return inspect_coverage(path, "GeoJSON")
 
 
 def inspect_coverage(path: Path, format: str) -> Inspection:
+    """The features and extent of the coverage at `path`. `format` is shown as its format."""
     areas = polygons_by_name(read_geojson(path))
     rings = [np.array(ring) for polygons in areas.values() for each in polygons for ring in each]
     corners = np.vstack(rings)
     ranges = {"longitude_deg": extent(corners[:, 0]), "latitude_deg": extent(corners[:, 1])}
     # One line, broken between the rings.
-    outline = np.vstack([part for ring in rings for part in (ring, ring[:1], ring[:1] * np.nan)])
+    borders = np.vstack([part for ring in rings for part in (ring, ring[:1], ring[:1] * np.nan)])
     return Inspection(
         "coverage",
         format,
@@ -62,11 +65,12 @@ def inspect_coverage(path: Path, format: str) -> Inspection:
             f"features: {', '.join(name or '(unnamed)' for name in shortened(list(areas)))}",
             *(extent_text(*pair) for pair in ranges.items()),
         ],
-        [LinePlot("longitude (°)", "latitude (°)", [("", outline[:, 0], outline[:, 1])])],
+        [LinePlot("longitude (°)", "latitude (°)", [("", borders[:, 0], borders[:, 1])])],
     )
 
 
 def _calibration(path: Path) -> Inspection:
+    # Imported here because it loads the antenna models, which no other kind of file needs.
     from reflectra_synthesis.calibration.file import FORMAT, MAX_CALIBRATION_BYTES
 
     text = read_text(path, MAX_CALIBRATION_BYTES)

@@ -23,6 +23,7 @@ _DEPTH_DB = 60
 
 
 def inspect_pattern(pattern: Pattern) -> Inspection:
+    """The extent and peaks of `pattern`. Its warnings are issued as `FileWarning`."""
     for warning in pattern.warnings:
         warnings.warn(warning, FileWarning, stacklevel=1)
     levels = field_db(np.hypot(abs(pattern.field[:, 0]), abs(pattern.field[:, 1])))

@@ -1,4 +1,4 @@
-"""A finding's panels, side by side."""
+"""An inspection's panels, side by side."""
 
 import numpy as np
 from matplotlib import rc_context
@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 
 from reflectra_synthesis.inspection.result import Inspection, LinePlot, ScatterPlot
 
-_MOST_DOTS = 100_000
+_MAX_POINTS = 100_000
 
 
-def draw(title: str, finding: Inspection) -> Figure:
+def draw(title: str, inspection: Inspection) -> Figure:
+    """The panels of `inspection`, under `title`."""
     with rc_context({"text.parse_math": False}):  # names come from the file
-        figure = Figure(figsize=(1 + 5.5 * len(finding.panels), 5), layout="constrained")
-        figure.suptitle(f"{title}: {finding.kind} ({finding.format})")
-        row = figure.subplots(1, len(finding.panels), squeeze=False)[0]
-        for axes, panel in zip(row, finding.panels, strict=True):
+        figure = Figure(figsize=(1 + 5.5 * len(inspection.panels), 5), layout="constrained")
+        figure.suptitle(f"{title}: {inspection.kind} ({inspection.format})")
+        row = figure.subplots(1, len(inspection.panels), squeeze=False)[0]
+        for axes, panel in zip(row, inspection.panels, strict=True):
             axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
             if isinstance(panel, LinePlot):
                 _curves(axes, panel)
@@ -37,8 +38,8 @@ def _curves(axes: Axes, panel: LinePlot) -> None:
 
 def _dots(figure: Figure, axes: Axes, panel: ScatterPlot) -> None:
     kept = np.arange(len(panel.x))
-    if len(kept) > _MOST_DOTS:  # at random, as a stride would beat with the grid
-        kept = np.random.default_rng(0).choice(kept, _MOST_DOTS, replace=False)
+    if len(kept) > _MAX_POINTS:  # at random, as a stride would beat with the grid
+        kept = np.random.default_rng(0).choice(kept, _MAX_POINTS, replace=False)
     size = float(np.clip(70_000 / len(kept), 3, 120))
     if panel.values is None:
         axes.scatter(panel.x[kept], panel.y[kept], size / 2, linewidths=0)

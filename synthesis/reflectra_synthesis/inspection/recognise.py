@@ -27,14 +27,20 @@ _ARRAY_FILES = {"NumPy": r".NUMPY", "MATLAB": r"MATLAB \d", "Excel": r"PK\x03\x0
 def inspect_file(
     path: Path, columns: str | None = None, load_bench: Callable[[Path], DesignSpec] = load_design
 ) -> Inspection:
-    """`columns` lists those of a log with no header."""
+    """Recognise a file and describe what it holds.
+
+    Args:
+        path: The file.
+        columns: The columns of a log with no header, as `read_log` takes them.
+        load_bench: Reads the file if it is a bench file.
+    """
     if path.exists() and not path.is_file():  # it is read more than once
         raise InputError(f"{path}: not a plain file")
     with np.errstate(all="ignore"):
-        finding = tables.inspect_log(path, columns) if columns else _by_content(path, load_bench)
-    if not _is_finite(finding.facts):
+        inspection = tables.inspect_log(path, columns) if columns else _by_content(path, load_bench)
+    if not _is_finite(inspection.facts):
         raise InputError(f"{path}: a value in it is too large")
-    return finding
+    return inspection
 
 
 def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Inspection:
@@ -48,8 +54,8 @@ def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Inspect
         return documents.inspect_json(path, head)
     if _BENCH.search(head):
         return documents.inspect_bench(load_bench(path))
-    if read_save := analyser_reader(path):
-        return inspect_analyser_file(read_save(path))
+    if read := analyser_reader(path):
+        return inspect_analyser_file(read(path))
     lines = head.split("\n", 200)[:200]
     # These tables may have columns for θ and φ, and still not be patterns.
     if hfss.find_header(lines) is not None:

@@ -42,7 +42,10 @@ class _Sweep:
 
 
 def inspect_sweep(traces: list[Trace], format: str) -> Inspection:
-    """Parameters keep the file's own names and units, so no bench file has to explain them."""
+    """The phase spans and levels of `traces`. `format` is shown as their file's format.
+
+    Parameters keep the file's own names and units, so no bench file has to explain them.
+    """
     shared = [name for name in traces[0].parameters if all(name in t.parameters for t in traces)]
     values = {n: np.unique(np.concatenate([t.parameters[n][0] for t in traces])) for n in shared}
     varied = [name for name in shared if len(values[name]) > 1]

@@ -25,16 +25,16 @@ from reflectra_synthesis.inspection.result import (
 from reflectra_synthesis.inspection.sweeps import inspect_sweep
 
 _DIRECTIONS = ("u", "v", "theta_deg", "phi_deg")
-_TURNS = ("azimuth_deg", "elevation_deg")
+_TURNTABLE_ANGLES = ("azimuth_deg", "elevation_deg")
 _LEVELS = ("db", "dbm", "power_dbm", "magnitude_db", "level_db", "gain_db", "gain_dbi")
 _LIMITS = ("min_db", "max_db", "min_dbi", "max_dbi")
-_PLACES = ("x_mm", "y_mm", "z_mm")
+_POSITIONS = ("x_mm", "y_mm", "z_mm")
 _READINGS = (
-    *("state", *_DIRECTIONS, *_TURNS, "frequency_ghz", "time_s"),
+    *("state", *_DIRECTIONS, *_TURNTABLE_ANGLES, "frequency_ghz", "time_s"),
     *(*_LEVELS, "re", "im", "phase_deg", "cross_re", "cross_im", "cross_phase_deg", "cross_db"),
 )
 _NUMBERS = re.compile(r'(?:[-+−\d.,;|"\se]|nan)*', re.I)
-_PLANES = (_PLACES[:2], _DIRECTIONS[:2], _DIRECTIONS[2:], _TURNS)
+_PLANES = (_POSITIONS[:2], _DIRECTIONS[:2], _DIRECTIONS[2:], _TURNTABLE_ANGLES)
 _SHOWN = (*_LEVELS, *_LIMITS, "phase_deg", *SETTINGS, "re", "amplitude", "z_mm")
 
 
@@ -42,7 +42,7 @@ class HeaderRow:
     """The opening line with the most known headings, whatever their units."""
 
     def __init__(self, lines: list[str]) -> None:
-        known = [*_READINGS, *_LIMITS, *_PLACES, *SETTINGS, *VALUES, *POLYGON_COLUMNS]
+        known = [*_READINGS, *_LIMITS, *_POSITIONS, *SETTINGS, *VALUES, *POLYGON_COLUMNS]
         rows = [
             split_cells(line[:10_000].replace('"', ""), mark)
             for line in lines[:50]
@@ -59,36 +59,36 @@ class HeaderRow:
         )
 
     def has(self, *columns: str) -> bool:
-        """Whether it has any of these."""
+        """Whether it has any of `columns`."""
         return count_known(self._cells, columns) > 0
 
     def alone(self, *columns: str) -> bool:
-        """Whether it has no others."""
+        """Whether it has no heading but `columns`."""
         return count_known(self._cells, columns) == sum(map(bool, self._cells))
 
     def among(self, *columns: str) -> list[str]:
-        """Those that it has, as an absent one might make a stranger look like a slip."""
+        """Those of `columns` that it has. Asking for others could flag a heading as misspelt."""
         return [column for column in columns if self.has(column)]
 
 
 def inspect_own(path: Path, header: HeaderRow) -> Inspection | None:
-    """The kinds with a heading that no pattern has."""
+    """The table at `path`, if `header` has a heading that no pattern has."""
 
     def found(kind: str, *columns: str) -> Inspection:
-        return _finding(kind, "table", read_table(path, header.among(*columns)))
+        return _inspect_table(kind, "table", read_table(path, header.among(*columns)))
 
     values = ("amplitude", "phase_deg", *SETTINGS, "frequency_ghz")
     if header.has(*_LIMITS) and header.has(*_DIRECTIONS):
         return found("mask", *_DIRECTIONS, *_LIMITS)
     if header.has("state") and header.has("element"):
         return found("calibration plan", "state", "element", *values)
-    if header.has("state") and header.has(*_DIRECTIONS, *_TURNS, *_LEVELS, "re"):
+    if header.has("state") and header.has(*_DIRECTIONS, *_TURNTABLE_ANGLES, *_LEVELS, "re"):
         return found("readings", *_READINGS)
     if header.has("element") and header.has(*_DIRECTIONS) and header.has("re"):
         return found("element patterns", "element", *_DIRECTIONS, "frequency_ghz", "re", "im")
     if header.has("x_mm") and header.has("y_mm"):
         kind = "phases" if header.has("phase_deg") else "element table"
-        return found(kind, "element", *_PLACES, *values)
+        return found(kind, "element", *_POSITIONS, *values)
     if header.has("element") and header.has("phase_deg") and not header.has(*SETTINGS):
         return inspect_phases(path, "table")
     if header.has("element") and header.has(*SETTINGS):
@@ -101,9 +101,9 @@ def inspect_own(path: Path, header: HeaderRow) -> Inspection | None:
 
 
 def inspect_other(path: Path, header: HeaderRow) -> Inspection | None:
-    """The kinds that are left once it is known to be no pattern."""
-    if header.has(*_TURNS) and header.has(*_LEVELS, "re"):
-        return _finding("readings", "table", read_table(path, header.among(*_READINGS)))
+    """The table at `path`, which is known to be no pattern, if `header` shows its kind."""
+    if header.has(*_TURNTABLE_ANGLES) and header.has(*_LEVELS, "re"):
+        return _inspect_table("readings", "table", read_table(path, header.among(*_READINGS)))
     if header.has("frequency_ghz") and header.has(*VALUES):
         return inspect_sweep(read_traces(path), "table")
     if header.has("phase_deg") and header.alone("phase_deg", "amplitude"):
@@ -114,10 +114,12 @@ def inspect_other(path: Path, header: HeaderRow) -> Inspection | None:
 
 
 def inspect_log(path: Path, columns: str) -> Inspection:
-    return _finding("readings", "chamber log", read_log(path, columns, _READINGS))
+    """The log at `path`, whose `columns` are as `read_log` takes them."""
+    return _inspect_table("readings", "chamber log", read_log(path, columns, _READINGS))
 
 
 def inspect_phases(path: Path, format: str) -> Inspection:
+    """The phases at `path`, taken as degrees. `format` is shown as its format."""
     read = read_phases(path, unit="deg")
     if (phases := read.phase_deg) is None:
         raise InputError(f"{path}: it gives no phase_deg")
@@ -139,7 +141,7 @@ def _entry_columns() -> list[str]:
     return [name for name, (entry, _) in VALUES.items() if entry]
 
 
-def _finding(kind: str, format: str, table: Table) -> Inspection:
+def _inspect_table(kind: str, format: str, table: Table) -> Inspection:
     columns = {name: own for name, own in table.columns.items() if not np.isnan(own).all()}
     if not columns:
         raise InputError(f"{table.path}: its columns are empty")

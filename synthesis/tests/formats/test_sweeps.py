@@ -226,5 +226,5 @@ def test_a_coarse_sweep_of_a_real_patch_agrees_with_the_solver(load):
 
 def test_a_step_of_over_half_a_turn_is_warned_of(load):
     rows = [(s, deg(resonator(s))) for s in (4, 5, 6, 8.5, 10, 11)]
-    warnings = load(csv("size_mm,phase_deg", rows)).real.warnings(None, None, None)
+    warnings = load(csv("size_mm,phase_deg", rows)).printed_cell.warnings(None, None, None)
     assert any("150° from size_mm 6 to 8.5" in warning for warning in warnings)

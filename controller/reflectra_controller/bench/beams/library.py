@@ -190,7 +190,7 @@ class BeamLibrary:
                 beam = self._version(name, beam.source, beam.table, active, awaited=True)
                 trigger = self._propose(beam, redefined=False)
             elif beam.task:
-                self._jobs.hurry(beam.task)
+                self._jobs.prioritise(beam.task)
             solution = self._pending.get(beam, beam.solution)
         if outdated:
             beam.solution.add_done_callback(lambda _: trigger.set_result(None))

@@ -268,7 +268,7 @@ class VersionSources:
             return BeamVersion(name, source, table, held, completed(stored))
         for same in others:
             if (work := same.work) and not work.cancelled and same.held.fingerprint == fingerprint:
-                self._jobs.hurry(work)
+                self._jobs.prioritise(work)
                 return BeamVersion(name, source, table, held, same.solution, work)
         job: TomlTable = {"job": "beam", "table": table, "calibration": basis and basis.text}
         if redefined and last and (near := last.as_start(held.calibration)):

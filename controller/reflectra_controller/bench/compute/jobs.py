@@ -1,4 +1,4 @@
-"""The slow mathematics of a bench, as jobs whose questions and answers are JSON."""
+"""A bench's slow computations, as jobs whose arguments and results are JSON."""
 
 import base64
 from collections.abc import Callable, Sequence
@@ -47,7 +47,7 @@ Json = dict[str, Any]
 
 
 def measured_json(states: Sequence[CellState | None], rows: Readings) -> Json:
-    """States whose settings are all known, and their readings, as a job takes them."""
+    """`states`, whose settings are all known, and their readings `rows`, as a job's `measured`."""
     return {
         "settings": [state.settings for state in states if state],
         "state": rows.state,
@@ -60,7 +60,14 @@ def measured_json(states: Sequence[CellState | None], rows: Readings) -> Json:
 
 
 class Jobs:
-    """Each public method is a job. `calibration` is the text of a calibration file."""
+    """Each public method is a job. These names mean the same in all of them.
+
+    - `table`: a beam's table, as in a bench file.
+    - `calibration`: the text of a calibration file, and `number`: its number in the store.
+    - `window`: the fields of a `Window`.
+    - `measured`: from `measured_json`.
+    - `text`, in a result: a record as JSON.
+    """
 
     def __init__(
         self, design: DesignSpec, progress: Callable[[float], None], cancelled: Callable[[], bool]
@@ -71,7 +78,10 @@ class Jobs:
         self._calibrated = lru_cache(1)(lambda text: calibrated_antenna(design, text))
 
     def beam(self, table: Json, calibration: str | None, near: Json | None = None) -> Json:
-        """`near` is the `phase_deg` and the `aim` of an earlier solution, to go on from."""
+        """Synthesise the beam `table`.
+
+        `near` is the `phase_deg` and the `aim` of an earlier solution to start from.
+        """
         return self._solution(self._beam(parse(BeamSpec, table), calibration, near))
 
     def preview(
@@ -82,7 +92,7 @@ class Jobs:
         calibration: str | None,
         number: int | None,
     ) -> Json:
-        """Here and below, `number` is the calibration's, and `text` is a record as JSON."""
+        """Synthesise as `beam` does, and predict the pattern over `window`."""
         spec, square = parse(BeamSpec, table), Window(**window)
         row_of(self._nominal, square.frequency_ghz)
         beam = self._beam(spec, calibration, near)
@@ -108,7 +118,7 @@ class Jobs:
         calibration: str | None,
         number: int | None,
     ) -> Json:
-        """Of a beam's solution, or of `settings` alone."""
+        """The pattern over `window` of a beam's `solution`, or of its `settings` alone."""
         spec = parse(BeamSpec, table) if table else None
         aim = complex(*spec.steer.uv) if spec and spec.steer else None
         with one_thread():
@@ -123,7 +133,7 @@ class Jobs:
         calibration: str | None,
         number: int | None,
     ) -> Json:
-        """What the probe should read. `axes` are frequencies in GHz, then θ and φ in degrees."""
+        """What the probe should read for `states`. `axes` are GHz, then θ and φ in degrees."""
         series = []
         with one_thread():
             for each in states:
@@ -149,13 +159,16 @@ class Jobs:
         return check_request(base64.b64decode(content), models)
 
     def export(self, data: Json, kind: str) -> bytes:
+        """The run that `data` names, as for `data_of`, in the format `kind`."""
         return exported(data_of(data), kind)
 
     def export_calibration(self, calibration: str, title: str, facts: Json, kind: str) -> bytes:
+        """The calibration in the format `kind`, with `title`, and `facts` as its provenance."""
         antenna = self._calibrated(calibration)
         return exported(calibration_data(title, self._design, antenna, facts), kind)
 
     def fit(self, measured: Json) -> Json:
+        """Fit a calibration to `measured`. The result has its report and its file's text."""
         calibration = fit_calibration(
             self._nominal,
             self._nominal.cell.response(np.array(measured["settings"])),
@@ -165,10 +178,12 @@ class Jobs:
         return {"report": calibration.report, "file": calibration_text(calibration, self._design)}
 
     def verify(self, measured: Json, calibration: str) -> Json:
+        """Compare `measured` with what the calibration predicts."""
         states = self._nominal.cell.response(np.array(measured["settings"]))
         return verify(self._calibrated(calibration), states, _readings(measured))
 
     def directions(self, table: Json, calibration: str | None) -> Json:
+        """The directions in which to measure the beam `table`, as pairs of u and v."""
         vital, spread = goal_directions(self._antenna(calibration), parse(BeamSpec, table))
         return {"vital": _pairs(vital).tolist(), "spread": _pairs(spread).tolist()}
 
@@ -266,4 +281,5 @@ def _pairs(values: Complexes) -> Reals:
 
 
 def complexes(pairs: ArrayLike) -> Complexes:
+    """Complex numbers from `pairs` of real and imaginary parts, (..., 2)."""
     return np.array(pairs, dtype=float).view(complex)[..., 0]

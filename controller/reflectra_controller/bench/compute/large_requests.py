@@ -1,6 +1,6 @@
-"""Requests too large to check in the service, where that would hold up a stop.
+"""Requests too large to check in the service, where that would delay a stop.
 
-A synthesis process checks them, and sends back only what is sound and within the limits.
+A synthesis process checks them, and sends back only what is valid and within the limits.
 """
 
 import json
@@ -22,7 +22,7 @@ from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 # What a body must be; or, for a command, what its fields must be for each action.
 Models = type[BaseModel] | Mapping[str, type[BaseModel]]
 _ENVELOPE = ("id", "action", "lease")
-_LONGEST_WORD = 1000
+_MAX_ENVELOPE_CHARACTERS = 1000
 
 
 class CheckedBeam(BeamSpec):
@@ -44,6 +44,7 @@ class CheckedRequest:
     beam: dict[str, str] | None = None  # the JSON of each key of its table
 
     def read(self, model: type[ModelT]) -> ModelT:
+        """The request as `model`. If it failed its check, this raises that `InputError`."""
         if self.fault:
             raise InputError(self.fault)
         if self.beam is None:
@@ -57,13 +58,17 @@ class CheckedRequest:
 
 
 def names_of(models: Models) -> str | dict[str, str]:
+    """`models` as importable names, which can be sent to another process."""
     if isinstance(models, Mapping):
         return {action: str(names_of(model)) for action, model in models.items()}
     return f"{models.__module__}:{models.__name__}"
 
 
 def check_request(payload: bytes, models: str | dict[str, str]) -> TomlTable:
-    """The fields of a `CheckedRequest`. `models` comes from `names_of`, never from a request."""
+    """Check `payload`, a request's JSON, and return the fields of a `CheckedRequest`.
+
+    `models` comes from `names_of`, and never from a request.
+    """
     fields, envelope = json_object(payload), {}
     if isinstance(models, dict):
         named = ("beam", "name") if fields.get("action") == "define" else ()
@@ -84,7 +89,7 @@ def check_request(payload: bytes, models: str | dict[str, str]) -> TomlTable:
 
 
 def _short(value: object) -> object:
-    """Anything long is as wrong as a short one of its kind."""
+    """Shorten a value that is too long to be valid, keeping its type for the error message."""
     if isinstance(value, str):
-        return value[:_LONGEST_WORD]
+        return value[:_MAX_ENVELOPE_CHARACTERS]
     return [] if isinstance(value, list | dict) else value

@@ -31,12 +31,13 @@ _SAME_GHZ = 1e-6
 
 
 def rows_at(antenna: Antenna, frequency_ghz: float) -> list[int]:
-    """The rows of a pattern at that frequency: one for each polarisation, or none."""
+    """The pattern rows of `antenna` at `frequency_ghz`: one for each polarisation, or none."""
     apart = np.abs(np.array(antenna.frequencies_ghz) - frequency_ghz)
     return list(np.flatnonzero(apart < _SAME_GHZ).tolist())
 
 
 def row_of(antenna: Antenna, frequency_ghz: float | None) -> int:
+    """One pattern row of `antenna` at `frequency_ghz`. None gives the middle row."""
     if frequency_ghz is None:
         return antenna.middle
     if rows := rows_at(antenna, frequency_ghz):
@@ -55,7 +56,17 @@ def pattern_of(
     aim: complex | None = None,
     report: dict[str, Any] | None = None,
 ) -> PatternRecord:
-    """The figures are those of `report`, if the state has one; else of the lobe at `aim`."""
+    """A map of gain in dBi, with two cuts and the figures of merit.
+
+    Args:
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        window: The frequency, and the square of u and v.
+        spec: The beam, whose zones are drawn, if the state is a beam's.
+        calibration: The number of the calibration in use, for the record.
+        aim: With no report, the figures are of the lobe at this u + jv.
+        report: The state's report, whose figures are then taken.
+    """
     row = row_of(antenna, window.frequency_ghz)
     span = window.span_uv or antenna.view_uv
     fine = int(np.clip(2 * _PER_LOBE * span / antenna.lobe_uv.min(), *_SIDES)) | 1
@@ -71,11 +82,11 @@ def pattern_of(
         calibration=calibration,
         u=u.tolist(),
         v=v.tolist(),
-        dbi=_plain(_dbi(antenna, state, u[None, :] + 1j * v[:, None])[row], 1),
+        dbi=_json_levels(_dbi(antenna, state, u[None, :] + 1j * v[:, None])[row], 1),
         cuts=_cuts(antenna, state, row, complex(figures.u, figures.v), centre, span),
         figures=figures,
         zones=[
-            ZoneRecord(name=zone.name, rings=[_outline(ring) for ring in zone.rings])
+            ZoneRecord(name=zone.name, rings=[_ring_uv(ring) for ring in zone.rings])
             for zone in (cover(spec, antenna).zones if spec else ())
         ],
     )
@@ -89,12 +100,21 @@ def series_of(
     theta_deg: list[float],
     phi_deg: list[float],
 ) -> list[SeriesRecord]:
-    """A cut for each frequency and φ. `names` holds its `beam` and `state`."""
+    """A cut of gain in dBi for each frequency and φ.
+
+    Args:
+        antenna: What radiates.
+        state: Its complex state, (F, N).
+        names: The `beam` and `state` that label each cut.
+        frequencies_ghz: Frequencies that the antenna has.
+        theta_deg: θ along each cut.
+        phi_deg: The φ of each cut.
+    """
     u, v = direction_cosines(np.array(theta_deg)[None, :], np.array(phi_deg)[:, None])
     levels = _dbi(antenna, state, u + 1j * v)
     return [
         SeriesRecord(
-            **names, frequency_ghz=ghz, phi_deg=phi, theta_deg=theta_deg, dbi=_plain(cut, 2)
+            **names, frequency_ghz=ghz, phi_deg=phi, theta_deg=theta_deg, dbi=_json_levels(cut, 2)
         )
         for ghz in frequencies_ghz
         for phi, cut in zip(phi_deg, levels[row_of(antenna, ghz)], strict=True)
@@ -110,17 +130,17 @@ def _cuts(
     cuts = []
     for phi_deg in (round(first_deg, 1), round((first_deg + 90) % 180, 1)):
         along = complex(np.exp(1j * np.radians(phi_deg)))
-        aside = (peak / along).imag
+        offset = (peak / along).imag
         ends = np.clip((centre / along).real + np.array([-span, span]), -1, 1)
         low_deg, high_deg = np.degrees(np.arcsin(ends))
         theta_deg = np.round(np.linspace(low_deg, high_deg, _CUT_SAMPLES), 6)
-        line = along * (np.sin(np.radians(theta_deg)) + 1j * aside)
+        line = along * (np.sin(np.radians(theta_deg)) + 1j * offset)
         cuts.append(
             CutRecord(
                 phi_deg=phi_deg,
-                label=f"{'across the beam, along ' * bool(abs(aside) > near)}φ = {phi_deg:g}°",
+                label=f"{'across the beam, along ' * bool(abs(offset) > near)}φ = {phi_deg:g}°",
                 theta_deg=theta_deg.tolist(),
-                dbi=_plain(_dbi(antenna, state, line)[row], 1),
+                dbi=_json_levels(_dbi(antenna, state, line)[row], 1),
             )
         )
     return cuts
@@ -134,12 +154,12 @@ def _dbi(antenna: Antenna, state: Complexes, directions: Complexes) -> Reals:
     return np.where(seen, levels, np.nan).reshape(-1, *directions.shape)
 
 
-def _plain(levels: Reals, decimals: int) -> Any:
+def _json_levels(levels: Reals, decimals: int) -> Any:
     plain = np.round(levels, decimals).astype(object)
     plain[~np.isfinite(levels)] = None
     return plain.tolist()
 
 
-def _outline(ring: Complexes) -> Any:
+def _ring_uv(ring: Complexes) -> Any:
     kept = np.append(ring[: -1 : 1 + len(ring) // _RING_POINTS], ring[-1])
     return np.round(np.column_stack([kept.real, kept.imag]), 6).tolist()

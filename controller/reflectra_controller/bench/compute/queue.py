@@ -121,14 +121,14 @@ class JobQueue:
         """Run the job named `job` with `arguments`, as an awaited one, and return its result."""
         return self.submit({"job": job, **arguments}, awaited=True).solution.result()
 
-    def hurry(self, task: Task) -> None:
+    def prioritise(self, task: Task) -> None:
         """Mark `task` as awaited, which moves it ahead of the jobs that are not."""
         with self._changed:
             task.awaited = True
             self._changed.notify()
 
     def cancel(self, task: Task) -> None:
-        """End a search with its best so far. One that has not begun gives its starting point."""
+        """End the search of `task` with its best so far, or its starting point if not begun."""
         with self._changed:
             task.cancelled = True
             self._changed.notify()

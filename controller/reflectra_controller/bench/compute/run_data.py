@@ -1,4 +1,4 @@
-"""A run's stored readings as labelled data."""
+"""A run's stored readings as `ExportData`."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ _FACTS |= {"emulated", "calibration", "points_done", "points_total", "request", 
 
 
 def run_data(store: RunReader, run: RunRecord, polarization: str) -> ExportData:
-    """The points that `run` counts, even if more have been stored since."""
+    """The points that `run` counts, even if `store` has gained more since.
+
+    `polarization` is that of the co-polar channel.
+    """
     channels, sweep = store.channels(run.id), store.sweep_length(run.id)
     values = np.zeros((channels, run.points_done, sweep), complex)
     places, frequencies_hz, phase = np.zeros((4, run.points_done)), np.zeros(sweep), True

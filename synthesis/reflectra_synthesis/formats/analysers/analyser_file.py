@@ -1,4 +1,4 @@
-"""What a network analyser saved, whichever format it chose."""
+"""The traces in a network analyser's file, in one form for all formats."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,7 @@ class AnalyserFile:
     without_phase: frozenset[str] = frozenset()
 
     def choose(self, parameter: str | None = None) -> str:
-        """The trace named; or else the only one, or S21 of a two-port."""
+        """The name of the trace `parameter`; or else of the only trace, or S21 of a two-port."""
         names = list(self.traces)
         if parameter is None and len(names) == 1:
             return names[0]
@@ -36,7 +36,7 @@ class AnalyserFile:
         )
 
     def at(self, name: str, frequencies_ghz: list[float]) -> Complexes:
-        """A trace at these frequencies: as saved, or between two close neighbours."""
+        """The trace `name` at `frequencies_ghz`: as saved, or between two close neighbours."""
         order = np.argsort(self.frequencies_ghz, kind="stable")
         known, trace = self.frequencies_ghz[order], self.traces[name][order]
         values = []
@@ -61,11 +61,11 @@ class AnalyserFile:
 
 
 def _between(known: Reals, trace: Complexes, above: int, wanted: float) -> complex:
-    """Linear once the range's delay is taken out, since a chord across its turn would be short."""
+    """Interpolate with the range's delay removed, as a chord across its rotation is too short."""
     near = slice(max(above - 6, 0), above + 6)
     step = known[above] - known[above - 1]
     even = np.isclose(np.diff(known[near]), step, rtol=1e-3, atol=0)
     turn = np.angle((trace[near][1:] * trace[near][:-1].conj())[even].sum())
-    share = (wanted - known[above - 1]) / step
-    level = (1 - share) * trace[above - 1] + share * trace[above] * np.exp(-1j * turn)
-    return complex(level * np.exp(1j * turn * share))
+    fraction = (wanted - known[above - 1]) / step
+    level = (1 - fraction) * trace[above - 1] + fraction * trace[above] * np.exp(-1j * turn)
+    return complex(level * np.exp(1j * turn * fraction))

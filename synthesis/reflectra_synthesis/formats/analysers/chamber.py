@@ -11,12 +11,18 @@ from reflectra_synthesis.formats.tables.table import Table, read_below
 from reflectra_synthesis.formats.text import read_text
 
 _NUMBER = re.compile(r"[+\-−]?[\d.,]*\d\.?([eE][+-]?\d+)?")
-# A unit alone says enough.
+# A unit alone names the frequency column.
 _SHORT = {unit: f"frequency_{unit}" for unit in ("hz", "khz", "mhz", "ghz")}
 
 
 def read_log(path: Path, given: str, columns: Sequence[str]) -> Table:
-    """`given` lists the file's columns, with commas between and `-` for one to pass over."""
+    """Read a log that has no header.
+
+    Args:
+        path: The file.
+        given: Its columns, separated by commas, with `-` for a column to ignore.
+        columns: The names that `given` may use, each ending in the unit wanted.
+    """
     header = [_SHORT.get(name.strip().lower(), name.strip()) for name in re.split("[,;]", given)]
     try:
         places = headings.match(header, columns)
@@ -27,7 +33,7 @@ def read_log(path: Path, given: str, columns: Sequence[str]) -> Table:
         if place not in used and name not in ("", "-", "_"):
             raise InputError(
                 f"--columns: {name!r} is not one of {', '.join(columns)}; "
-                "write - for a column to pass over"
+                "write - for a column to ignore"
             )
     lines = read_text(path).split("\n")
     for start, line in enumerate(lines[:200]):

@@ -26,11 +26,12 @@ _DISPLAYED = {"lin": "mag", "rea": "re", "ima": "im"}
 
 
 def is_pna(head: str) -> bool:
+    """Whether `head`, the start of a file, has a line such as BEGIN CH1_DATA."""
     return _BEGIN.search(head) is not None
 
 
 def read_pna(path: Path) -> AnalyserFile:
-    """With several channels, later ones' traces are named as in `CH2_S21`."""
+    """Read the file at `path`. Traces of channels after the first are named as in `CH2_S21`."""
     lines = read_text(path, MAX_ANALYSER_FILE_BYTES).split("\n")
     starts = [(n, found[1]) for n, line in enumerate(lines) if (found := _BEGIN.match(line))]
     if not 1 <= len(starts) <= 200:

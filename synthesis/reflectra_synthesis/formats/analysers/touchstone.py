@@ -28,6 +28,7 @@ Line = tuple[int, str]
 
 
 def is_touchstone(head: str) -> bool:
+    """Whether `head`, the start of a file, opens with a version or an option line."""
     lines = (text for line in head.split("\n") if (text := line.partition("!")[0].strip()))
     first = next(lines, "")[:200]
     if first == "#":
@@ -36,6 +37,7 @@ def is_touchstone(head: str) -> bool:
 
 
 def read_touchstone(path: Path) -> AnalyserFile:
+    """Read the file at `path` as S-parameters, named as in S21."""
     try:
         from skrf.io.touchstone import Touchstone  # Network would first try to unpickle it
     except ImportError as error:

@@ -38,16 +38,19 @@ _PREFIXES = {"m": 1e-3, "u": 1e-6, "µ": 1e-6, "k": 1e3}
 
 
 def looks_like_text(head: str) -> bool:
+    """Whether `head`, the start of a file, has the header of a plot's text export."""
     found = _HEADER.search(head)
     names = re.findall(r"abs *\(([a-z. ]+)\)", found[0].lower()) if found else []
     return any(re.sub(r"[. ]", "", name) in _TOTALS for name in names)
 
 
 def looks_like_source(head: str) -> bool:
+    """Whether `head`, the start of a file, has the labels of a far-field source."""
     return bool(_SOURCE.search(head))
 
 
 def read_text_export(path: Path) -> Pattern:
+    """Read the text export at `path`, which holds one unnamed frequency."""
     source = NumberText.open(path)
     header = _HEADER.search(source.text, 0, 2**17)
     if not header:
@@ -110,18 +113,18 @@ def read_text_export(path: Path) -> Pattern:
 
 
 def read_source(path: Path) -> Pattern:
-    """Items are taken in order, since the labels' wording differs between writers."""
+    """Read the .ffs file at `path`. Items are taken in order, as writers label them differently."""
     source = NumberText.open(path)
     lines = source.lines()
-    place, _, version = next(lines, (0, 0, ""))
+    offset, _, version = next(lines, (0, 0, ""))
     if not re.fullmatch(r"3([.,]\d*)?", version):
-        raise source.fault(place, f"expected version 3.0, but found {version[:40]!r}")
-    place, _, kind = next(lines, (place, 0, ""))
+        raise source.fault(offset, f"expected version 3.0, but found {version[:40]!r}")
+    offset, _, kind = next(lines, (offset, 0, ""))
     if kind.lower() != "farfield":
-        raise source.fault(place, f"its data type is {kind[:40]!r}: export it as Farfield")
-    place, (number,) = _item(source, lines, 1, "the number of frequencies")
-    count = source.count(place, number, "frequencies")
-    source.must_hold(place, count, 10)
+        raise source.fault(offset, f"its data type is {kind[:40]!r}: export it as Farfield")
+    offset, (number,) = _item(source, lines, 1, "the number of frequencies")
+    count = source.count(offset, number, "frequencies")
+    source.must_hold(offset, count, 10)
     frame = [
         _item(source, lines, 3, what)[1] for what in ("the position", "the z axis", "the x axis")
     ]
@@ -129,16 +132,16 @@ def read_source(path: Path) -> Pattern:
         source.warnings.append(f"{path}: its angles are about its own axes, not the model's")
     header = [_item(source, lines, 1, "a power or a frequency") for _ in range(4 * count)]
     radiated_w, _, _, hertz = np.array([values for _, values in header]).reshape(-1, 4).T
-    place, blocks = header[-1][0], []
+    offset, blocks = header[-1][0], []
     for _ in range(count):
-        place, sizes = _item(source, source.lines(place), 2, "the numbers of φ and θ samples")
-        claimed = source.count(place, sizes[0], "φ samples") * source.count(
-            place, sizes[1], "θ samples"
+        offset, sizes = _item(source, source.lines(offset), 2, "the numbers of φ and θ samples")
+        claimed = source.count(offset, sizes[0], "φ samples") * source.count(
+            offset, sizes[1], "θ samples"
         )
-        end = _block_end(source, place)
-        blocks.append(source.rows(place, end, 6, claimed))
-        place = end
-    if extra := next(source.lines(place), None):
+        end = _block_end(source, offset)
+        blocks.append(source.rows(offset, end, 6, claimed))
+        offset = end
+    if extra := next(source.lines(offset), None):
         raise source.fault(extra[0], f"more data follows the {count} frequencies of the header")
     lengths = [len(block) for block in blocks]
     rows = np.concatenate(blocks)
@@ -171,9 +174,9 @@ def _item(
 
 def _block_end(source: NumberText, start: int) -> int:
     """Where the next frequency's label begins, or the end of the file."""
-    place = next(source.lines(start), (len(source.text),))[0]
-    while (place := source.text.find("//", place)) >= 0:
-        if "sample" in source.text[place : place + 200].partition("\n")[0].lower():
-            return place
-        place += 2
+    offset = next(source.lines(start), (len(source.text),))[0]
+    while (offset := source.text.find("//", offset)) >= 0:
+        if "sample" in source.text[offset : offset + 200].partition("\n")[0].lower():
+            return offset
+        offset += 2
     return len(source.text)

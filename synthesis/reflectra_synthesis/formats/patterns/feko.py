@@ -12,7 +12,7 @@ from reflectra_synthesis.formats.patterns.number_rows import NumberText
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.samples import PatternSamples, Scale, amplitude, angles_of
 
-_SIGN = re.compile(r"^\s?##\s*File Type:\s*Far ?field|^#\s*No\. of Theta Samples", re.I | re.M)
+_SIGNATURE = re.compile(r"^\s?##\s*File Type:\s*Far ?field|^#\s*No\. of Theta Samples", re.I | re.M)
 _NEAR = re.compile(r"##\s*File Type:[^\n]{0,40}near", re.I)
 _LINE = re.compile(r"\S[^\n]*")
 _TOTALS: dict[str, Scale] = {
@@ -27,24 +27,25 @@ _SHARED = ("origin", "u-vector", "v-vector", "characteristic mode index")
 
 @dataclass(frozen=True)
 class _Block:
-    place: int
+    offset: int
     keys: dict[str, str]
     columns: dict[str, Reals]
 
 
 def looks_like(head: str) -> bool:
-    return bool(_SIGN.search(head)) and not _NEAR.search(head)
+    """Whether `head`, the start of a file, has the keys of a far field."""
+    return bool(_SIGNATURE.search(head)) and not _NEAR.search(head)
 
 
 def read(path: Path) -> Pattern:
-    """The requests of one frequency, such as two cuts, are joined."""
+    """Read the file at `path`. The requests of one frequency, such as two cuts, are joined."""
     source = NumberText.open(path)
     blocks = list(_blocks(source))
     if not blocks:
         raise source.fault(len(source.text), "the file ends before any rows")
     hertz = [_number(source, block, "frequency") for block in blocks]
     _check_alike(source, blocks, hertz)
-    place, lengths = blocks[0].place, [len(next(iter(b.columns.values()))) for b in blocks]
+    offset, lengths = blocks[0].offset, [len(next(iter(b.columns.values()))) for b in blocks]
     angles = [_angles(source, block) for block in blocks]
     theta, phi = (np.concatenate(each) for each in zip(*angles, strict=True))
     names = _values(blocks[0])
@@ -64,7 +65,7 @@ def read(path: Path) -> Pattern:
         levels = {part: f"{kind}({part})" for part in ("theta", "phi")}
         parts = {part: amplitude(column(name)) for part, name in levels.items() if name in names}
     if not parts and total is None:
-        raise source.fault(place, "it has no columns of Etheta and Ephi, gain or directivity")
+        raise source.fault(offset, "it has no columns of Etheta and Ephi, gain or directivity")
     return PatternSamples(
         path,
         "FEKO far field",
@@ -79,11 +80,11 @@ def read(path: Path) -> Pattern:
 
 
 def _blocks(source: NumberText) -> Iterator[_Block]:
-    text, place = source.text, 0
+    text, offset = source.text, 0
     keys: dict[str, str] = {}
     names: list[str] = []
-    while line := _LINE.search(text, place):
-        place = line.end()
+    while line := _LINE.search(text, offset):
+        offset = line.end()
         if line[0].startswith(("##", "**")):
             continue
         if line[0].startswith("#"):
@@ -97,14 +98,14 @@ def _blocks(source: NumberText) -> Iterator[_Block]:
         if not names:
             raise source.fault(line.start(), "expected a # line of column names above the rows")
         following = text.find("\n#", line.end())
-        place = following if following >= 0 else len(text)
+        offset = following if following >= 0 else len(text)
         block = _Block(line.start(), keys, {})
         claimed = None
         for key in keys:
             if re.fullmatch(r"no\. of \S+ samples", key):
-                count = source.count(block.place, _number(source, block, key), "samples")
+                count = source.count(block.offset, _number(source, block, key), "samples")
                 claimed = (claimed or 1) * count
-        rows = source.rows(block.place, place, len(names), claimed)
+        rows = source.rows(block.offset, offset, len(names), claimed)
         block.columns.update(zip(names, rows.T, strict=True))
         yield block
         keys, names = {}, []
@@ -114,7 +115,7 @@ def _blocks(source: NumberText) -> Iterator[_Block]:
 
 def _number(source: NumberText, block: _Block, key: str) -> float:
     what = f"a number after #{key.capitalize()}: above these rows"
-    return source.numbers(block.place, block.keys.get(key, ""), 1, what)[0]
+    return source.numbers(block.offset, block.keys.get(key, ""), 1, what)[0]
 
 
 def _values(block: _Block) -> set[str]:
@@ -126,7 +127,7 @@ def _angles(source: NumberText, block: _Block) -> tuple[Reals, Reals]:
         return np.radians(block.columns["theta"]), np.radians(block.columns["phi"])
     if {"u", "v"} <= set(block.columns):
         return angles_of(block.columns["u"], block.columns["v"])
-    raise source.fault(block.place, "its columns have neither Theta and Phi nor U and V")
+    raise source.fault(block.offset, "its columns have neither Theta and Phi nor U and V")
 
 
 def _check_alike(source: NumberText, blocks: list[_Block], hertz: list[float]) -> None:
@@ -140,7 +141,7 @@ def _check_alike(source: NumberText, blocks: list[_Block], hertz: list[float]) -
             differ.append("result type")
         if differ:
             raise source.fault(
-                block.place, f"this block's {differ[0]} differs from the first's: export one alone"
+                block.offset, f"this block's {differ[0]} differs from the first's: export one alone"
             )
     if len({block.keys.get("incident wave direction") for block in blocks}) > 1:
         source.warnings.append(f"{source.path}: the rows of several incident waves are all kept")

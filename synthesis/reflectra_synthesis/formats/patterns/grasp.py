@@ -15,12 +15,12 @@ _SAME_DIRECTION = 1e-6  # radians
 
 
 def read_field(records: FortranRecords, count: int, components: int) -> Complexes:
-    """The next `count` rows of `records` as complex values, (rows, components)."""
+    """The next `count` rows of `records`, each of `components` complex values."""
     return records.rows(count, 2 * components).view(np.complex128)
 
 
 def check_basis(records: FortranRecords, basis: int, components: int) -> None:
-    """Refuse the ICOMP and NCOMP just read, unless they describe a field."""
+    """Refuse `basis` (ICOMP) and `components` (NCOMP) from `records` unless they are a field's."""
     if components not in (2, 3):
         raise records.fault(f"NCOMP is {components}, but a field has 2 or 3 components")
     if abs(basis) in _RATIOS:
@@ -44,7 +44,13 @@ def has_phase(basis: int) -> bool:
 
 
 def spherical(stored: Complexes, basis: int, phi: Reals) -> Complexes:
-    """Eθ and Eφ, (2, M), from rows (M, NCOMP); or magnitudes, if the basis has no phase."""
+    """Eθ and Eφ, (2, M), or magnitudes if the basis has no phase.
+
+    Args:
+        stored: The file's rows, (M, NCOMP).
+        basis: ICOMP.
+        phi: Each row's φ in radians, (M,).
+    """
     first, second = stored[None, :, 0], stored[None, :, 1]
     match abs(basis):
         case 1:
@@ -59,7 +65,7 @@ def spherical(stored: Complexes, basis: int, phi: Reals) -> Complexes:
 
 
 def scale_of(text: str) -> Literal["gain", "directivity", "volts", "relative"]:
-    """GRASP's fields square to gain. Reflectra's own files say when theirs do not."""
+    """The scale that a header's `text` states. GRASP's own files state none, and square to gain."""
     for scale in ("directivity", "volts", "relative"):
         if re.search(rf"Field data in \w+, {scale}\b", text):
             return scale
@@ -75,7 +81,10 @@ def even_step(values: Reals, name: str) -> float:
 
 
 def components_to_write(pattern: Pattern, polarization: str) -> tuple[int, Complexes]:
-    """ICOMP and the two parts, (F, 2, M). Neither basis changes sign over a pole."""
+    """ICOMP and the two components of `pattern`, (F, 2, M), in the basis of `polarization`.
+
+    Neither basis changes sign over a pole.
+    """
     if not pattern.phase:
         total = np.linalg.norm(pattern.field, axis=1)
         return 9, np.stack([total, 0 * total], axis=1) + 0j
@@ -87,7 +96,14 @@ def components_to_write(pattern: Pattern, polarization: str) -> tuple[int, Compl
 def sample_indices(
     pattern: Pattern, theta: Reals, phi: Reals, optional: np.ndarray | bool = False
 ) -> Integers:
-    """The index of the sample at each θ and φ in radians, or -1 for an absent optional one."""
+    """The index of the pattern's sample in each direction.
+
+    Args:
+        pattern: What to search.
+        theta: θ in radians, (K,).
+        phi: φ in radians, (K,).
+        optional: The directions that may be absent, and then get -1. Any other is an error.
+    """
     from scipy.spatial import KDTree
 
     def points(theta: Reals, phi: Reals) -> Reals:
@@ -107,7 +123,7 @@ def sample_indices(
 
 
 def field_text(field: Complexes) -> str:
-    """A line for each sample of (2, M)."""
+    """A line of text for each sample of `field`, (2, M)."""
     values = np.ascontiguousarray(field.T).view(np.float64)
     values = np.where(np.abs(values) < 1e-99, 0, values)  # an exponent keeps to two digits
     return (" % .10E % .10E % .10E % .10E\n" * len(values)) % tuple(values.ravel().tolist())

@@ -25,7 +25,7 @@ class _Cut:
 
 
 def is_cut(head: str) -> bool:
-    """Whether some early line is a cut's header, with a row of that cut below it."""
+    """Whether `head`, the start of a file, has a cut's header with a row of that cut below it."""
     rows = [fortran_numbers(line) for line in head.split("\n", 200)[:200] if line.strip()]
     for row, below in zip(rows, [*rows[1:], None], strict=False):
         if row and _is_header(row) and row[5] in (1, 2) and row[6] in (2, 3):

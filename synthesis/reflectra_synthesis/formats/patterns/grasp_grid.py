@@ -85,7 +85,13 @@ def read_grid(path: Path) -> Pattern:
 
 
 def directions(kind: int, x: Reals, y: Reals) -> tuple[Reals, Reals]:
-    """θ and φ in radians at a grid's X and Y, for each angular IGRID."""
+    """θ and φ in radians at a grid's points.
+
+    Args:
+        kind: IGRID, for one of the angular grids.
+        x: The points' X: u, or an angle in degrees.
+        y: Their Y: v, or an angle in degrees.
+    """
     if kind == UV:
         return np.arcsin(np.minimum(np.hypot(x, y), 1)), np.arctan2(y + 0.0, x + 0.0)
     if kind == THETA_PHI:

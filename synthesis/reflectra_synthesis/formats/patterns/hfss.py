@@ -68,6 +68,7 @@ class _Family:
 
 
 def looks_like(head: str) -> bool:
+    """Whether `head`, the start of a file, has the header of a far-field report."""
     return _find_header(head.split("\n", 200)[:200]) is not None
 
 
@@ -84,6 +85,7 @@ def _find_header(lines: list[str]) -> tuple[int, str] | None:
 
 
 def read(path: Path) -> Pattern:
+    """Read the report at `path`."""
     lines = read_text(path, MAX_PATTERN_BYTES).split("\n")
     if (found := _find_header(lines)) is None:
         raise InputError(f"{path}: found no header with Theta and a trace such as dB(GainTotal)")

@@ -17,6 +17,7 @@ _FREQUENCY = re.compile(r"\n[ \t]*[Ff](?i:requency)\b([^\n]*)")
 
 
 def looks_like(head: str) -> bool:
+    """Whether `head`, the start of a file, opens with two ranges and then the field."""
     lines = [line[:300] for _, _, line in islice(NumberText(Path(), head).lines(), 3)]
     if len(lines) < 3 or not all(map(_RANGE.fullmatch, lines[:2])):
         return False
@@ -24,24 +25,25 @@ def looks_like(head: str) -> bool:
 
 
 def read(path: Path) -> Pattern:
+    """Read the file at `path`. Its field is in volts."""
     source = NumberText.open(path)
     opening = list(islice(source.lines(), 3))
     if len(opening) < 3:
         raise source.fault(0, "expected the ranges of θ and φ, and then the field")
     ranges = []
-    for (place, _, line), name in zip(opening, "θφ", strict=False):
+    for (offset, _, line), name in zip(opening, "θφ", strict=False):
         first, last, number = source.numbers(
-            place, line, 3, f"the first, last and number of {name}"
+            offset, line, 3, f"the first, last and number of {name}"
         )
-        ranges.append((first, last, source.count(place, number, f"{name} samples")))
+        ranges.append((first, last, source.count(offset, number, f"{name} samples")))
     claimed = ranges[0][2] * ranges[1][2]
     source.must_hold(opening[1][1], claimed, 4)
     marks = list(_FREQUENCY.finditer(source.text))
-    place, end, line = opening[2]
+    offset, end, line = opening[2]
     if line.lower().startswith("frequencies"):
-        (count,) = source.numbers(place, line[11:], 1, "the number of frequencies")
+        (count,) = source.numbers(offset, line[11:], 1, "the number of frequencies")
         if count != len(marks) or not marks:
-            raise source.fault(place, f"it claims {count:g} frequencies, but holds {len(marks)}")
+            raise source.fault(offset, f"it claims {count:g} frequencies, but holds {len(marks)}")
     else:
         end = opening[1][1]
     if marks and (stray := next(source.lines(end, marks[0].start()), None)):

@@ -17,11 +17,13 @@ _Curve = Callable[[Reals], tuple[Complexes, Flags]]  # unit vectors (K, 3) to (K
 
 
 def rays_of(theta: Reals, phi: Reals) -> Reals:
+    """Unit vectors, (..., 3), toward `theta` and `phi` in radians."""
     theta, phi = np.broadcast_arrays(theta, phi)
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 
 def angles_of(rays: Reals) -> tuple[Reals, Reals]:
+    """θ and φ in radians of the unit vectors `rays`, (..., 3)."""
     x, y, z = np.moveaxis(rays, -1, 0)
     return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
 
@@ -54,7 +56,7 @@ class PolarGrid:
 
 
 def polar_grid(theta: Reals, phi: Reals, values: Complexes) -> PolarGrid | None:
-    """The samples (M, ...) as a grid that starts on the axis, if they make one."""
+    """`values` (M, ...) at `theta` and `phi` in radians as a grid from the axis, or None."""
     thetas, row = _levels(theta)
     off = (theta > ANGLE_TOLERANCE) & (theta < np.pi - ANGLE_TOLERANCE)
     if thetas[0] > ANGLE_TOLERANCE or not off.any():
@@ -78,15 +80,15 @@ def polar_grid(theta: Reals, phi: Reals, values: Complexes) -> PolarGrid | None:
 
 
 def upsample_phi(grid: PolarGrid) -> PolarGrid:
-    """Evenly spaced half-planes, made many by their Fourier series."""
+    """`grid` with more half-planes, from their Fourier series, if they are few and even."""
     count = len(grid.phi)
     if not grid.even or 2 * count >= _PLANES:
         return grid
     offsets = 2 * np.pi * np.arange(_PLANES // 2) / (_PLANES // 2)
     orders = np.fft.fftfreq(count, 1 / count)
     apart = offsets[:, None] - 2 * np.pi * np.arange(count) / count
-    shares = np.cos(apart[..., None] * orders).mean(axis=-1)
-    values = np.moveaxis(np.tensordot(shares, grid.values, (1, 1)), 0, 1)
+    weights = np.cos(apart[..., None] * orders).mean(axis=-1)
+    values = np.moveaxis(np.tensordot(weights, grid.values, (1, 1)), 0, 1)
     return PolarGrid(grid.theta, grid.phi[0] + offsets, values)
 
 

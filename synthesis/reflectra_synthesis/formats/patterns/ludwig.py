@@ -1,4 +1,4 @@
-"""A file's pattern as Ludwig-3 parts: its own polarisation, its missing planes and its power."""
+"""A file's pattern as Ludwig-3 parts: its dominant polarisation, missing planes and power."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -24,7 +24,7 @@ _REPEATS_AGREE = 0.2  # of the strongest field, which leaves room for a range's 
 
 
 def jones(sense: Sense) -> Complexes:
-    """The x and y parts of a unit wave along +z."""
+    """The x and y parts of a unit wave along +z, whose polarisation is `sense`."""
     if isinstance(sense, str):
         return np.asarray(np.array(_NAMED[sense], dtype=complex) / np.linalg.norm(_NAMED[sense]))
     return np.array([np.cos(np.radians(sense)), np.sin(np.radians(sense))], dtype=complex)
@@ -38,6 +38,7 @@ class LudwigSamples:
 
     @classmethod
     def of(cls, pattern: Pattern, sets: list[int]) -> "LudwigSamples":
+        """The samples of `pattern` at the frequencies whose indices are `sets`."""
         along, around = np.moveaxis(pattern.field[sets], 0, -1)
         cosine, sine = np.cos(pattern.phi)[:, None], np.sin(pattern.phi)[:, None]
         parts = [along * cosine - around * sine, along * sine + around * cosine]
@@ -66,7 +67,7 @@ class LudwigSamples:
         return np.asarray(matrix / (np.trace(matrix).real or 1))
 
     def radiated(self) -> tuple[Reals, float]:
-        """(sets,): |field|² averaged over the sphere; and the share of the front that is known."""
+        """(sets,): field power averaged over the sphere; and the fraction of the front known."""
         power = (np.abs(self.field) ** 2).sum(axis=-1)
         low, high = self.theta.min(), self.theta.max()
         if polar_grid(self.theta, self.phi, power[:, :1] + 0j) is None:
@@ -82,7 +83,15 @@ class LudwigSamples:
     def completed(
         self, sense: Sense, *, keep_cut: bool = False
     ) -> tuple["LudwigSamples", str | None]:
-        """With the half-planes that symmetry gives, and what was assumed, if anything."""
+        """Add the half-planes that symmetry gives.
+
+        Args:
+            sense: The antenna's polarisation, which decides the symmetry.
+            keep_cut: Leave a single cut as it is, and do not repeat it in every plane.
+
+        Returns:
+            The samples, and a note of what was assumed, if anything was.
+        """
         grid = polar_grid(self.theta, self.phi, self.field)
         if grid is None or (keep_cut and grid.one_cut):
             return self, None
@@ -108,11 +117,12 @@ class LudwigSamples:
 
 
 def power_fraction_in(sense: Sense, coherency: Complexes) -> float:
+    """The fraction of power in the polarisation `sense`, from a `coherency` matrix (2, 2)."""
     return float((jones(sense).conj() @ coherency @ jones(sense)).real)
 
 
 def dominant_sense(coherency: Complexes) -> Sense:
-    """The polarisation that holds most of a field. A slant within 13° of x or y counts as that."""
+    """The polarisation with most power in `coherency`. A slant within 13° of x or y is that."""
     if not coherency.any():
         raise InputError("it has no field in front, where theta is under 90°")
     senses: list[Sense] = ["x", "y", "rhcp", "lhcp"]

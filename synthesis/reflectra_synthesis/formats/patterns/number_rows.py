@@ -91,7 +91,7 @@ class NumberText:
         return InputError(f"{self.path}, line {line}: {message}")
 
     def lines(self, start: int = 0, end: int | None = None) -> Iterator[tuple[int, int, str]]:
-        """The start, end and text of each line between two offsets that is more than a comment."""
+        """The start, end and text of each line from `start` to `end` that is not just a comment."""
         for found in _FILLED.finditer(self.text, start, len(self.text) if end is None else end):
             if text := _COMMENT.sub("", found[0]).strip():
                 yield found.start(), found.end(), text

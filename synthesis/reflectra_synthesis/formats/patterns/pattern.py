@@ -42,7 +42,11 @@ class Pattern:
         return np.column_stack([sine * np.cos(self.phi), sine * np.sin(self.phi)])
 
     def parts(self, polarization: str) -> Complexes:
-        """Co- and cross-polar field, (F, 2, M), for "x" or "y" (Ludwig-3), "rhcp" or "lhcp"."""
+        """Co- and cross-polar field, (F, 2, M).
+
+        Args:
+            polarization: The co-polar one: "x" or "y" (Ludwig-3), "rhcp" or "lhcp".
+        """
         if not self.phase:
             raise InputError(
                 f"this {self.format} holds no phase, so its {polarization} part cannot be found: "
@@ -62,18 +66,24 @@ class Pattern:
 
 
 def from_ludwig3(x: Complexes, y: Complexes, phi: Reals) -> Complexes:
-    """Eθ and Eφ, (F, 2, M), from Ludwig-3 parts, (F, M) each."""
+    """Eθ and Eφ, (F, 2, M), from Ludwig-3 parts `x` and `y`, (F, M), at `phi` in radians."""
     cosine, sine = np.cos(phi), np.sin(phi)
     return np.stack([x * cosine + y * sine, y * cosine - x * sine], axis=1)
 
 
 def from_circular(right: Complexes, left: Complexes, phi: Reals) -> Complexes:
-    """Eθ and Eφ, (F, 2, M), from circular parts whose phase is referred to Ludwig-3 x."""
+    """Eθ and Eφ, (F, 2, M), from circular parts `right` and `left`, (F, M), at `phi` in radians.
+
+    Their phase is referred to Ludwig-3 x.
+    """
     return from_ludwig3((right + left) / np.sqrt(2), 1j * (left - right) / np.sqrt(2), phi)
 
 
 def normalise_angles(theta: Reals, phi: Reals, field: Complexes) -> tuple[Reals, Reals, Complexes]:
-    """The same samples with θ in 0 to π and φ in 0 to 2π. Over a pole both unit vectors turn."""
+    """The same samples with `theta` in 0 to π and `phi` in 0 to 2π.
+
+    `field` (F, 2, M) changes sign where θ was negative, as both unit vectors reverse over a pole.
+    """
     theta = np.where(np.abs(theta) > np.pi + 1e-9, (theta + np.pi) % (2 * np.pi) - np.pi, theta)
     over = theta < -1e-12
     phi = np.where(over, phi + np.pi, phi) % (2 * np.pi)

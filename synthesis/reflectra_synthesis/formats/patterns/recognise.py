@@ -26,12 +26,13 @@ READERS: tuple[tuple[Callable[[str], bool], Reader], ...] = (
 
 
 def pattern_reader(path: Path) -> Reader | None:
-    """The reader for this file, or None if it does not open as any pattern does."""
+    """The reader for the file at `path`, or None if it does not begin as any pattern does."""
     head = read_head(path, MAX_PATTERN_BYTES)
     return next((read for looks_like, read in READERS if looks_like(head)), None)
 
 
 def read_pattern(path: Path) -> Pattern:
+    """Read the pattern file at `path`, in whichever format its content shows."""
     read = pattern_reader(path)
     if read is None:
         raise InputError(

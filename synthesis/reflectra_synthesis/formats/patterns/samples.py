@@ -24,12 +24,12 @@ _LARGEST = 1e100
 
 
 def amplitude(level_db: Reals) -> Reals:
-    """The amplitude for a level. Overflow is left for `PatternSamples.pattern` to refuse."""
+    """The amplitude for `level_db`. Overflow is left for `PatternSamples.pattern` to refuse."""
     return np.where(level_db == _FLOOR_DB, 0.0, 10 ** (np.minimum(level_db, 2100) / 20))
 
 
 def angles_of(u: Reals, v: Reals) -> tuple[Reals, Reals]:
-    """θ and φ in front of the antenna. θ is NaN outside the unit circle."""
+    """θ and φ in radians for direction cosines `u` and `v`. θ is NaN outside the unit circle."""
     sine = np.hypot(u, v)
     return np.where(sine <= 1 + 1e-6, np.arcsin(np.minimum(sine, 1)), np.nan), np.arctan2(v, u)
 
@@ -56,7 +56,7 @@ class PatternSamples:
             raise self._fault("it holds a level too large to be a field")
         frequencies, rows = self._by_frequency()
         theta, phi = self.theta[rows[0]], self.phi[rows[0]]
-        pair = max(_PAIRS, key=self._merit)
+        pair = max(_PAIRS, key=self._completeness)
         present = [name for name in pair if name in self.parts]
         phase = bool(present) and all(np.iscomplexobj(self.parts[name]) for name in present)
         total = None if self.total is None else self.total[rows]
@@ -71,7 +71,7 @@ class PatternSamples:
             rest = np.maximum(total**2 - (np.abs(values) ** 2).sum(axis=1), 0)
             values[:, 1 - pair.index(present[0]) if present else 0] = np.sqrt(rest)
         elif total is not None:
-            values = self._fitted(values, total)
+            values = self._scaled_to_total(values, total)
         if phase:
             values = self._spherical(pair[0], values, theta, phi)
         theta, phi, values = normalise_angles(theta, phi, values)
@@ -94,7 +94,7 @@ class PatternSamples:
     def _warn(self, message: str) -> None:
         self.warnings.append(f"{self.path}: {message}")
 
-    def _merit(self, pair: tuple[str, str]) -> tuple[int, int]:
+    def _completeness(self, pair: tuple[str, str]) -> tuple[int, int]:
         present = [self.parts[name] for name in pair if name in self.parts]
         return len(present), sum(map(np.iscomplexobj, present))
 
@@ -129,7 +129,7 @@ class PatternSamples:
             self._warn("the last direction is missing at some frequencies, and is left out of all")
         return tuple(values[order].tolist()), rows
 
-    def _fitted(self, values: Complexes, total: Reals) -> Complexes:
+    def _scaled_to_total(self, values: Complexes, total: Reals) -> Complexes:
         """The parts, scaled at each frequency to the total's peak."""
         size = np.linalg.norm(values, axis=1)
         peak, wanted = size.max(axis=1, keepdims=True), total.max(axis=1, keepdims=True)
@@ -151,7 +151,7 @@ class PatternSamples:
             if self._circular_is_ludwig3(values, theta, phi):
                 return from_circular(a, b, phi)
             values = from_circular(a, b, np.zeros_like(phi))
-        return _continued(values, theta, phi)
+        return _continuous_through_axis(values, theta, phi)
 
     def _circular_is_ludwig3(self, values: Complexes, theta: Reals, phi: Reals) -> bool:
         """On the axis, parts referred to x keep their phase; those referred to θ turn with φ."""
@@ -166,7 +166,7 @@ class PatternSamples:
         return False
 
 
-def _continued(values: Complexes, theta: Reals, phi: Reals) -> Complexes:
+def _continuous_through_axis(values: Complexes, theta: Reals, phi: Reals) -> Complexes:
     """Eθ and Eφ with unit vectors that run on smoothly through the axis into negative θ.
 
     A file may instead use those of the direction (-θ, φ + 180°). Its field then changes sign
@@ -178,19 +178,19 @@ def _continued(values: Complexes, theta: Reals, phi: Reals) -> Complexes:
         return values
     below, above = theta[behind].max(), theta[ahead].min()
     if (
-        _likeness(values, theta, phi, 0, below) > -0.5
-        or _likeness(values, theta, phi, 0, above) < 0.5
+        _correlation(values, theta, phi, 0, below) > -0.5
+        or _correlation(values, theta, phi, 0, above) < 0.5
     ):
         return values
     values = values * np.where(behind, -1, 1)
     # The far pole is its own mirror image, so it may have been written either way.
     pole = np.abs(theta + np.pi) < _SAME_RAD
-    if _likeness(values, theta, phi, -np.pi, theta[~pole].min()) < -0.5:
+    if _correlation(values, theta, phi, -np.pi, theta[~pole].min()) < -0.5:
         values = values * np.where(pole, -1, 1)
     return values
 
 
-def _likeness(values: Complexes, theta: Reals, phi: Reals, one: float, other: float) -> float:
+def _correlation(values: Complexes, theta: Reals, phi: Reals, one: float, other: float) -> float:
     """From 1 if the rings at two θ hold the same field, to -1 if opposite. 0 if one is a null."""
     rings = [np.flatnonzero(np.abs(theta - angle) < _SAME_RAD) for angle in (one, other)]
     _, first, second = np.intersect1d(phi[rings[0]], phi[rings[1]], return_indices=True)

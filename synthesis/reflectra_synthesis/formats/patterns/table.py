@@ -32,6 +32,7 @@ _OTHERS = ("element", "x_mm", "size_mm", "size_x_mm", "bias_v", "word", "rotatio
 
 
 def looks_like(head: str) -> bool:
+    """Whether `head`, the start of a file, has a header that names directions."""
     for line in head.split("\n", 200)[:200]:
         if not re.search(r"theta|θ|\bu\b", line := line[:4000], re.I):
             continue
@@ -44,6 +45,7 @@ def looks_like(head: str) -> bool:
 
 
 def read(path: Path) -> Pattern:
+    """Read the table at `path`."""
     table = read_table(path, _COLUMNS, words=_LABELS)
     given = {name for name, values in table.columns.items() if not np.isnan(values).all()}
     warnings = [

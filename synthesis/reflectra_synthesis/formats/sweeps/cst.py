@@ -24,10 +24,12 @@ _PARTS = {
 
 
 def is_cst(lines: list[str]) -> bool:
+    """Whether one of the first `lines` opens a block of parameters."""
     return any(_OPENING.match(line) for line in lines[:200])
 
 
 def read_cst(path: Path, lines: list[str]) -> list[Trace]:
+    """The reflections in `lines`, which are those of the file at `path`."""
     starts = [number for number, line in enumerate(lines) if _OPENING.match(line)]
     traces = [
         trace

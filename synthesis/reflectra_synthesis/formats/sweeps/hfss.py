@@ -22,17 +22,23 @@ _PORT = r"\s*([\w.-]+)(?::(\d+))?\s*"
 _TRACE = re.compile(rf"(\w+)\(St?\({_PORT}[,;]{_PORT}\)\)\s*(?:\[(.*?)\])?(?:\s+-\s+(.*))?", re.I)
 _VARIABLE = re.compile(r"(\$?\w+)\s*(?:\[(.*)\])?")
 _SETTING = re.compile(r"(\$?\w+)='([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\W\d]*)'")
-_SIGN = re.compile(r"\w\(St?\([\w.: -]+[,;]", re.I)
+_SIGNATURE = re.compile(r"\w\(St?\([\w.: -]+[,;]", re.I)
 
 
 def find_header(lines: list[str]) -> int | None:
-    """The place of a report's header, if this is one."""
+    """The index in `lines` of a report's header, or None if they are not a report."""
     heads = enumerate(line[:1000] for line in lines[:200])
-    return next((n for n, line in heads if _SIGN.search(line) and line[0] != "#"), None)
+    return next((n for n, line in heads if _SIGNATURE.search(line) and line[0] != "#"), None)
 
 
 def read_hfss(path: Path, lines: list[str], start: int) -> list[Trace]:
-    """Variables are columns, or follow a trace's name as in `[deg] - Freq='10GHz' d='3mm'`."""
+    """Variables are columns, or follow a trace's name as in `[deg] - Freq='10GHz' d='3mm'`.
+
+    Args:
+        path: The file, for messages.
+        lines: Its lines.
+        start: From `find_header`.
+    """
     bare = re.sub(r'"[^"]*"|\([^()]*\)', "", lines[start])
     delimiter = next((mark for mark in "\t;|" if mark in bare), ",")
     header: list[str] = []

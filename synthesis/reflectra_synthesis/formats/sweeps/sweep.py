@@ -42,7 +42,7 @@ Columns = dict[str, Reals]
 
 
 def is_export(path: Path) -> bool:
-    """Whether a simulator wrote it, to judge by its content."""
+    """Whether a simulator wrote the file at `path`, to judge by its content."""
     lines = read_text(path).split("\n", 200)[:200]
     return cst.is_cst(lines) or hfss.find_header(lines) is not None
 
@@ -53,15 +53,21 @@ def read_sweep(
     where: Mapping[str, float] | None = None,
     unnamed: str = "size_mm",
 ) -> Columns:
-    """Columns of `PARAMETERS` and `VALUES`, with one row for each point that the files share.
+    """Read a sweep that may be spread over several files.
 
-    `names` gives the files' own name for a column, with any unit in brackets. `where` keeps the
-    points with those values. A swept parameter with no telling name or unit is `unnamed`.
+    Args:
+        paths: The files.
+        names: The files' own name for a column, with any unit in brackets.
+        where: Keeps only the points with these values, in the files' own names and units.
+        unnamed: The column for a swept parameter whose name and unit do not identify it.
+
+    Returns:
+        Columns of `PARAMETERS` and `VALUES`, with one row for each point that the files share.
     """
     traces = [trace for path in paths for trace in read_traces(path)]
     files = " and ".join(dict.fromkeys(str(path) for path in paths))
     try:
-        traces = _held(traces, where or {})
+        traces = _selected(traces, where or {})
         sources, others = _sources(traces, names or {}, unnamed)
         points = [
             np.column_stack(
@@ -99,11 +105,12 @@ def read_sweep(
 
 
 def point(columns: Mapping[str, Reals], row: int) -> str:
+    """The values of `columns` at index `row`, for a message."""
     return ", ".join(f"{name} = {values[row]:g}" for name, values in columns.items()) or "the cell"
 
 
 def reflections(columns: Mapping[str, Reals]) -> dict[str, Complexes]:
-    """Each entry's complex values. A phase with no magnitude is lossless."""
+    """Each entry's complex values, from `columns`. A phase with no magnitude is lossless."""
     entries: dict[str, Columns] = {}
     for name in (name for name in columns if name in VALUES):
         entries.setdefault(VALUES[name][0], {})[VALUES[name][1]] = columns[name]
@@ -132,6 +139,7 @@ def reflections(columns: Mapping[str, Reals]) -> dict[str, Complexes]:
 
 
 def read_traces(path: Path) -> list[Trace]:
+    """The traces in the file at `path`: a CST export, an HFSS report or a plain table."""
     lines = read_text(path).split("\n")
     if cst.is_cst(lines):
         return cst.read_cst(path, lines)
@@ -148,9 +156,9 @@ def read_traces(path: Path) -> list[Trace]:
     ]
 
 
-def _held(traces: list[Trace], where: Mapping[str, float]) -> list[Trace]:
+def _selected(traces: list[Trace], where: Mapping[str, float]) -> list[Trace]:
     for name, value in where.items():
-        name, kept = _spelt(name, traces), []
+        name, kept = _parameter_name(name, traces), []
         for t in traces:
             if (rows := np.isclose(t.parameters[name][0], value, rtol=1e-6, atol=0)).any():
                 rest = {key: (each[rows], unit) for key, (each, unit) in t.parameters.items()}
@@ -164,7 +172,7 @@ def _shared(traces: list[Trace]) -> list[str]:
     return [name for name in traces[0].parameters if all(name in t.parameters for t in traces)]
 
 
-def _spelt(name: str, traces: list[Trace]) -> str:
+def _parameter_name(name: str, traces: list[Trace]) -> str:
     known = _shared(traces)
     loose = [each for each in known if each.lstrip("$").lower() == name.lstrip("$").lower()]
     if name not in known and len(loose) != 1:
@@ -179,17 +187,19 @@ def _sources(
     sources = {}
     for column, written in names.items():
         name, _, unit = written.partition("[")
-        sources[column] = _spelt(name.strip(), traces), unit.strip("] ")
+        sources[column] = _parameter_name(name.strip(), traces), unit.strip("] ")
     left = [name for name in _shared(traces) if name not in {n for n, _ in sources.values()}]
     swept = [n for n in left if np.ptp(np.concatenate([t.parameters[n][0] for t in traces])) > 0]
     guesses = {name: _guess(name, traces[0].parameters[name][1], unnamed) for name in left}
     lengths = [name for name in swept if guesses[name] == "size_mm"]
     if sorted(name[-1].lower() for name in lengths) == ["x", "y"]:
         guesses |= {name: f"size_{name[-1].lower()}_mm" for name in lengths}
-    told = any(column in SETTINGS for column in names)
+    setting_named = any(column in SETTINGS for column in names)
     for name, column in guesses.items():
-        idle = column in (*SETTINGS, "") and name != column and (told or name not in swept)
-        if idle or column in names:
+        unused = (
+            column in (*SETTINGS, "") and name != column and (setting_named or name not in swept)
+        )
+        if unused or column in names:
             continue
         if column in sources or not column:
             raise InputError(

@@ -21,7 +21,12 @@ class Trace:
 
 
 def entry_of(ports: tuple[str, str], modes: tuple[str | None, str | None]) -> str | None:
-    """The entry for an S-parameter, or None if it is a transmission or a higher mode."""
+    """The entry for an S-parameter, or None if it is a transmission or a higher mode.
+
+    Args:
+        ports: The names of the outgoing and incoming ports.
+        modes: Their Floquet mode numbers, or None where the file gives none.
+    """
     if ports[0].lower() != ports[1].lower():
         return None
     if modes == (None, None):

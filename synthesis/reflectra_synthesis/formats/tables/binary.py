@@ -26,7 +26,7 @@ _NUMERIC = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in
 
 
 def kind_of(data: bytes) -> str | None:
-    """Which of npy, mat and xlsx it is, by the first bytes."""
+    """Which of npy, mat and xlsx the first bytes of `data` show, if any."""
     if data.startswith(b"\x93NUMPY"):
         return "npy"
     if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
@@ -35,6 +35,7 @@ def kind_of(data: bytes) -> str | None:
 
 
 def npy_array(path: Path, data: bytes) -> NDArray[Any]:
+    """The numeric array in `data`, the bytes of the file at `path`."""
     stream = io.BytesIO(data)
     with _reading(path, ".npy"):
         form = np.lib.format
@@ -51,7 +52,7 @@ def npy_array(path: Path, data: bytes) -> NDArray[Any]:
 
 
 def mat_array(path: Path, data: bytes, name: str | None) -> tuple[str, NDArray[Any]]:
-    """The variable named, or else the only array, with its name."""
+    """The name and values of variable `name`, or of the only array, in `data` from `path`."""
     from scipy.io import loadmat, whosmat
 
     if data[124:128] in (b"\0\2IM", b"\2\0MI"):
@@ -67,18 +68,18 @@ def mat_array(path: Path, data: bytes, name: str | None) -> tuple[str, NDArray[A
 
 def _check_tags(data: bytes) -> None:
     """SciPy's compiled reader crashes on an array of an unknown type, so look first."""
-    order, room = "<" if data[126:128] == b"IM" else ">", _MAX_UNPACKED_BYTES
+    order, bytes_left = "<" if data[126:128] == b"IM" else ">", _MAX_UNPACKED_BYTES
     for kind, body in _elements(data[128:], order):
         if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(body, room)
-            if (room := room - len(unpacked)) <= 0:
+            unpacked = zlib.decompressobj().decompress(body, bytes_left)
+            if (bytes_left := bytes_left - len(unpacked)) <= 0:
                 raise ValueError(f"it unpacks to over {_MAX_UNPACKED_BYTES // 2**20} MiB")
             body = unpacked[8:]
         (flags,) = struct.unpack_from(f"{order}I", body, 8)
         if 6 <= flags & 0xFF <= 15:  # flags, shape and name, then a real and any imaginary part
             kinds = [kind for kind, _ in islice(_elements(body, order), 6)]
-            sound = body[:8] == struct.pack(f"{order}II", 6, 8) and set(kinds[3:]) <= _NUMBER_TAGS
-            if not sound or len(kinds) != 4 + bool(flags & 0x800):
+            valid = body[:8] == struct.pack(f"{order}II", 6, 8) and set(kinds[3:]) <= _NUMBER_TAGS
+            if not valid or len(kinds) != 4 + bool(flags & 0x800):
                 raise ValueError("an array is damaged")
 
 
@@ -97,7 +98,7 @@ def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
 
 
 def sheet_text(path: Path, data: bytes, name: str | None) -> str:
-    """The sheet named, or else the only one in use, as a table with tabs. A line is a row."""
+    """Sheet `name`, or the only one in use, in `data` from `path`, as tab-separated text."""
     if not data.startswith(b"PK"):
         raise InputError(f"{path}: an old or encrypted Excel file: save it as plain xlsx or CSV")
     try:

@@ -29,28 +29,30 @@ class DecimalMarks:
 
     point: bool = False
     comma: bool = False
-    sure_comma: bool = False  # one that cannot be between thousands
+    certain_comma: bool = False  # a comma that cannot be a thousands separator
 
     def __or__(self, other: "DecimalMarks") -> "DecimalMarks":
         return DecimalMarks(
             self.point or other.point,
             self.comma or other.comma,
-            self.sure_comma or other.sure_comma,
+            self.certain_comma or other.certain_comma,
         )
 
     @property
     def decimal_comma(self) -> bool:
         """Commas are decimal, unless they can all be thousands and a point shows otherwise."""
-        return self.sure_comma or (self.comma and not self.point)
+        return self.certain_comma or (self.comma and not self.point)
 
 
 def decimal_marks_in(texts: Sequence[str]) -> DecimalMarks:
+    """The points and commas that occur in the cells `texts`."""
     with_comma = [text.translate(_TYPOGRAPHY) for text in texts if "," in text]
     sure = not all(_GROUPED.fullmatch(text) for text in with_comma)
     return DecimalMarks(any("." in text for text in texts), bool(with_comma), sure)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of `line`, without quotes or padding. A `delimiter` of " " is any white space."""
     if delimiter == " ":
         # A bracketed unit belongs to the heading before it.
         return re.findall(r"\S+(?:\s+[\[(][^\])]*[\])])?", line.lstrip("# "))
@@ -70,6 +72,13 @@ class RowSplitter:
         self.pending = ""  # a quoted note that runs on to the next line
 
     def rows(self, lines: Sequence[str], first: int, *, last: bool) -> Iterator[Row]:
+        """The rows of one block.
+
+        Args:
+            lines: The block.
+            first: The line number of its first line.
+            last: Whether the file ends with it.
+        """
         for number, line in enumerate(lines, first):
             if not self.pending and COMMENT.match(line):
                 continue
@@ -94,13 +103,13 @@ class RowSplitter:
 
 
 def is_cut_short(rows: Sequence[Row], *, ended: bool) -> bool:
-    """Whether the last row stops early, to judge by the rows above it."""
+    """Whether the last of `rows` stops early. `ended` says that a line end follows it."""
     if len(rows) < 2:
         return False
     above, last = [cells for _, cells in rows[:-1]], rows[-1][1]
-    settled = len(above) >= 8  # enough rows to show a habit
+    enough_rows = len(above) >= 8  # to show a regular format
     if len(last) < min(map(len, above)):
-        return not ended or (settled and all(cells[-1] for cells in above))
+        return not ended or (enough_rows and all(cells[-1] for cells in above))
     if ended or any(len(cells) != len(last) for cells in above):
         return False
     column = [cells[-1].replace(",", ".") for cells in above]
@@ -108,15 +117,24 @@ def is_cut_short(rows: Sequence[Row], *, ended: bool) -> bool:
         return False
     text = last[-1].replace(",", ".")
     if not _PLAIN.fullmatch(text):
-        return bool(_PLAIN.fullmatch(f"{text}0")) and (settled or bool(text))
+        return bool(_PLAIN.fullmatch(f"{text}0")) and (enough_rows or bool(text))
     digits = {len(each.partition(".")[2]) for each in column}
     fixed = len(digits) == 1 and (max(digits) > 2 or any(each[-1] == "0" for each in column))
-    return settled and fixed and len(text.partition(".")[2]) < max(digits)
+    return enough_rows and fixed and len(text.partition(".")[2]) < max(digits)
 
 
 def numbers(
     path: Path, name: str, texts: Sequence[str], lines: Sequence[int], comma: bool
 ) -> Reals:
+    """Cells as numbers, with NaN for an empty cell.
+
+    Args:
+        path: The file, for messages.
+        name: The column, for messages.
+        texts: The cells.
+        lines: Each cell's line number.
+        comma: Whether the decimal mark is a comma.
+    """
     values = np.full(len(texts), np.nan)
     for row, written in enumerate(texts):
         if not written:

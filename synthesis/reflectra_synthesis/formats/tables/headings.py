@@ -57,12 +57,12 @@ def _split(heading: str) -> tuple[str, str | None]:
 
 
 def unit_of(unit: str) -> tuple[str, float] | None:
-    """A unit's quantity and its size in SI, if it is known."""
+    """The quantity that `unit` measures and its size in SI, if it is known."""
     return _UNITS.get(unit.lower().translate(_SPELLINGS).strip())
 
 
 def with_units(headings: Sequence[str], row: Sequence[str]) -> list[str] | None:
-    """The headings with the units of the row under them, or None if it is not a row of units."""
+    """`headings` with the units in the `row` under them, or None if that row is not of units."""
     units = [cell.strip(" []()-–") for cell in row]
     dashes = any(row) and not any(units)  # no column has a unit
     if not (dashes or any(map(unit_of, units))) or any(re.match(r"[+\-−.,]*\d", u) for u in units):
@@ -80,29 +80,29 @@ def with_units(headings: Sequence[str], row: Sequence[str]) -> list[str] | None:
 
 
 def count_known(headings: Sequence[str], columns: Sequence[str]) -> int:
-    """How many of the headings name one of the columns, whatever their units."""
+    """How many of `headings` name one of `columns`, whatever their units."""
     names = {_split(column)[0] for column in columns}
     return sum(_split(heading)[0] in names for heading in headings)
 
 
 def match(headings: Sequence[str], columns: Sequence[str]) -> dict[str, tuple[int, float]]:
-    """For each column present, its place and the factor that converts it to the column's unit.
+    """For each of `columns` in `headings`, its index and the factor to the column's unit.
 
-    Other headings are passed over, unless they look like a slip for a column that is absent.
+    Other headings are ignored, unless they look like a misspelling of a column that is absent.
     """
     found: dict[str, tuple[int, float]] = {}
-    strangers = []
+    unknown = []
     for place, heading in enumerate(headings):
         factors = {c: factor for c in columns if (factor := _factor(heading, c)) is not None}
         if not factors:
-            strangers.append(heading)
+            unknown.append(heading)
         for column, factor in factors.items():
             if column in found:
                 raise InputError(f"two columns give {column}")
             found[column] = (place, factor)
     absent = [column for column in columns if column not in found]
-    for heading in strangers:
-        _refuse_slip(heading.strip(), absent)
+    for heading in unknown:
+        _refuse_misspelling(heading.strip(), absent)
     return found
 
 
@@ -116,7 +116,7 @@ def _factor(heading: str, column: str) -> float | None:
     return size / wanted_size if quantity == wanted_quantity else None
 
 
-def _refuse_slip(heading: str, absent: Sequence[str]) -> None:
+def _refuse_misspelling(heading: str, absent: Sequence[str]) -> None:
     name, unit = _split(heading)
     if same := [column for column in absent if _split(column)[0] == name]:
         fault = "gives no unit" if unit is None else "is in a unit that does not fit"

@@ -47,10 +47,12 @@ class Phases:
 
 
 def read_phases(path: Path, setting: str = "phase_deg", unit: str | None = None) -> Phases:
-    """Read bare numbers, or a table with `phase_deg` or the column `setting`, or both.
+    """Read bare numbers, or a table with phases, settings or both.
 
-    `unit`, deg or rad, is for phases that the file does not label. A path that ends in `:NAME`
-    chooses a variable or a sheet.
+    Args:
+        path: The file. A name that ends in `:NAME` chooses a variable or a sheet.
+        setting: The column of the cell's settings, such as `rotation_deg`.
+        unit: "deg" or "rad", for phases that the file does not label.
     """
     if unit not in (None, "deg", "rad"):
         raise InputError(f"--phase-unit is deg or rad, not {unit!r}")
@@ -75,7 +77,7 @@ def read_phases(path: Path, setting: str = "phase_deg", unit: str | None = None)
 
 
 def read_one_set(path: Path, unit: str | None) -> Phases:
-    """The phases of a beam, which has the same ones at all frequencies."""
+    """As `read_phases` of `path` and `unit`, for a beam: one set for all frequencies."""
     phases = read_phases(path, unit=unit)
     if phases.phase_deg is None or len(phases.phase_deg) > 1:
         raise InputError(f"{path} must hold one set of phases, for all frequencies")
@@ -85,7 +87,7 @@ def read_one_set(path: Path, unit: str | None) -> Phases:
 
 
 def table_with(path: Path, names: Sequence[str], others: Sequence[str]) -> Table | None:
-    """The file as a table of these columns, if it has any of `names`."""
+    """The file at `path` as a table of `names` and `others`, or None if it has none of `names`."""
     content = _content(path)
     if not isinstance(content, str) or not has_header(content, names):
         return None
@@ -93,7 +95,13 @@ def table_with(path: Path, names: Sequence[str], others: Sequence[str]) -> Table
 
 
 def check_grid(path: Path, grid: tuple[int, ...] | None, positions_m: Reals) -> None:
-    """Refuse a grid whose rows are not the antenna's, seen from the front with +y at the top."""
+    """Refuse a grid whose rows are not the antenna's, seen from the front with +y at the top.
+
+    Args:
+        path: The file, for messages.
+        grid: The length of each of its rows, or None for a list.
+        positions_m: The elements' positions, (N, 3).
+    """
     if grid is None:
         return
     x, y = np.diff(positions_m[:, :2], axis=0).T
@@ -205,7 +213,10 @@ def _from_table(table: Table, setting: str) -> Phases:
 
 
 def rows_by_element(table: Table, groups: Integers) -> Integers:
-    """Row numbers as (groups, elements), where each group must list every element once."""
+    """Row indices of `table` as (groups, elements), given each row's group in `groups`.
+
+    Each group must list every element once.
+    """
     element = table.whole("element") if "element" in table.columns else None
     order = np.argsort(groups, kind="stable") if element is None else np.lexsort((element, groups))
     sizes = np.bincount(groups)

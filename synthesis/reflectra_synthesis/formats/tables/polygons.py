@@ -1,4 +1,4 @@
-"""Coverage as a table of longitudes and latitudes, with each outline's vertices in order."""
+"""Coverage as a table of longitudes and latitudes, with each polygon's vertices in order."""
 
 from itertools import groupby
 from pathlib import Path
@@ -16,7 +16,13 @@ _PARTS = ("part", "polygon")
 
 
 def polygon_features(path: Path, text: str, unnamed: str) -> list[dict[str, Any]]:
-    """GeoJSON features. An outline ends with its name or part, or on its own first vertex."""
+    """GeoJSON features. A polygon ends where its name or part changes, or on its first vertex.
+
+    Args:
+        path: The file, for messages.
+        text: Its text.
+        unnamed: The name for a polygon that has none.
+    """
     table = parse_table(path, text, [*POLYGON_COLUMNS, *_NAMES, *_PARTS], words=(*_NAMES, *_PARTS))
     points = np.column_stack([_degrees(table, "longitude", 360), _degrees(table, "latitude", 90)])
     names, parts = _labels(table, _NAMES), _labels(table, _PARTS)
@@ -31,7 +37,7 @@ def polygon_features(path: Path, text: str, unnamed: str) -> list[dict[str, Any]
         for ring in filter(None, rings):
             if len(set(map(tuple, ring))) < 3:
                 raise table.fault(
-                    rows[-1], "an outline needs three vertices or more, in consecutive rows"
+                    rows[-1], "a polygon needs three vertices or more, in consecutive rows"
                 )
             geometry = {"type": "Polygon", "coordinates": [ring]}
             properties = {"name": name or unnamed}

@@ -22,7 +22,7 @@ from reflectra_synthesis.formats.tables.delimited import (
 _BLOCK_CHARACTERS = 2**19
 _BLOCK_LINES = 8192
 _TAIL_LINES = 40  # read cell by cell, to judge the last row
-_SURE_COMMA = re.compile(r",(?!\d{3}(?![\deE]))|(?<!\d)0,|\d{4},")
+_CERTAIN_COMMA = re.compile(r",(?!\d{3}(?![\deE]))|(?<!\d)0,|\d{4},")
 _NOT_NUMERIC = str.maketrans("", "", "0123456789+-eE,;|\t \n")
 
 Blocks = Iterator[tuple[list[str], bool]]  # lines, and whether they are the last
@@ -30,7 +30,7 @@ Blocks = Iterator[tuple[list[str], bool]]  # lines, and whether they are the las
 
 @dataclass(frozen=True)
 class RowLayout:
-    """How rows are laid out. `places` has each column's place and factor."""
+    """How rows are laid out. `places` has each column's index and unit factor."""
 
     path: Path
     delimiter: str
@@ -44,6 +44,7 @@ class RowLayout:
 
 
 def blocks_of_lines(lines: list[str], start: int) -> Blocks:
+    """`lines` from index `start` on, in blocks."""
     end = len(lines)
     while end > start and not lines[end - 1].strip(" ,;\t"):
         end -= 1
@@ -54,6 +55,7 @@ def blocks_of_lines(lines: list[str], start: int) -> Blocks:
 
 
 def blocks_of_text(text: str, offset: int) -> Blocks:
+    """The lines of `text` from character `offset` on, in blocks."""
     while 0 <= (end := text.find("\n", offset + _BLOCK_CHARACTERS)) < len(text) - 2**16:
         yield text[offset:end].split("\n"), False
         offset = end + 1
@@ -61,82 +63,92 @@ def blocks_of_text(text: str, offset: int) -> Blocks:
 
 
 def read_rows(
-    shape: RowLayout, blocks: Callable[[], Blocks], first: int, known: DecimalMarks | None = None
+    layout: RowLayout, blocks: Callable[[], Blocks], first: int, known: DecimalMarks | None = None
 ) -> tuple[dict[str, Reals], Integers, dict[str, list[str]]]:
-    """The columns of numbers, each row's line, and the columns of words. Lines start at `first`."""
+    """Read a table's body.
+
+    Args:
+        layout: Its columns.
+        blocks: Gives its lines. It is called again if later rows change the decimal mark.
+        first: The line number of the first of them.
+        known: The decimal marks, if an earlier pass has found them.
+
+    Returns:
+        The columns of numbers, each row's line number, and the columns of text.
+    """
     splitter, marks, number = (
-        RowSplitter(shape.path, shape.delimiter),
+        RowSplitter(layout.path, layout.delimiter),
         known or DecimalMarks(),
         first,
     )
-    parts: dict[str, list[Reals]] = {name: [] for name in shape.numeric}
-    words: dict[str, list[str]] = {name: [] for name in shape.words if name in shape.places}
+    parts: dict[str, list[Reals]] = {name: [] for name in layout.numeric}
+    words: dict[str, list[str]] = {name: [] for name in layout.words if name in layout.places}
     found: list[Integers] = []
     assumed = set()
     cut = None
     for lines, last in blocks():
-        plain = None if last or words or splitter.pending else _plain(shape, lines, marks)
+        plain = None if last or words or splitter.pending else _parse_in_bulk(layout, lines, marks)
         if plain:
             values, kept, own = plain
             found.append(kept + number)
             marks |= own
         else:
             rows = [
-                row for row in splitter.rows(lines, number, last=last) if row[1] != shape.header
+                row for row in splitter.rows(lines, number, last=last) if row[1] != layout.header
             ]
             if last and rows and is_cut_short(rows, ended=rows[-1][0] < number + len(lines) - 1):
                 cut = rows.pop()[0]
-            texts = _texts(shape, rows)
+            texts = _texts(layout, rows)
             for name, column in words.items():
                 column += texts.pop(name)
             own = decimal_marks_in([text for column in texts.values() for text in column])
             marks |= own
             at = [line for line, _ in rows]
-            values = [numbers(shape.path, n, texts[n], at, marks.decimal_comma) for n in parts]
+            values = [numbers(layout.path, n, texts[n], at, marks.decimal_comma) for n in parts]
             found.append(np.array(at, dtype=np.int64))
         if own.point or own.comma:
             assumed.add(marks.decimal_comma)
         for name, each in zip(parts, values, strict=True):
-            parts[name].append(_scaled(shape, name, each, found[-1]))
+            parts[name].append(_scaled(layout, name, each, found[-1]))
         number += len(lines)
     if known is None and assumed - {marks.decimal_comma}:  # later rows settled it the other way
-        return read_rows(shape, blocks, first, marks)
+        return read_rows(layout, blocks, first, marks)
     if not sum(map(len, found)):
-        raise InputError(f"{shape.path}: no rows below the header")
+        raise InputError(f"{layout.path}: no rows below the header")
     if cut:
-        message = f"{shape.path}, line {cut}: the last row is cut short, and was left out"
+        message = f"{layout.path}, line {cut}: the last row is cut short, and was left out"
         warnings.warn(message, FileWarning, 2)
     columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
     return columns, np.concatenate(found), words
 
 
-def _scaled(shape: RowLayout, name: str, values: Reals, lines: Integers) -> Reals:
+def _scaled(layout: RowLayout, name: str, values: Reals, lines: Integers) -> Reals:
     with np.errstate(over="ignore"):
-        scaled = values * shape.places[name][1]
+        scaled = values * layout.places[name][1]
     for row in np.flatnonzero(np.isinf(scaled))[:1]:
-        raise InputError(f"{shape.path}, line {lines[row]}: {name} is too large")
+        raise InputError(f"{layout.path}, line {lines[row]}: {name} is too large")
     return scaled
 
 
-def _texts(shape: RowLayout, rows: list[Row]) -> dict[str, list[str]]:
-    width = len(shape.header)
+def _texts(layout: RowLayout, rows: list[Row]) -> dict[str, list[str]]:
+    width = len(layout.header)
     for line, cells in rows:
         if any(cells[width:]):
             raise InputError(
-                f"{shape.path}, line {line}: {len(cells)} cells under {width} headings; "
+                f"{layout.path}, line {line}: {len(cells)} cells under {width} headings; "
                 "with decimal commas, separate the cells with semicolons"
             )
     return {
         name: [cells[place] if place < len(cells) else "" for _, cells in rows]
-        for name, (place, _) in shape.places.items()
+        for name, (place, _) in layout.places.items()
     }
 
 
-def _plain(
-    shape: RowLayout, lines: list[str], marks: DecimalMarks
+def _parse_in_bulk(
+    layout: RowLayout, lines: list[str], marks: DecimalMarks
 ) -> tuple[list[Reals], Integers, DecimalMarks] | None:
-    """The columns, their lines' places and their marks, if every row is full of plain numbers."""
-    delimiter, width, used = shape.delimiter, len(shape.header), list(shape.numeric.values())
+    """The columns, their line indices and decimal marks, if every row is full of plain numbers."""
+    delimiter, width, used = layout.delimiter, len(layout.header), list(layout.numeric.values())
     kept = np.flatnonzero([bool(line.strip()) for line in lines])
     lines = lines if len(kept) == len(lines) else [lines[n] for n in kept.tolist()]
     text = "\n".join(lines)
@@ -149,7 +161,7 @@ def _plain(
             return None
     comma = delimiter != "," and "," in text
     if comma:
-        if text.translate(_NOT_NUMERIC) or (marks.point and not marks.sure_comma):
+        if text.translate(_NOT_NUMERIC) or (marks.point and not marks.certain_comma):
             return None
         lines = text.replace(",", ".").split("\n")
     elif marks.comma and "." in text:
@@ -170,5 +182,5 @@ def _plain(
     return (
         list(values.T),
         kept,
-        DecimalMarks(point, comma, comma and bool(_SURE_COMMA.search(text))),
+        DecimalMarks(point, comma, comma and bool(_CERTAIN_COMMA.search(text))),
     )

@@ -41,10 +41,11 @@ class Table:
     words: dict[str, list[str]] = field(default_factory=dict)  # the columns read as text
 
     def fault(self, row: int, message: str) -> InputError:
+        """An error with `message`, which names the file and the line of the row at index `row`."""
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
     def filled(self, column: str) -> Reals:
-        """A column that must be there, with a value in every row."""
+        """The values of `column`, which must be there with a value in every row."""
         if column not in self.columns:
             raise InputError(f"{self.path}: it has no column {column}")
         if (empty := np.isnan(self.columns[column])).any():
@@ -52,7 +53,7 @@ class Table:
         return self.columns[column]
 
     def whole(self, column: str) -> Integers:
-        """A filled column of whole numbers."""
+        """As `filled`, for a `column` of whole numbers."""
         values = self.filled(column)
         if (broken := (values != np.round(values)) | (np.abs(values) > 2**53)).any():
             raise self.fault(int(broken.argmax()), f"{column} must be a whole number")
@@ -73,9 +74,13 @@ class Table:
 def read_table(
     path: Path, columns: Sequence[str], required: Sequence[str] = (), words: Sequence[str] = ()
 ) -> Table:
-    """Read those of `columns` that the file has. Each name ends in the unit wanted.
+    """Read the columns that a file has of those wanted.
 
-    Those also in `words` are kept as text.
+    Args:
+        path: The file.
+        columns: The columns wanted. Each name ends in the unit to convert to.
+        required: Those that must have a value in every row.
+        words: Those that are kept as text.
     """
     return parse_table(path, read_text(path), columns, required, words)
 
@@ -100,8 +105,8 @@ def parse_table(
         raise InputError(f"{path}, line {start + 1}: {error}") from None
     start = below + 1 if labelled else start + 1
     offset = sum(len(line) + 1 for line in lines[:start])
-    shape = RowLayout(path, delimiter, header, places, words)
-    table = Table(path, *read_rows(shape, lambda: blocks_of_text(text, offset), start + 1))
+    layout = RowLayout(path, delimiter, header, places, words)
+    table = Table(path, *read_rows(layout, lambda: blocks_of_text(text, offset), start + 1))
     for column in required:
         table.filled(column)
     return table
@@ -117,17 +122,25 @@ def read_below(
     first_line: int = 0,
     words: Sequence[str] = (),
 ) -> Table:
-    """The rows from `start` on, for a format that finds its own header and columns.
+    """Read the rows of a format that finds its own header and columns.
 
-    `places` has each column's place and factor, and `first_line` lines of the file come before.
+    Args:
+        path: The file, for messages.
+        lines: Lines of the file.
+        start: The index in `lines` of the first row.
+        delimiter: What separates the cells.
+        header: The headings.
+        places: Each column's index in a row, and the factor that converts it.
+        first_line: How many lines of the file come before `lines`.
+        words: The columns that are kept as text.
     """
-    shape = RowLayout(path, delimiter, header, places, words)
+    layout = RowLayout(path, delimiter, header, places, words)
     first = first_line + start + 1
-    return Table(path, *read_rows(shape, lambda: blocks_of_lines(lines, start), first))
+    return Table(path, *read_rows(layout, lambda: blocks_of_lines(lines, start), first))
 
 
 def has_header(text: str, columns: Sequence[str]) -> bool:
-    """Whether a line near the top names any of the columns."""
+    """Whether a line near the top of `text` names any of `columns`."""
     try:
         _find_header(Path(), _opening(text), columns)
     except InputError:
@@ -136,15 +149,15 @@ def has_header(text: str, columns: Sequence[str]) -> bool:
 
 
 def read_bare_numbers(path: Path) -> Reals | None:
-    """The numbers of a list or a grid with no headings, in reading order; None if it has words."""
+    """The list or grid of numbers at `path`, in reading order, or None if it has words."""
     rows = bare_rows(path, read_text(path))
     return None if rows is None else np.concatenate(rows)
 
 
 def bare_rows(path: Path, text: str, start: int = 0) -> list[Reals] | None:
-    """The rows of a list or a grid, from line `start` on, without their empty cells.
+    """The rows of a list or a grid in `text` from `path`, from line index `start` on.
 
-    None if it has words. NaN marks a grid's empty place, as numerical tools write it.
+    None if it has words. Empty cells are dropped, and so is NaN, which numerical tools write there.
     """
     lines = text.split("\n")[start:]
     body = "\n".join(line for line in lines if not COMMENT.match(line))
@@ -172,7 +185,7 @@ def _opening(text: str) -> list[str]:
 
 
 def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
-    """The line and the delimiter that show the most columns, passing over any title."""
+    """The line and the delimiter that show the most columns, skipping any title."""
     best, found = 0, (0, ",")
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         for delimiter in _DELIMITERS:
