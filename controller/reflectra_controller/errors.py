@@ -6,7 +6,7 @@ STOPPED = "the bench was stopped"
 
 
 class BenchError(Exception):
-    """A sound request could not be carried out. The message says why, and what to do."""
+    """A valid request could not be carried out. The message says why, and what to do."""
 
 
 class NotFound(BenchError):
@@ -22,21 +22,21 @@ class Late(Refused):
 
 
 class Halted(BenchError):
-    """A stop ended the work."""
+    """A stop ended the work. A driver raises it when its `halt` event is set."""
 
 
 def check_halt(halt: threading.Event | None) -> None:
-    """Give the work up if a stop has come."""
+    """Raise `Halted` if `halt` is set."""
     if halt is not None and halt.is_set():
         raise Halted(STOPPED)
 
 
 class DeviceError(BenchError):
-    """A board or an instrument failed, or cannot be reached."""
+    """A board or an instrument failed, or cannot be reached. The message says what to do."""
 
 
 def unconfirmed(devices: list[str]) -> str:
-    """The words for a stop that did not reach everything.
+    """The error message for a stop that some devices did not confirm.
 
     Args:
         devices: Each board or turntable that did not confirm, with the cause.

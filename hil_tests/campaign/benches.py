@@ -85,7 +85,7 @@ class Servos(_Bench):
     """16 servos with trims of their own, on three chips of two boards. Outputs are in µs."""
 
     name, setting, chips = "servos", "rotation_deg", ((0x40, 0x41), (0x40,))
-    speed_deg_per_s, most_moving, travel_deg = 3000, 6, 270
+    speed_deg_per_s, max_moving, travel_deg = 3000, 6, 270
     _cell, _step_deg = '[cell]\nkind = "rotation"\nstep_deg = 1.0', 2.0
     _motion = f"speed_deg_per_s = {speed_deg_per_s}\ncurrent_budget_a = 1.8\nsettle_s = 0.02"
     _COUNT_US = 4.88  # at 25 MHz and 50 Hz

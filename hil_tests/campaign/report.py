@@ -41,8 +41,8 @@ def table(campaigns):
             for group, steps in _GROUPS.items()
         },
         "**Violations**": f"**{sum(len(c.violations) for c in campaigns)}**",
-        "Servos turning at once": f"at most {servos.shafts.most_moving}, "
-        f"on a budget for {servos.bench.most_moving}",
+        "Servos turning at once": f"at most {servos.shafts.max_moving}, "
+        f"on a budget for {servos.bench.max_moving}",
         "From a stop to the last new target (0 if none)": _spread(
             [each for c in campaigns for each in c.stops.last_targets_s]
         ),

@@ -91,7 +91,7 @@ class Shafts:
         self._bench, self._broken = bench, broken
         self._at_deg = self._goal_deg = np.full(bench.count, bench.travel_deg / 2)
         self._since_s = 0.0
-        self.most_moving = 0
+        self.max_moving = 0
 
     def driven(self, now_s, pulses_us):
         """Returns when the last shaft will arrive."""
@@ -104,9 +104,9 @@ class Shafts:
         for element in np.flatnonzero(driven & outside):
             self._broken(f"servo {element + 1} was sent past its limits, to {goal_deg[element]:g}°")
         left_deg = np.abs(goal_deg - self._at_deg)
-        self.most_moving = max(self.most_moving, moving := int(np.count_nonzero(left_deg)))
-        if moving > bench.most_moving:
-            self._broken(f"{moving} servos turn at once, on a budget for {bench.most_moving}")
+        self.max_moving = max(self.max_moving, moving := int(np.count_nonzero(left_deg)))
+        if moving > bench.max_moving:
+            self._broken(f"{moving} servos turn at once, on a budget for {bench.max_moving}")
         return now_s + left_deg.max() / bench.speed_deg_per_s
 
 

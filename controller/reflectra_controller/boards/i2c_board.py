@@ -24,7 +24,7 @@ class Chip(Protocol):
     def target(self) -> I2cTarget: ...
 
     def prepare(self) -> None:
-        """Make it ready, moving no cell."""
+        """Set the chip up. No cell moves."""
 
     def write(self, values: Values, changed: list[int]) -> None:
         """Send the `changed` channels, which are in order, of all its wired `values`."""
@@ -67,7 +67,7 @@ def check_addresses(addresses: list[int], possible: range) -> list[int]:
 
 
 class I2cBoard(SelfStaging):
-    """Channels count on from one chip to the next. A chip with no element is left alone."""
+    """Channel numbers continue from one chip to the next. A chip with no element is ignored."""
 
     def __init__(
         self,
@@ -99,7 +99,7 @@ class I2cBoard(SelfStaging):
         self._link.close()
 
     def stage(self, outputs: Reals, halt: threading.Event) -> None:
-        """These chips hold nothing back, so all that can be done ahead is to check them."""
+        """These chips have no staging registers, so this only checks them."""
         self.poll()
 
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
@@ -121,7 +121,7 @@ class I2cBoard(SelfStaging):
         for chip, places in self._places.items():
             try:
                 self._held[chip] = chip.release(list(places))
-            except DeviceError as error:  # the other chips must still let go
+            except DeviceError as error:  # the other chips must still be released
                 faults.append(error)
         if faults:
             raise faults[0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from reflectra_controller.boards.board import Encoder, SelfStaging
 from reflectra_controller.boards.motion.move import Cost, Move, pulses, servo_move
-from reflectra_controller.boards.motion.planner import Planner, drawing_s
+from reflectra_controller.boards.motion.planner import Planner, current_draw_s
 from reflectra_controller.boards.motion.spec import MotionSpec
 from reflectra_controller.boards.servos import join_servos
 from reflectra_controller.boards.spec import Wiring
@@ -23,7 +23,7 @@ from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
 
 SHIFTER_SETTLE_S = 0.001
-_KEPT_MOVES = 64
+_CACHED_MOVES = 64
 _IDLE_STEP_S = 0.01  # No step of idle work starts with less than this left to wait.
 
 IdleWork = Callable[[Reals], Iterator[None]]  # takes the shafts' goal; yields after each short step
@@ -40,12 +40,12 @@ class BoardStatus:
     error: str | None
 
 
-class _Member:
+class _PanelBoard:
     """One board of the panel, and its last known status."""
 
     def __init__(self, wiring: Wiring, link: Transport, sent: Callable[[], None]) -> None:
         self.wiring = wiring
-        # Its name follows a board that returns on another port.
+        # The link's name changes if the board reconnects on another port.
         self.link = CountingLink(link, getattr(wiring.spec, "baud", None), sent)
         try:
             self.board = wiring.spec.board(self.link, wiring)
@@ -54,11 +54,11 @@ class _Member:
         self.status = BoardStatus(
             wiring.name, wiring.spec.driver, link.name, False, None, len(wiring.elements), None
         )
-        self.owes_release = False  # It was away, or failed, when it should have let go.
+        self.release_pending = False  # Set until the board confirms that its outputs are off.
 
     def connect(self, halt: threading.Event) -> None:
         firmware = self.board.connect(halt)
-        if self.owes_release:
+        if self.release_pending:
             self.stop()
         self.status = replace(
             self.status, port=self.link.name, connected=True, firmware=firmware, error=None
@@ -67,12 +67,12 @@ class _Member:
     def stop(self) -> None:
         """A board that holds its outputs may be sent nothing, so a poll is what confirms."""
         try:
-            self.board.stop(release=self.owes_release)
-            self.owes_release = False
+            self.board.stop(release=self.release_pending)
+            self.release_pending = False
             self.board.poll()
         except (DeviceError, Halted):
             raise
-        except Exception as error:  # a driver's own mistake, which must still name its board
+        except Exception as error:  # a bug in a driver; the error must still name its board
             raise DeviceError(f"its driver failed: {error!r}") from error
 
     def close(self, error: str | None = None) -> None:
@@ -103,7 +103,8 @@ class Panel:
         on_moved: Callable[[float], None] | None = None,
     ) -> None:
         self._members = [
-            _Member(wiring, link, self._sent) for wiring, link in zip(wirings, links, strict=True)
+            _PanelBoard(wiring, link, self._sent)
+            for wiring, link in zip(wirings, links, strict=True)
         ]
         self._encoders = [
             (m.board, m.wiring.elements) for m in self._members if isinstance(m.board, Encoder)
@@ -116,11 +117,11 @@ class Panel:
             elements = [wiring.elements for wiring in wirings]
             self.planner = Planner(join_servos(servos, elements), motion)
         self.clock = clock
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._settings: Reals | None = None
         self._shaft_deg: Reals | None = None
         self._unsettled = False
-        self._planned = lru_cache(_KEPT_MOVES)(self._plan)
+        self._planned = lru_cache(_CACHED_MOVES)(self._plan)
         self.cost = Cost()  # of the latest move
         self._on_moved = on_moved
         self._on_sent: Callable[[], object] | None = None  # of the call that holds the lock
@@ -152,12 +153,12 @@ class Panel:
 
     def connect(self, halt: threading.Event) -> None:
         """Connect whichever boards are not connected. Nothing moves."""
-        with self._turn:
+        with self._lock:
             missing = [member for member in self._members if not member.status.connected]
             self._on_each(missing, lambda member: member.connect(halt))
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._settings = None
             for member in self._members:
                 member.close()
@@ -170,7 +171,7 @@ class Panel:
             member.wiring.check(np.asarray(settings, float)[member.wiring.elements])
 
     def prepare(self, settings: Reals, start: Reals | None) -> Move:
-        """Check and plan a move from those shaft angles. The latest plans are remembered."""
+        """Check and plan a move from those shaft angles. The latest plans are cached."""
         if np.shape(settings) != (self._count,):
             self.check(settings)
         place = None if start is None else start.tobytes()
@@ -197,7 +198,7 @@ class Panel:
             DeviceError: A board failed, or is not connected.
             Halted: `halt` was set.
         """
-        with self._turn, self._after_first_write(on_sent):
+        with self._lock, self._after_first_write(on_sent):
             start = self.shaft_deg
             move = self.prepare(settings, start)
             self._require_connected()
@@ -230,25 +231,25 @@ class Panel:
         Raises:
             DeviceError: A connected board did not confirm the stop.
         """
-        with self._turn, self._after_first_write(on_sent):
+        with self._lock, self._after_first_write(on_sent):
             if self.motion.release_on_stop or (self.planner and self._unsettled):
                 self._release()
             else:
-                self._on_each(self._connected(), _Member.stop)
+                self._on_each(self._connected(), _PanelBoard.stop)
 
     def poll(self) -> None:
         """The heartbeat: raise `DeviceError` unless every board is as it was left."""
-        with self._turn:
+        with self._lock:
             self._on_each(self._connected(), lambda member: member.board.poll())
             self._require_connected()
 
     def _release(self) -> None:
         self._settings = None
         for member in self._members:
-            member.owes_release = True
-        self._on_each(self._connected(), _Member.stop)
+            member.release_pending = True
+        self._on_each(self._connected(), _PanelBoard.stop)
 
-    def _connected(self) -> list[_Member]:
+    def _connected(self) -> list[_PanelBoard]:
         return [member for member in self._members if member.status.connected]
 
     def _plan(self, settings: bytes, start: bytes | None) -> Move:
@@ -280,7 +281,7 @@ class Panel:
                 self._wait_until(float(free_s[step.after].max()), halt)
                 self._latch(outputs, halt)
             now_s = self.clock.now_s()
-            free_s[step.cells] = now_s + drawing_s(step.travel_s)
+            free_s[step.cells] = now_s + current_draw_s(step.travel_s)
             arrived_s = max(arrived_s, now_s + float(step.travel_s.max()))
         settled_s = arrived_s + planner.settle_s
         if idle_work and move.shaft_deg is not None:
@@ -317,7 +318,7 @@ class Panel:
         self._settings, self._unsettled = None, True
         self._latch(outputs, halt)
 
-    def _stage(self, members: list[_Member], outputs: Reals, halt: threading.Event) -> None:
+    def _stage(self, members: list[_PanelBoard], outputs: Reals, halt: threading.Event) -> None:
         self._on_each(members, lambda m: m.board.stage(outputs[m.wiring.elements], halt))
 
     def _latch(self, outputs: Reals, halt: threading.Event) -> None:
@@ -331,10 +332,10 @@ class Panel:
             if not status.connected:
                 raise DeviceError(status.error or f"board {status.name} is not connected")
 
-    def _on_each(self, members: list[_Member], action: Callable[[_Member], None]) -> None:
-        """Act on all the boards at once. One that fails is closed, and the others still finish."""
+    def _on_each(self, members: list[_PanelBoard], action: Callable[[_PanelBoard], None]) -> None:
+        """Act on all the boards at once. One that fails is closed, and the other boards finish."""
 
-        def attempt(member: _Member) -> DeviceError | Halted | None:
+        def attempt(member: _PanelBoard) -> DeviceError | Halted | None:
             try:
                 action(member)
             except Halted as halted:

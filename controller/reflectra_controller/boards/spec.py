@@ -40,7 +40,7 @@ class ServoSpec(Schema):
 
     @field_validator("direction")
     @classmethod
-    def _a_sign(cls, direction: int | None) -> int | None:
+    def _check_sign(cls, direction: int | None) -> int | None:
         if direction not in (1, -1, None):
             raise ValueError("must be 1 or -1")
         return direction
@@ -57,7 +57,7 @@ WiringTable = Annotated[
 ]
 
 
-def _as_its_driver(table: object, info: ValidationInfo) -> "BoardSpec":
+def _parse_as_driver(table: object, info: ValidationInfo) -> "BoardSpec":
     if isinstance(table, BoardSpec):
         return table
     if not isinstance(table, dict):
@@ -70,7 +70,7 @@ def _as_its_driver(table: object, info: ValidationInfo) -> "BoardSpec":
 
 
 def _load(point: EntryPoint) -> "type[BoardSpec]":
-    """Another package's driver. Its faults surface only when a bench names it."""
+    """Load another package's driver. This happens only when a bench file names it."""
     try:
         spec = point.load()
         if not (isinstance(spec, type) and issubclass(spec, BoardSpec)) or spec is BoardSpec:
@@ -99,9 +99,23 @@ def board_drivers() -> "dict[str, Callable[[], type[BoardSpec]]]":
 
 
 class BoardSpec(Schema):
-    """The keys that every board has. A driver subclasses this, and `driver` picks the subclass."""
+    """The keys of a `[[boards]]` table, as a pydantic model. `driver` selects a subclass.
 
-    # "module:function" that takes (Wiring, EmulatedCells) and returns the emulated Device.
+    A driver subclasses it, adds its own keys as fields, and defines `capacity`, `link` and `board`.
+
+    Attributes:
+        drives: A class attribute: the cells that the board can drive, out of "servo", "word" and
+            "bias". The default is the first two.
+        emulator: A class attribute: "module:name" of a callable that takes `(wiring, cells)` and
+            returns the emulated board. With None, the driver cannot be emulated.
+        driver: The name of the driver.
+        port: The board's serial port or I2C bus.
+        name: The board's name in messages. The default is its number, from 1.
+        elements: How many elements the board drives. The default is as many as fit.
+        wiring: The channel of each element. The default is to take them in order.
+        servo: The trims that the board's servos share.
+    """
+
     emulator: ClassVar[str | None] = None
     drives: ClassVar[frozenset[Literal["servo", "word", "bias"]]] = frozenset({"servo", "word"})
 
@@ -113,23 +127,44 @@ class BoardSpec(Schema):
     servo: ServoSpec | None = None
 
     def capacity(self, bits: int | None) -> int:
-        """How many channels there are for words of `bits`, or for servos when that is None."""
+        """Count the board's channels.
+
+        Args:
+            bits: The number of bits in a cell's word, or None for servos and varactors.
+
+        Returns:
+            How many such cells the board can drive.
+
+        Raises:
+            InputError: The board cannot drive such cells.
+        """
         raise NotImplementedError
 
     def link(self) -> Transport:
-        """The link to the real board, not yet open."""
+        """Make the link to the real board, such as a `SerialPort`. Do not open it."""
         raise NotImplementedError
 
     def board(self, link: Transport, wiring: "Wiring") -> Board:
-        """The driver, over any link. Raises `InputError` if it cannot serve that wiring."""
+        """Make the driver. Do not open the link or send anything.
+
+        Args:
+            link: The result of `link()`, or a link to the emulated board.
+            wiring: The elements that this board drives, and their channels.
+
+        Returns:
+            The driver, not yet connected.
+
+        Raises:
+            InputError: The board cannot serve this wiring.
+        """
         raise NotImplementedError
 
     def occupies(self) -> set[str]:
-        """What no other board may use."""
+        """The ports or addresses that no other board may use, in words for an error message."""
         return {f"port {self.port}"}
 
     @model_validator(mode="after")
-    def _one_way_to_choose_elements(self) -> "BoardSpec":
+    def _check_element_keys(self) -> "BoardSpec":
         if self.wiring is not None and self.elements is not None:
             raise Fault(("elements",), "the wiring table already says which elements: drop one")
         if self.wiring == []:
@@ -144,34 +179,55 @@ class BoardSpec(Schema):
             return handler(source)
         # A field of this type holds a driver's subclass, and is dumped with all of its keys.
         return core_schema.with_info_plain_validator_function(
-            _as_its_driver, serialization=core_schema.simple_ser_schema("any")
+            _parse_as_driver, serialization=core_schema.simple_ser_schema("any")
         )
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """One board's share of the antenna. It has one of `servos`, `bits` and `bias_v`."""
+    """The n elements that one board drives. Exactly one of `servos`, `bits` and `bias_v` is set.
+
+    Drivers in other packages may rely on `spec`, `elements`, `channels` and `bits`.
+
+    Attributes:
+        name: The board's name in messages.
+        spec: The board's table in the bench file.
+        elements: (n,) indices into the antenna's elements, from 0.
+        channels: (n,) the board's channel for each element, from 0.
+        servos: The trims of the servos, if servos turn the cells.
+        bits: The number of bits in a word, if the cells are phase shifters.
+        bias_v: The lowest and highest bias in volts, if the cells are varactors.
+    """
 
     name: str
     spec: BoardSpec
-    elements: Integers  # (n,) indices into the antenna, from 0
-    channels: Integers  # (n,) the board's channel for each
+    elements: Integers
+    channels: Integers
     servos: Servos | None
     bits: int | None
-    bias_v: BiasRange | None = None  # the lowest and highest voltage at a varactor
+    bias_v: BiasRange | None = None
 
     @property
     def channel_count(self) -> int:
-        """Channels up to the last one in use."""
+        """The number of channels up to and including the last one in use."""
         return int(self.channels.max()) + 1
 
     def check(self, values: Reals) -> None:
-        """Raise `InputError` unless each of this board's elements can take its setting (n,)."""
+        """Check that each of this board's elements can take its setting.
+
+        Args:
+            values: (n,) rotations in degrees, words, or volts.
+
+        Raises:
+            InputError: An element cannot take its setting.
+        """
         possible = np.isfinite(values)
         possible &= self._reaches(np.where(possible, values, 0.0))
         if not possible.all():
             at = int(np.argmin(possible))
-            raise InputError(f"element {self.elements[at] + 1}{self._why_not(at, values[at])}")
+            raise InputError(
+                f"element {self.elements[at] + 1}{self._range_message(at, values[at])}"
+            )
 
     def _reaches(self, values: Reals) -> Flags:
         if self.servos is not None:
@@ -181,7 +237,7 @@ class Wiring:
         whole: Flags = values == np.rint(values)
         return whole & (values >= 0) & (values < 1 << (self.bits or 0))
 
-    def _why_not(self, at: int, value: float) -> str:
+    def _range_message(self, at: int, value: float) -> str:
         if (servos := self.servos) is not None:
             return (
                 f" cannot turn to {value:g}°, nor 180° from it: its shaft is limited to "

@@ -29,7 +29,7 @@ def wire_boards(
 
     With no boards, there are as many of a suitable kind as the cells need, to be emulated.
     """
-    specs = specs or _enough_boards(count, bits, bias_v)
+    specs = specs or _default_boards(count, bits, bias_v)
     kind = "bias" if bias_v else "servo" if bits is None else "word"
     names = [spec.name or str(number) for number, spec in enumerate(specs, 1)]
     _refuse_clashes(specs, names)
@@ -55,7 +55,7 @@ def wire_boards(
     return wirings
 
 
-def _enough_boards(count: int, bits: int | None, bias_v: BiasRange | None) -> list[BoardSpec]:
+def _default_boards(count: int, bits: int | None, bias_v: BiasRange | None) -> list[BoardSpec]:
     keys: dict[str, object] = {}
     if bias_v:
         gain = (bias_v[1] - bias_v[0]) / mcp4728.INTERNAL_FULL_SCALE_V

@@ -49,7 +49,7 @@ def _greet(link: Transport, baud: int) -> None:
 
     link.open()
     try:
-        RequestChannel(link, Timeouts()).greet(threading.Event())
+        RequestChannel(link, Timeouts()).handshake(threading.Event())
     except DeviceError as error:
         raise DeviceError(
             f"the firmware was written and verified, but does not answer at {baud} baud: "

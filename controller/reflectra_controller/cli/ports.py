@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from reflectra_controller.cli.output import JsonFlag, columns, emit
-from reflectra_controller.links.usb_ports import Port, lasting_name, present_ports
+from reflectra_controller.links.usb_ports import Port, present_ports, stable_name
 
 # By vendor and product number. Adapter chips are in many other things too, so these are hints.
 _DRIVERS = {
@@ -29,7 +29,7 @@ def ports(as_json: JsonFlag = False) -> None:
     records = [
         asdict(port)
         | {"vid": _hex(port.vid), "pid": _hex(port.pid)}
-        | {"port": lasting_name(port, found), "driver": _likely_driver(port)}
+        | {"port": stable_name(port, found), "driver": _likely_driver(port)}
         for port in found
     ]
     rows = [("Device", "USB id", "Product", "Socket", "Likely driver", "For the bench file")]

@@ -80,12 +80,12 @@ class EmulatedCells:
         self._words = 1 << (wirings[0].bits or 0)
         self._bias_v = wirings[0].bias_v
 
-        self._dead = _marked("dead", truth.dead, count)
-        self._stuck = _marked("stuck", truth.stuck, count)
-        self._reversed = _marked("reversed", truth.reversed, count)
+        self._dead = _element_mask("dead", truth.dead, count)
+        self._stuck = _element_mask("stuck", truth.stuck, count)
+        self._reversed = _element_mask("reversed", truth.reversed, count)
         self._wire_ends = np.arange(count)
         for pair in truth.swapped:
-            ends = np.flatnonzero(_marked("swapped", pair, count))
+            ends = np.flatnonzero(_element_mask("swapped", pair, count))
             self._wire_ends[ends] = self._wire_ends[ends[::-1]]
 
         rms_deg = truth.offset_rms_deg
@@ -128,7 +128,7 @@ def _in_element_order(wirings: Sequence[Wiring]) -> Servos | None:
     return join_servos(parts, [wiring.elements for wiring in wirings]) if parts else None
 
 
-def _marked(key: str, elements: list[int], count: int) -> Flags:
+def _element_mask(key: str, elements: list[int], count: int) -> Flags:
     if max(elements, default=0) > count:
         raise Fault(("emulator", key), f"there is no element {max(elements)}, only {count}")
     return np.isin(np.arange(1, count + 1), elements)

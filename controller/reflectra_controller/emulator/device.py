@@ -1,4 +1,4 @@
-"""What every emulated device looks like from its wire."""
+"""The interface of every emulated device: bytes in and bytes out."""
 
 from typing import Protocol
 
@@ -13,4 +13,4 @@ class Device(Protocol):
         """Take bytes from the host, cut anywhere."""
 
     def transmit(self) -> bytes:
-        """Hand over the bytes that are ready to leave by now."""
+        """Return the bytes that are ready to be sent."""

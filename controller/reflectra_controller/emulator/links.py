@@ -72,12 +72,12 @@ class PseudoTerminal:
 
         self._device = device
         # Holding the host's end open keeps ours readable between one host and the next.
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        self.path = os.ttyname(self._theirs)
-        os.set_blocking(self._ours, False)
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        self.path = os.ttyname(self._slave)
+        os.set_blocking(self._master, False)
         # A pty has no DTR line. Packet mode shows the flush with which a host opens a port.
-        fcntl.ioctl(self._ours, termios.TIOCPKT, struct.pack("i", 1))
+        fcntl.ioctl(self._master, termios.TIOCPKT, struct.pack("i", 1))
         self._flushed: int = termios.TIOCPKT_FLUSHREAD
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name=self.path, daemon=True)
@@ -88,15 +88,15 @@ class PseudoTerminal:
             return
         self._closing.set()
         self._thread.join()
-        os.close(self._ours)
-        os.close(self._theirs)
+        os.close(self._master)
+        os.close(self._slave)
 
     def _serve(self) -> None:
         outgoing = b""
         while not self._closing.is_set():
-            if select.select([self._ours], [], [], 5 * _POLL_S)[0]:
+            if select.select([self._master], [], [], 5 * _POLL_S)[0]:
                 with suppress(BlockingIOError):
-                    packet = os.read(self._ours, 4096)
+                    packet = os.read(self._master, 4096)
                     if packet[0] & self._flushed:
                         outgoing = b""
                         self._device.opened()
@@ -104,4 +104,4 @@ class PseudoTerminal:
                         self._device.receive(packet[1:])
             if outgoing := outgoing + self._device.transmit():
                 with suppress(BlockingIOError):
-                    outgoing = outgoing[os.write(self._ours, outgoing) :]
+                    outgoing = outgoing[os.write(self._master, outgoing) :]

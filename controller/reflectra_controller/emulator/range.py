@@ -21,7 +21,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.design import DesignSpec
 
-_MOST_DRIFT_DB = 20.0
+_MAX_DRIFT_DB = 20.0
 _RETRACE_S = 0.002
 
 
@@ -55,7 +55,7 @@ class EmulatedRange:
         self._random = np.random.default_rng([truth.seed, 1])
 
     def turntable(self, prompts: Prompts) -> Turntable:
-        """The real driver, at work on the emulated table."""
+        """The real driver, connected to the emulated table."""
         table = self.rotator
         if isinstance(table, EmulatedOperator):
             table.attend(prompts)
@@ -80,7 +80,7 @@ class EmulatedRange:
 
     def _drift(self) -> complex:
         minutes = self._working_s / 60
-        gain_db = min(max(self._truth.drift_db_per_min * minutes, -_MOST_DRIFT_DB), _MOST_DRIFT_DB)
+        gain_db = min(max(self._truth.drift_db_per_min * minutes, -_MAX_DRIFT_DB), _MAX_DRIFT_DB)
         return cmath.rect(
             10 ** (gain_db / 20), math.radians(self._truth.drift_deg_per_min * minutes)
         )

@@ -12,7 +12,7 @@ Zero = Annotated[list[Annotated[float, Field(ge=-90, le=90)]], Field(min_length=
 
 
 class EmulatorSpec(ArrayTruthSpec):
-    """What the emulated bench is really like. A bench of real boards takes no notice of it."""
+    """The true properties of the emulated bench. A bench of real boards ignores them."""
 
     speed: float = Field(default=1.0, ge=0.01, le=1e6)
     noise_db: Level = -50.0

@@ -8,12 +8,12 @@ import numpy as np
 
 from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.instruments.spec import AnalyserSpec
-from reflectra_controller.instruments.text_link import MOST_STALE_LINES, TextLink, retry_once
+from reflectra_controller.instruments.text_link import MAX_STALE_LINES, TextLink, retry_once
 from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Complexes, Reals
 
 _SAME_HZ = 1.0  # frequencies are sent in whole hertz
-_MOST_POINTS = 101  # what the smallest analyser takes in one sweep
+_MAX_POINTS = 101  # what the smallest analyser takes in one sweep
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def even_spans(frequencies_hz: Reals) -> list[Span]:
     rest = frequencies_hz
     while len(rest):
         points = min(2, len(rest))
-        while points < min(len(rest), _MOST_POINTS) and _is_even(rest[: points + 1]):
+        while points < min(len(rest), _MAX_POINTS) and _is_even(rest[: points + 1]):
             points += 1
         spans.append(Span(float(rest[0]), float(rest[points - 1]), points))
         rest = rest[points:]
@@ -47,21 +47,21 @@ class Analyser(ABC):
     """A `Receiver`. The analyser is held, and sweeps once for each reading."""
 
     has_phase = True
-    _overhead_s = 0.005  # a guess at what the dialogue around a sweep takes
+    _overhead_s = 0.005  # an estimate for the commands around a sweep
 
-    def __init__(self, spec: AnalyserSpec, lines: TextLink) -> None:
+    def __init__(self, spec: AnalyserSpec, link: TextLink) -> None:
         self._spec = spec
-        self._lines = lines
+        self._link = link
         self.channels = len(spec.parameters)
         self.identity = ""
 
     def connect(self) -> None:
-        with self._lines.exchange():
-            self._lines.open()
+        with self._link.closed_on_error():
+            self._link.open()
             self._prepare(threading.Event())
 
     def close(self) -> None:
-        self._lines.close()
+        self._link.close()
 
     def sweep_s(self, frequency_count: int) -> float:
         return self._overhead_s + frequency_count / self._spec.bandwidth_hz
@@ -81,39 +81,39 @@ class Analyser(ABC):
 
     def _read_spans(self, spans: list[Span], halt: threading.Event) -> Complexes:
         check_halt(halt)
-        with self._lines.exchange():
-            if not self._lines.is_open:
-                self._lines.open()
+        with self._link.closed_on_error():
+            if not self._link.is_open:
+                self._link.open()
                 self._prepare(halt)
             values = np.concatenate([self._sweep(span, halt) for span in spans], axis=1)
-            check_reading(values, self._lines.title)  # here, so that it gets a second try
+            check_reading(values, self._link.title)  # here, so that it gets a second try
             return values
 
     def _identify(self, halt: threading.Event) -> str:
-        """Skip what a SCPI analyser still owed an earlier connection, up to its name."""
+        """Ask a SCPI analyser's name, skipping replies left from an earlier connection."""
         reply = self._ask("*IDN?", halt)
-        for _ in range(MOST_STALE_LINES):
-            # IEEE 488.2: maker, model, serial number, firmware. No other reply looks so.
+        for _ in range(MAX_STALE_LINES):
+            # IEEE 488.2: maker, model, serial number, firmware. No other reply has this form.
             if reply[:1].isalpha() and reply.count(",") >= 3:
-                self._lines.identity = reply
+                self._link.identity = reply
                 return reply
-            reply = self._lines.receive(self._spec.timeout_s, halt)
-        raise self._lines.nonsense(reply)
+            reply = self._link.receive(self._spec.timeout_s, halt)
+        raise self._link.bad_reply(reply)
 
     def _require_span(self, asked: Span, taken: Span, precision: float) -> None:
         """Analysers clamp a frequency to their range, and not all of them say so."""
         if not np.allclose(astuple(taken), astuple(asked), rtol=precision, atol=0.5):
             raise DeviceError(
-                f"{self._lines.title} was asked for {_describe(asked)} but took "
+                f"{self._link.title} was asked for {_describe(asked)} but took "
                 f"{_describe(taken)}: check its frequency range"
             )
 
     def _number(self, query: str, halt: threading.Event) -> float:
-        return self._lines.numbers(self._ask(query, halt), 1)[0]
+        return self._link.numbers(self._ask(query, halt), 1)[0]
 
     def _ask(self, query: str, halt: threading.Event) -> str:
-        self._lines.send(query)
-        return self._lines.receive(self._spec.timeout_s, halt)
+        self._link.send(query)
+        return self._link.receive(self._spec.timeout_s, halt)
 
 
 def _describe(span: Span) -> str:

@@ -24,7 +24,11 @@ class InstrumentDrivers(Mapping[str, type[Spec]], Generic[Spec]):
 
     def __init__(self, package: ModuleType, listed_first: list[str]) -> None:
         self._package = package
-        self._names = list(dict.fromkeys([*listed_first, *driver_modules(package)]))
+        self._listed_first = listed_first
+
+    @property
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys([*self._listed_first, *driver_modules(self._package)]))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -45,7 +49,7 @@ class InstrumentDrivers(Mapping[str, type[Spec]], Generic[Spec]):
         if "driver" not in table:
             raise Fault("driver", f"this key is required; choose from {', '.join(self)}")
         name = table["driver"]
-        if not isinstance(name, str) or name not in self:
+        if not isinstance(name, str) or name not in self._names:
             raise Fault("driver", f"unknown driver {name!r:.40}; {suggest(str(name), self)}")
         return self[name].model_validate(table, context=info.context)
 

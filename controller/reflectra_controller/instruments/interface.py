@@ -1,4 +1,4 @@
-"""What a bench asks of its instruments, whatever their make."""
+"""The interfaces that every receiver and every turntable implements."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -10,17 +10,21 @@ Direction = tuple[float, float]  # θ and φ in degrees
 
 
 class Instrument(Protocol):
-    """Fails with `DeviceError`. After a failure, the next call connects again by itself."""
+    """A receiver or a turntable. After a `DeviceError`, its next call connects again."""
 
     @property
     def identity(self) -> str:
-        """What the instrument calls itself. Empty until it has been reached."""
+        """The name that the instrument reports. Empty until it has answered."""
 
     def connect(self) -> None:
-        """Reach the instrument and make it ready. Nothing moves."""
+        """Open the link and set the instrument up. Nothing moves.
+
+        Raises:
+            DeviceError: The instrument cannot be reached, or does not suit the driver.
+        """
 
     def close(self) -> None:
-        """Release the link. Never fails."""
+        """Close the link. It must never fail."""
 
 
 class Receiver(Instrument, Protocol):
@@ -30,7 +34,7 @@ class Receiver(Instrument, Protocol):
     def has_phase(self) -> bool:
         """False for a power meter, whose readings are magnitudes.
 
-        A user's own instrument may turn out to be one, so ask again after a reading.
+        For a user's function or command it can become False at the first reading.
         """
 
     @property
@@ -38,17 +42,44 @@ class Receiver(Instrument, Protocol):
         """1, or 2 when it also reads the cross-polar field."""
 
     def sweep_s(self, frequency_count: int) -> float:
-        """About how long a reading takes, in bench time. Pure, and needs no connection."""
+        """Estimate how long a reading takes. It needs no connection and changes nothing.
+
+        Args:
+            frequency_count: The number of frequencies in the reading.
+
+        Returns:
+            The duration, in seconds of bench time.
+        """
 
     def read(self, frequencies_hz: Reals, halt: threading.Event) -> Complexes:
-        """(C, F), co-polar first, swept after this call began. `halt` raises `Halted`."""
+        """Take one reading, using only samples taken after this call began.
+
+        Args:
+            frequencies_hz: (F,) frequencies in hertz, in any order.
+            halt: Ends the call when it is set.
+
+        Returns:
+            (channels, F) complex field ratios, co-polar first. 20·log10 of a magnitude is in dB.
+
+        Raises:
+            DeviceError: The instrument failed, or cannot measure at a frequency.
+            Halted: `halt` was set.
+        """
 
 
 class Turntable(Instrument, Protocol):
     """Turns the antenna, so that the probe lies in a chosen direction of the antenna's frame."""
 
     def check(self, theta_deg: float, phi_deg: float) -> None:
-        """Raise `InputError` if that direction is out of reach. Pure: any thread may call it."""
+        """Check that a direction is within reach. Nothing moves, and any thread may call it.
+
+        Args:
+            theta_deg: θ of the direction, in degrees.
+            phi_deg: φ of the direction, in degrees.
+
+        Raises:
+            InputError: The direction is out of reach.
+        """
 
     def check_path(self, directions: Iterable[Sequence[float]]) -> None:
         """Check a run's directions. It may ask the table for its model. Any thread may call it.
@@ -64,8 +95,8 @@ class Turntable(Instrument, Protocol):
         """Check the move from where the table stands now. Nothing moves.
 
         Args:
-            theta_deg: θ of the direction to turn to.
-            phi_deg: φ of that direction.
+            theta_deg: θ of the direction to turn to, in degrees.
+            phi_deg: φ of that direction, in degrees.
             halt: Ends the wait for the table's reply.
 
         Raises:
@@ -73,10 +104,34 @@ class Turntable(Instrument, Protocol):
         """
 
     def travel_s(self, start: Direction | None, end: Direction) -> float:
-        """About how long `point` takes, in bench time. Pure. None is an unknown start."""
+        """Estimate how long `point` takes. It needs no connection and changes nothing.
+
+        Args:
+            start: θ and φ in degrees before the move, or None if they are unknown.
+            end: θ and φ in degrees after the move.
+
+        Returns:
+            The duration, in seconds of bench time.
+        """
 
     def point(self, theta_deg: float, phi_deg: float, halt: threading.Event) -> None:
-        """Return once the table is there and steady. `halt` stops it and raises `Halted`."""
+        """Turn to a direction, and return once the table has arrived and settled.
+
+        Args:
+            theta_deg: θ of the direction, in degrees.
+            phi_deg: φ of the direction, in degrees.
+            halt: Stops the table when it is set.
+
+        Raises:
+            InputError: The direction is out of reach. Nothing moved.
+            Refused: The table would go the long way round. Nothing moved.
+            DeviceError: The table failed, or did not arrive.
+            Halted: `halt` was set.
+        """
 
     def stop(self) -> None:
-        """End all motion."""
+        """Stop the table. It may be called while another thread is in `point`.
+
+        Raises:
+            DeviceError: The table did not confirm the stop.
+        """

@@ -26,8 +26,8 @@ class MotorTurntable(MountedTurntable):
     """A table that turns to an absolute angle, and reports where it is.
 
     Every direction is within 90° of `zero_deg`. `limits_deg` or the table's controller may add a
-    full turn to some of those angles. Two angles are then on different laps, and the shaft goes
-    from one to the other round the back, which winds up the cables.
+    full turn to some of those angles. Two angles are then in different revolutions, and the shaft
+    goes round the back between them, which winds up the cables.
     """
 
     def __init__(self, spec: MotorSpec, clock: Clock) -> None:
@@ -44,9 +44,13 @@ class MotorTurntable(MountedTurntable):
             shaft: Shaft = float
             with suppress(DeviceError):  # the run reports a table that does not answer
                 shaft = self._shaft(axis, threading.Event(), fresh=True)
-            laps = {self._lap(axis, shaft(angle)): shaft(angle) for angle in reversed(angles)}
-            if len(laps) > 1:
-                raise InputError(self._long_way(axis, min(laps.values()), max(laps.values())))
+            revolutions = {
+                self._revolution(axis, shaft(angle)): shaft(angle) for angle in reversed(angles)
+            }
+            if len(revolutions) > 1:
+                raise InputError(
+                    self._long_way(axis, min(revolutions.values()), max(revolutions.values()))
+                )
 
     def check_turn(self, theta_deg: float, phi_deg: float, halt: threading.Event) -> None:
         self._check_turn(axis_angles(self._spec, theta_deg, phi_deg), halt)
@@ -63,14 +67,21 @@ class MotorTurntable(MountedTurntable):
         for axis, spec in enumerate(self._axes):
             shaft = self._shaft(axis, halt)
             angles = (*self._reach[axis], target[axis])
-            if len({self._lap(axis, shaft(angle)) for angle in angles}) < 2:
+            if len({self._revolution(axis, shaft(angle)) for angle in angles}) < 2:
                 continue  # a long move can then only bring the table in from outside its range
             if (position := self._locate(halt)) is None:
                 return
             start, end = shaft(position[axis]), shaft(target[axis])
-            start_lap, end_lap = self._lap(axis, start), self._lap(axis, end)
-            in_front = abs(start - 360 * start_lap - spec.zero_deg) <= 90 + self._spec.tolerance_deg
-            if start_lap != end_lap and (in_front or (end_lap and abs(end - start) > 180)):
+            start_revolution, end_revolution = (
+                self._revolution(axis, start),
+                self._revolution(axis, end),
+            )
+            in_front = (
+                abs(start - 360 * start_revolution - spec.zero_deg) <= 90 + self._spec.tolerance_deg
+            )
+            if start_revolution != end_revolution and (
+                in_front or (end_revolution and abs(end - start) > 180)
+            ):
                 raise Refused(self._long_way(axis, start, end))
 
     @cached_property
@@ -80,7 +91,7 @@ class MotorTurntable(MountedTurntable):
         angles = ([within_limits(axis, axis.zero_deg + t) for t in turns] for axis in self._axes)
         return [[angle for angle in each if angle is not None] for each in angles]
 
-    def _lap(self, axis: int, shaft_deg: float) -> int:
+    def _revolution(self, axis: int, shaft_deg: float) -> int:
         return round((shaft_deg - self._axes[axis].zero_deg) / 360)
 
     def _long_way(self, axis: int, start_deg: float, end_deg: float) -> str:

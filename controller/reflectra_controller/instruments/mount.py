@@ -69,7 +69,7 @@ class MountedTurntable(ABC):
         """Return once the table is there and has settled."""
 
     def _is_at(self, target: Position, halt: threading.Event) -> bool:
-        """Whether it is still where it last settled. One that cannot tell is trusted."""
+        """Whether the table is still where it last settled. True if it reports no position."""
         return True
 
 
@@ -90,10 +90,10 @@ def axis_angles(spec: TurntableSpec, theta_deg: float, phi_deg: float) -> Positi
             f"{direction} is out of reach: the turntable has one axis, "
             f"so it can only cut at phi {spec.cut_phi_deg:g}°"
         )
-    azimuth = _counted(spec.azimuth, "azimuth", math.atan2(u, math.hypot(v, w)), direction)
+    azimuth = _axis_angle(spec.azimuth, "azimuth", math.atan2(u, math.hypot(v, w)), direction)
     if spec.axes == 1:
         return azimuth, spec.elevation.zero_deg
-    return azimuth, _counted(spec.elevation, "elevation", math.atan2(-v, w), direction)
+    return azimuth, _axis_angle(spec.elevation, "elevation", math.atan2(-v, w), direction)
 
 
 def within_limits(axis: AxisSpec, angle_deg: float) -> float | None:
@@ -113,7 +113,7 @@ def within_limits(axis: AxisSpec, angle_deg: float) -> float | None:
     return None
 
 
-def _counted(axis: AxisSpec, name: str, turn_rad: float, direction: str) -> float:
+def _axis_angle(axis: AxisSpec, name: str, turn_rad: float, direction: str) -> float:
     angle = round(axis.zero_deg + axis.sign * math.degrees(turn_rad), _DECIMALS) + 0.0
     if (same := within_limits(axis, angle)) is not None:
         return same

@@ -66,35 +66,33 @@ class ScpiAnalyser(Analyser):
             *self._single_sweeps,
             "FORM ASC",  # so no reply is a binary block
         ):
-            self._lines.send(command)
+            self._link.send(command)
         self._check_errors(halt)
 
     def _sweep(self, span: Span, halt: threading.Event) -> Complexes:
         self._tune(span, halt)
         sweep_s = self._number("SENS1:SWE:TIME?", halt)
-        self._lines.send(self._dialect.trigger)
-        self._lines.send("*OPC?")
+        self._link.send(self._dialect.trigger)
+        self._link.send("*OPC?")
         # A corrected reading sweeps from each of its ports, and the stated time is for one.
-        reply = self._lines.receive(self._spec.timeout_s + (1 + self.channels) * sweep_s, halt)
-        if self._lines.numbers(reply, 1) != [1]:
-            raise self._lines.nonsense(reply)
+        reply = self._link.receive(self._spec.timeout_s + (1 + self.channels) * sweep_s, halt)
+        if self._link.numbers(reply, 1) != [1]:
+            raise self._link.bad_reply(reply)
         self._require_measurements(halt)
         traces = []
         for name in self._measurements:
-            self._lines.send(f"CALC1:PAR:SEL '{name}'")
-            traces.append(
-                self._lines.numbers(self._ask("CALC1:DATA? SDATA", halt), 2 * span.points)
-            )
+            self._link.send(f"CALC1:PAR:SEL '{name}'")
+            traces.append(self._link.numbers(self._ask("CALC1:DATA? SDATA", halt), 2 * span.points))
         self._check_errors(halt)
         return np.array(traces).view(np.complex128)
 
     def _tune(self, span: Span, halt: threading.Event) -> None:
         """Set up every sweep, since the front panel can change the settings in between."""
         for command in self._single_sweeps:
-            self._lines.send(command)
-        self._lines.send(f"SENS1:SWE:POIN {span.points}")
-        self._lines.send(f"SENS1:FREQ:STAR {span.start_hz:.0f}")
-        self._lines.send(f"SENS1:FREQ:STOP {span.stop_hz:.0f}")
+            self._link.send(command)
+        self._link.send(f"SENS1:SWE:POIN {span.points}")
+        self._link.send(f"SENS1:FREQ:STAR {span.start_hz:.0f}")
+        self._link.send(f"SENS1:FREQ:STOP {span.stop_hz:.0f}")
         start_hz, stop_hz, points = (
             self._number(f"SENS1:{key}?", halt) for key in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN")
         )
@@ -109,7 +107,7 @@ class ScpiAnalyser(Analyser):
             # With many ports, S21 may be written S2_1 or S0201.
             if not re.fullmatch(f"S0?{parameter[1]}[_0]?{parameter[2]}", found):
                 raise DeviceError(
-                    f"{self._lines.title} measures {found[:20]} as '{name}', not {parameter}: "
+                    f"{self._link.title} measures {found[:20]} as '{name}', not {parameter}: "
                     "leave that measurement alone"
                 )
 
@@ -117,6 +115,6 @@ class ScpiAnalyser(Analyser):
         reply = self._ask("SYST:ERR?", halt)
         code, comma, _ = reply.partition(",")
         if not comma:
-            raise self._lines.nonsense(reply)
-        if self._lines.numbers(code, 1) != [0]:
-            raise DeviceError(f"{self._lines.title} ({self.identity[:80]}) reports {reply[:200]}")
+            raise self._link.bad_reply(reply)
+        if self._link.numbers(code, 1) != [0]:
+            raise DeviceError(f"{self._link.title} ({self.identity[:80]}) reports {reply[:200]}")

@@ -78,15 +78,15 @@ class UserSolver:
 
 
 def prepare(**keys: Any) -> Callable[[tuple[list[float], float]], Fields]:
-    """A worker's side. A job is a state's settings and a frequency."""
-    with _plainly():
+    """Make the solver in a worker process. A job is a state's settings and a frequency."""
+    with _as_input_error():
         solver = UserSolver(**keys)
-    return _plainly()(lambda job: solver.solve(*job))
+    return _as_input_error()(lambda job: solver.solve(*job))
 
 
 @contextmanager
-def _plainly() -> Iterator[None]:
-    """A fault of the user's solver is told in its own words, as bad input is."""
+def _as_input_error() -> Iterator[None]:
+    """Report a failure of the user's solver as bad input, with the same message."""
     try:
         yield
     except BenchError as error:

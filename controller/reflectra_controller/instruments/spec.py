@@ -16,7 +16,7 @@ Parameter = Annotated[str, Field(pattern=r"^S[1-4][1-4]$")]
 
 
 class InstrumentSpec(Schema):
-    """A driver subclasses this, and `driver` picks the subclass."""
+    """The keys of an instrument. A driver subclasses this, and `driver` selects the subclass."""
 
     emulator: ClassVar[str]  # "module:class" of the device that speaks the driver's protocol
 
@@ -28,14 +28,20 @@ class InstrumentSpec(Schema):
 
 
 class ReceiverSpec(InstrumentSpec):
+    """The keys that every receiver has. With `phase = false`, only magnitudes are kept."""
+
     phase: bool = True
 
     def receiver(self, link: Transport | None = None) -> Receiver:
-        """The driver, over `link` in place of its own."""
+        """Make the driver, not yet connected.
+
+        Args:
+            link: Replaces the result of `link()`, as on an emulated bench.
+        """
         raise NotImplementedError
 
     def emulated(self) -> "AnalyserSpec":
-        """The analyser that an emulated bench has in its place."""
+        """The analyser that replaces this receiver on an emulated bench."""
         raise NotImplementedError
 
 
@@ -91,11 +97,17 @@ class TurntableSpec(InstrumentSpec):
     settle_s: Annotated[float, Field(ge=0, le=60)] = 0.2
 
     def turntable(self, clock: Clock, prompts: Prompts, link: Transport | None = None) -> Turntable:
-        """The driver, over `link` in place of its own."""
+        """Make the driver, not yet connected.
+
+        Args:
+            clock: Times travel and settling.
+            prompts: Passes requests to the operator, for a table that is turned by hand.
+            link: Replaces the result of `link()`, as on an emulated bench.
+        """
         raise NotImplementedError
 
     def emulated(self) -> "TurntableSpec":
-        """The table that an emulated bench has in its place."""
+        """The turntable that replaces this one on an emulated bench."""
         return self
 
 

@@ -11,19 +11,19 @@ from reflectra_controller.links.transport import Transport
 
 T = TypeVar("T")
 
-MOST_STALE_LINES = 8
+MAX_STALE_LINES = 8
 
-_LONGEST_LINE = 1 << 20
-_QUOTED = 60  # characters of a reply that a message shows
+_MAX_LINE_BYTES = 1 << 20
+_QUOTED_CHARACTERS = 60  # characters of a reply that a message shows
 _HALT_CHECK_S = 0.02
 
 
 class BadReply(DeviceError):
-    """A reply was late or unsound, over a link that still works."""
+    """A reply was late or malformed, over a link that still works."""
 
 
 class NoReply(BadReply):
-    """Nothing at all came back."""
+    """No byte arrived before the deadline."""
 
 
 class TextLink:
@@ -38,12 +38,12 @@ class TextLink:
         self._command = ""
         self.title = f"the {role} at {transport.name}"
         self.is_open = False
-        self.identity = ""  # what the instrument has called itself on this link, for messages
-        self.heard = b""  # the start of what has come since the last command
+        self.identity = ""  # the name that the instrument reported on this link, for messages
+        self.received = b""  # the start of what has come since the last command
 
     def open(self) -> None:
         self.close()
-        self.heard = b""
+        self.received = b""
         self._transport.open()
         self.is_open = True
 
@@ -54,8 +54,8 @@ class TextLink:
         self._transport.close()
 
     @contextmanager
-    def exchange(self) -> Iterator[None]:
-        """Close the link if the block is cut short: a late reply would answer the next query."""
+    def closed_on_error(self) -> Iterator[None]:
+        """Close the link after a failure or a halt: a late reply would answer the next query."""
         try:
             yield
         except (DeviceError, Halted):
@@ -67,31 +67,31 @@ class TextLink:
 
     def write(self, data: bytes) -> None:
         self._command = data.decode("ascii", "backslashreplace").strip()
-        self.heard = b""
+        self.received = b""
         self._transport.write(data)
 
     def receive(self, timeout_s: float, halt: threading.Event) -> str:
-        """The next reply that is not blank. The deadline is for all of it, however it trickles."""
+        """The next reply that is not blank. The timeout applies to the whole reply."""
         deadline = time.monotonic() + timeout_s
         late = False
         while not (reply := self._take()):
-            if len(self._buffer) > _LONGEST_LINE:
-                flood, self._buffer = self._buffer, b""
-                raise self.nonsense(flood.decode("ascii", "replace"))
+            if len(self._buffer) > _MAX_LINE_BYTES:
+                excess, self._buffer = self._buffer, b""
+                raise self.bad_reply(excess.decode("ascii", "replace"))
             if late:
-                raise self._overdue(timeout_s)
+                raise self._timeout_error(timeout_s)
             late = time.monotonic() > deadline
             data = self._transport.read(_HALT_CHECK_S)
             self._buffer += data
-            self.heard = (self.heard + data).lstrip()[:_QUOTED]
+            self.received = (self.received + data).lstrip()[:_QUOTED_CHARACTERS]
             if halt.is_set() and self._reply_end not in self._buffer:
                 raise Halted(STOPPED)
         return reply
 
-    def _overdue(self, timeout_s: float) -> BadReply:
+    def _timeout_error(self, timeout_s: float) -> BadReply:
         missed = f"{self.title} did not answer {self._command} within {timeout_s:.3g} s"
-        if heard := self.heard.decode("ascii", "replace").strip():
-            return BadReply(f"{missed}, but sent {heard!r}: {self._check_driver()}")
+        if received := self.received.decode("ascii", "replace").strip():
+            return BadReply(f"{missed}, but sent {received!r}: {self._check_driver()}")
         if self.identity:
             return NoReply(f"{missed}: {self._check_driver()}, and that it is still connected")
         return NoReply(f"{missed}: check its cable, and that no other program holds it")
@@ -107,25 +107,25 @@ class TextLink:
         return ""
 
     def numbers(self, reply: str, count: int, separator: str | None = ",") -> list[float]:
-        """Exactly `count` numbers from a reply. With no `separator`, spaces part them."""
+        """Exactly `count` numbers from a reply. With no `separator`, spaces separate them."""
         try:
             values = [float(field) for field in reply.split(separator)]
         except ValueError:
-            raise self.nonsense(reply) from None
+            raise self.bad_reply(reply) from None
         # SCPI writes infinity as 9.9e37 and NaN as 9.91e37.
         if len(values) != count or not all(abs(value) < 9e37 for value in values):
-            raise self.nonsense(reply)
+            raise self.bad_reply(reply)
         return values
 
-    def nonsense(self, reply: str) -> BadReply:
+    def bad_reply(self, reply: str) -> BadReply:
         return BadReply(
-            f"{self.title} answered {self._command} with {reply[:_QUOTED]!r}: "
+            f"{self.title} answered {self._command} with {reply[:_QUOTED_CHARACTERS]!r}: "
             f"{self._check_driver()}"
         )
 
 
 def retry_once(attempt: Callable[[], T]) -> T:
-    """Try something that is safe to repeat once more, so one lost reply does not end a run."""
+    """Repeat `attempt` once after a `DeviceError`, so that one lost reply does not end a run."""
     try:
         return attempt()
     except DeviceError:

@@ -65,7 +65,7 @@ class FunctionCall:
         return self._run(lambda: self._load()(*arguments.values()), halt)
 
     def _run(self, work: Callable[[], object], halt: threading.Event) -> object:
-        if self._running:  # Python cannot end a call, so an abandoned one is waited out
+        if self._running:  # Python cannot end a call, so wait for an abandoned one to return
             _await(self._running, f"an earlier call of {self.name}", self._timeout_s, halt)
         self._running = in_background(work)
         _await(self._running, self.name, self._timeout_s, halt)
@@ -88,7 +88,7 @@ class FunctionCall:
 
 def _module_of(file: Path) -> ModuleType:
     """Run once, so that a receiver and a turntable in one file share what it opened."""
-    name = f"reflectra_own_{zlib.crc32(bytes(file.resolve())):08x}"
+    name = f"reflectra_user_{zlib.crc32(bytes(file.resolve())):08x}"
     if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(name, file)
         assert spec and spec.loader

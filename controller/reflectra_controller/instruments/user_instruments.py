@@ -29,7 +29,7 @@ from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.schema import Fault, Schema
 
-_GUESS_S = 0.1  # for one call, until one has been timed
+_DEFAULT_CALL_S = 0.1  # the estimate for a call, until a call has been timed
 
 
 class UserReceiver:
@@ -37,7 +37,7 @@ class UserReceiver:
 
     def __init__(self, call: UserCall, channels: int) -> None:
         self._call = call
-        self._call_s = _GUESS_S
+        self._call_s = _DEFAULT_CALL_S
         self._gives_phase: bool | None = None
         self.channels = channels
         self.identity = ""
@@ -105,21 +105,21 @@ class UserTurntable(MountedTurntable):
         self, spec: TurntableSpec, move: UserCall, stop: UserCall | None, clock: Clock
     ) -> None:
         super().__init__(spec, clock)
-        self._turn = move
-        self._stop = stop
+        self._move_call = move
+        self._stop_call = stop
 
     def connect(self) -> None:
-        self._turn.find()
-        if self._stop:
-            self._stop.find()
-        self.identity = self._turn.name
+        self._move_call.find()
+        if self._stop_call:
+            self._stop_call.find()
+        self.identity = self._move_call.name
 
     def stop(self) -> None:
-        if self._stop:
-            self._stop({}, threading.Event())
+        if self._stop_call:
+            self._stop_call({}, threading.Event())
 
     def _move(self, target: Position, halt: threading.Event) -> None:
-        self._turn({"azimuth_deg": target[0], "elevation_deg": target[1]}, halt)
+        self._move_call({"azimuth_deg": target[0], "elevation_deg": target[1]}, halt)
         self._clock.wait(self._mount.settle_s, halt)
 
 
@@ -164,7 +164,7 @@ class UserReceiverSpec(_UserCodeSpec, ReceiverSpec):
 
 
 class _UncheckedRotctld(Rotctld):
-    """Turns the emulated table in place of the user's own code, which chooses the way round."""
+    """Replaces the user's code on an emulated bench. Like that code, it may turn either way."""
 
     def check_path(self, directions: Iterable[Sequence[float]]) -> None:
         MountedTurntable.check_path(self, directions)

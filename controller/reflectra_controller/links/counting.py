@@ -1,4 +1,4 @@
-"""A link that counts its bytes, and says when a request has gone out."""
+"""A link that counts its bytes, and reports each write."""
 
 from collections.abc import Callable
 
@@ -44,6 +44,6 @@ class CountingLink:
 
 
 def count_retry(link: Transport, attempt: int) -> None:
-    """A driver says which try at a request this is, from 0."""
+    """Count a retry on the link, unless `attempt` is 0, which is the first try."""
     if attempt and isinstance(link, CountingLink):
         link.retries += 1

@@ -1,4 +1,4 @@
-"""I2C transfers over a byte link, so that a driver meets a real bus and an emulated one alike.
+"""I2C transfers over a byte link, so that one driver serves a real bus and an emulated bus.
 
 A request is HEADER and the bytes to write. Its reply is an `I2cStatus`, then any bytes read.
 """
@@ -34,7 +34,7 @@ class I2cTarget:
             raise self.fault("did not acknowledge: check its address, its supply, SDA and SCL")
         if reply[0] != I2cStatus.DONE:
             raise self.fault(
-                "cannot be reached, for the bus is stuck: check SDA, SCL and their pull-ups, "
+                "cannot be reached, because the bus is stuck: check SDA, SCL and their pull-ups, "
                 "then switch the chips off and on"
             )
         while len(reply) <= count:
@@ -47,4 +47,4 @@ class I2cTarget:
     def _receive(self) -> bytes:
         if data := self._link.read(_REPLY_S):
             return data
-        raise self.fault("cannot be reached, for the I2C adapter is silent: check its cable")
+        raise self.fault("cannot be reached, because the I2C adapter is silent: check its cable")

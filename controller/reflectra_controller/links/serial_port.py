@@ -30,13 +30,17 @@ logger = logging.getLogger(__name__)
 
 
 class SerialPort:
-    """`name` is a path, a symbolic link to one, or `usb:SERIAL`.
+    """A serial port as a `Transport`: 8 data bits, no parity, 1 stop bit, and exclusive use.
 
-    Once a USB device has answered, only that device is opened, whatever it is called by then.
+    Once a USB device has answered, only that device is opened again, even under another name.
+
+    Args:
+        name: A path such as `/dev/ttyACM0` or `COM3`, a symbolic link to one, or `usb:SERIAL`.
+        baud: The rate in bits per second.
     """
 
     def __init__(self, name: str, baud: int) -> None:
-        self._given = self._name = name
+        self._configured_name = self._name = name
         self._baud = baud
         self._port: serial.Serial | None = None
         self._opened: UsbIdentity | None = None
@@ -44,10 +48,11 @@ class SerialPort:
 
     @property
     def name(self) -> str:
-        """As given, unless that no longer leads to the device."""
+        """The name as given, or the new path if the device has moved to another port."""
         return self._name
 
     def open(self) -> None:
+        """Open the port. Raises `DeviceError` if it is missing, in use or not permitted."""
         self.close()
         path = self._find()
         try:
@@ -60,42 +65,62 @@ class SerialPort:
                 exclusive=True,
             )
         except _FAILURES as error:
-            raise DeviceError(f"cannot open {self._name}: {_why_not(path, error)}") from error
+            raise DeviceError(f"cannot open {self._name}: {_open_failure(path, error)}") from error
 
     def close(self) -> None:
+        """Close the port. It never fails."""
         port, self._port = self._port, None
         if port is not None:
             with suppress(*_FAILURES):
                 port.close()
 
     def write(self, data: bytes) -> None:
+        """Send bytes to the device.
+
+        Args:
+            data: The bytes, all of which are sent.
+
+        Raises:
+            DeviceError: The port is closed or lost.
+        """
         with self._using() as port:
             port.write(data)
 
     def read(self, timeout_s: float) -> bytes:
+        """Wait for the first byte, and return all the bytes that have arrived.
+
+        Args:
+            timeout_s: The longest wait, in seconds. It may be exceeded by 10 ms.
+
+        Returns:
+            The bytes. Empty if none came in time.
+
+        Raises:
+            DeviceError: The port is closed or lost.
+        """
         deadline = time.monotonic() + timeout_s
         with self._using() as port:
             while not (first := port.read(1)):
                 if time.monotonic() >= deadline:
                     return b""
-            # Not before now, so that a silent stranger on the port can give way to the board.
+            # Only a device that answers is remembered, so the board can replace a wrong one.
             self._known = self._known or self._opened
             return first + port.read(port.in_waiting)
 
     def _find(self) -> str:
         ports = present_ports()
         if self._known is None:
-            path = locate(self._given, ports)
+            path = locate(self._configured_name, ports)
             self._opened = UsbIdentity.of(path, ports)
             return path
         port = self._known.find(ports)
         if port is None:
-            raise DeviceError(f"cannot open {self._name}: {self._known.absence()}")
+            raise DeviceError(f"cannot open {self._name}: {self._known.missing_message()}")
         name = port.path
         with suppress(DeviceError):
-            named = UsbIdentity.of(locate(self._given, ports), ports)
+            named = UsbIdentity.of(locate(self._configured_name, ports), ports)
             if named and named.seen == port:
-                name = self._given
+                name = self._configured_name
         if name != self._name:
             logger.warning("the device that was %s is now %s", self._name, name)
             self._name = name
@@ -117,7 +142,7 @@ class SerialPort:
             ) from error
 
 
-def _why_not(path: str, error: Exception) -> str:
+def _open_failure(path: str, error: Exception) -> str:
     number = getattr(error, "errno", None) or next(
         (number for name, number in _WINDOWS_CAUSES.items() if name in str(error)), None
     )
@@ -137,7 +162,7 @@ def _why_not(path: str, error: Exception) -> str:
 
 
 def _group_of(path: str) -> str:
-    """The group to join. A port that only root owns has yet to be given to the usual one."""
+    """The group that the user must join. For a port of root's group, that is `dialout`."""
     with suppress(OSError, KeyError, NotImplementedError):
         if Path(path).stat().st_gid != 0:
             return Path(path).group()
@@ -145,7 +170,7 @@ def _group_of(path: str) -> str:
 
 
 def _holder_of(path: str) -> str:
-    """The process that has locked the port, where the system tells."""
+    """The process that has locked the port, if the system reports it."""
     if sys.platform == "linux":
         with suppress(OSError):
             node = Path(path).stat()

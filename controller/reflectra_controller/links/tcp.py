@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from reflectra_controller.errors import DeviceError
 
-_DEADLINE_S = 3.0  # to connect, or to hand bytes to the network
+_DEADLINE_S = 3.0  # to connect, or to send bytes
 
 
 def split_address(address: str) -> tuple[str, int | None]:

@@ -65,8 +65,8 @@ class UsbIdentity:
                 found = [port for port in found if port.path == self.seen.path]
         return found[0] if found else None
 
-    def absence(self) -> str:
-        """What to tell someone whose device cannot be found."""
+    def missing_message(self) -> str:
+        """The error message for a device that cannot be found."""
         seen = self.seen
         device = f"USB device {seen.vid:04x}:{seen.pid or 0:04x}"
         if self.by_socket:
@@ -80,7 +80,7 @@ class UsbIdentity:
 def present_ports() -> list[Port]:
     """Every serial port, in the natural order of their names."""
     for _ in range(3):
-        # pyserial trips over a device that is unplugged while it reads the details.
+        # pyserial fails if a device is unplugged while it reads the details.
         with suppress(OSError, TypeError, ValueError):
             return [
                 Port(
@@ -117,7 +117,7 @@ def locate(name: str, ports: Sequence[Port]) -> str:
     return min(found, key=lambda port: port.interface).path
 
 
-def lasting_name(port: Port, ports: Sequence[Port]) -> str:
+def stable_name(port: Port, ports: Sequence[Port]) -> str:
     """The name for a bench file that best survives replugging and rebooting."""
     with suppress(DeviceError):
         name = f"{BY_SERIAL_NUMBER}{port.serial_number}"

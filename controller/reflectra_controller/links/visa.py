@@ -9,7 +9,7 @@ from typing import Any
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.links.background import in_background
 
-_DEADLINE_MS = 3000  # to connect, or to hand over a command
+_DEADLINE_MS = 3000  # to connect, or to send a command
 _LONGEST_READ_MS = 1_000_000  # the caller has the real deadline, and closes the link at it
 _CLOSE_S = 0.2
 
@@ -19,7 +19,7 @@ def is_resource(address: str) -> bool:
 
 
 class VisaLink:
-    """A `Transport`. A VISA read that times out loses what it had, so one read waits aside."""
+    """A `Transport`. A VISA read that times out loses what it had, so it runs on a thread."""
 
     def __init__(self, resource: str) -> None:
         self.name = resource

@@ -2,16 +2,16 @@
 
 import sys
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from controller.tests.boards.case import SERVO, bench_table, shifter
+from controller.tests.boards.recipe import added_driver, code_block
 from controller.tests.boards.rig import GO, Rig, angles
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
-from reflectra_controller.boards import spec
+from reflectra_controller.boards import drivers, spec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -71,8 +71,7 @@ def test_a_fault_on_one_board_keeps_the_others_still():
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     """The manual's example, laid out as an installer leaves it."""
-    page = (Path(__file__).parents[3] / "docs/reference/boards.md").read_text(encoding="utf-8")
-    source = "".join(block.split("```")[0] for block in page.split("```python")[1:])
+    source = code_block("add-a-board.md", "python")
     (tmp_path / "lab_relays.py").write_text(source + VARIANTS, encoding="utf-8")
     info = tmp_path / "lab_relays-1.0.dist-info"
     info.mkdir()
@@ -92,6 +91,18 @@ def bench(driver, cell=None):
 def test_another_package_adds_a_driver(package):
     words = np.array([1.0, 0, 0, 1, 1, 1, 0, 1, 0, 1])
     assert (Rig(10, [{"driver": "relays", "baud": 19200}, {}], bits=1).move(words) == words).all()
+
+
+def test_a_new_file_among_the_drivers_adds_a_driver(tmp_path):
+    words = np.array([0.0, 1, 1, 0, 1])
+    spec.board_drivers.cache_clear()
+    try:
+        with added_driver(drivers, "relays", "add-a-board.md", tmp_path):
+            rig = Rig(5, [{"driver": "relays"}], bits=1)
+            assert (rig.move(words) == words).all()
+            assert rig.device.state == 0b10110
+    finally:
+        spec.board_drivers.cache_clear()
 
 
 def test_another_package_cannot_replace_a_driver(package):

@@ -17,7 +17,7 @@ def test_twins_are_told_apart_by_their_sockets():
     identity = UsbIdentity.of("a", twins)
     assert identity.find([port("a", "1-2")]) is None
     assert identity.find([port("a", "1-2"), port("c", "1-1")]).path == "c"
-    assert "the same socket, 1-1" in identity.absence()
+    assert "the same socket, 1-1" in identity.missing_message()
     with pytest.raises(DeviceError, match="a and b share that serial number"):
         locate("usb:0001", twins)
 

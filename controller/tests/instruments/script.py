@@ -1,9 +1,9 @@
 """A transport that plays one exact exchange of text lines."""
 
-from controller.tests.boards.dialogue import Script as Turns
+from controller.tests.boards.dialogue import Script
 
 
-class Script(Turns):
+class LineScript(Script):
     """Steps are (command, reply bytes). Replies come a byte at a time."""
 
     def __init__(self, *steps):

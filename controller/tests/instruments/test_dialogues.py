@@ -7,8 +7,8 @@ import threading
 import numpy as np
 import pytest
 
-from controller.tests.boards.dialogue import Script as Turns
-from controller.tests.instruments.script import Script
+from controller.tests.boards.dialogue import Script
+from controller.tests.instruments.script import LineScript
 from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.prompts import Prompts
@@ -30,7 +30,7 @@ NANO_HELLO = [(b"\r", b""), (b"version\r", b"sca\r\nsca?\r\nch> version\r\n1.2.2
 
 
 def test_librevna():
-    script = Script(
+    script = LineScript(
         *LIBRE_HELLO,
         (":DEV:CONN?", b"2037\n"),
         (":DEV:MODE VNA", b""),
@@ -59,13 +59,13 @@ def test_librevna():
 
 def test_librevna_with_no_device():
     with pytest.raises(DeviceError, match="finds no LibreVNA"):
-        LIBRE.receiver(Script(*LIBRE_HELLO, LIBRE_HELLO[2])).connect()
+        LIBRE.receiver(LineScript(*LIBRE_HELLO, LIBRE_HELLO[2])).connect()
 
 
 def test_nanovna():
     scan = b"scan 2400000000 2500000000 2 5\r"
     rows = b"\n2400000000 0.1 -0.2 \r\n2500000000 0.3 0.4 \r\nch> "
-    receiver = NANO.receiver(script := Turns(*NANO_HELLO, (scan, scan + rows)))
+    receiver = NANO.receiver(script := Script(*NANO_HELLO, (scan, scan + rows)))
     assert receiver.read(np.array([2.4e9, 2.5e9]), GO).tolist() == [[0.1 - 0.2j, 0.3 + 0.4j]]
     assert (receiver.identity, script.turns) == ("NanoVNA 1.2.27", [])
 
@@ -74,11 +74,11 @@ def test_the_nanovnas_objection_is_passed_on():
     scan = b"scan 1000 1000 2 5\r"
     turns = [*NANO_HELLO, (scan, scan + b"\nfrequency range is invalid\r\nch> ")]
     with pytest.raises(DeviceError, match="frequency range is invalid"):
-        NANO.receiver(Turns(*turns, *turns)).read(np.array([1e3]), GO)
+        NANO.receiver(Script(*turns, *turns)).read(np.array([1e3]), GO)
 
 
 def test_grbl_that_reports_work_positions():
-    script = Turns(
+    script = Script(
         (b"$G\n", b"\r\nGrbl 1.1h ['$' for help]\r\n"),
         (b"$G\n", b"[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\nok\r\n"),
         (b"?", b"<Idle|WPos:-5.000,0.000,0.000|FS:0,0>\r\n"),
@@ -93,7 +93,7 @@ def test_grbl_that_reports_work_positions():
 
 
 def test_grbl_that_finds_no_home_switch():
-    script = Turns(
+    script = Script(
         (b"$G\n", b"[GC:G0 G54 G17 G21 G90 G94 M5 M9 T0 F0 S0]\r\nok\r\n"),
         (b"?", b"<Alarm|MPos:0.000,0.000,0.000|FS:0,0>\r\n"),
         (b"$H\n", b"ALARM:9\r\nok\r\n"),

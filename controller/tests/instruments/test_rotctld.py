@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from controller.tests.instruments.script import Script
+from controller.tests.instruments.script import LineScript
 from reflectra_controller.clock import Clock
 from reflectra_controller.emulator.instruments.rotctld import EmulatedRotator
 from reflectra_controller.emulator.links import InProcessLink
@@ -32,7 +32,7 @@ def emulated(speed=100):
 
 
 def test_a_table_that_swings_through_its_target_has_not_arrived():
-    script = Script(
+    script = LineScript(
         ("p", b"0.00\n0.00\n"),
         ("_", b"Some rotator\n"),
         ("+\\dump_state", DUMMY_STATE),

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from controller.tests.instruments.script import Script
+from controller.tests.instruments.script import LineScript
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.analyser import Span, even_spans
 from reflectra_controller.instruments.receivers.pna import PnaSpec
@@ -49,7 +49,7 @@ def sweep(data, trigger="SENS1:SWE:MODE SING", single=PNA_SINGLE, listed=PNA_LIS
 
 
 def test_the_exact_dialogue():
-    script = Script(*CONNECT, *sweep(b"+1.0E-001,-2.0E-001,+3.0E-001,+4.0E-001\n"), NO_ERROR)
+    script = LineScript(*CONNECT, *sweep(b"+1.0E-001,-2.0E-001,+3.0E-001,+4.0E-001\n"), NO_ERROR)
     analyser = ScpiAnalyser(SPEC, script)
     analyser.connect()
     assert analyser.identity == "Keysight Technologies,N5222B,MY0,A.13"
@@ -59,7 +59,7 @@ def test_the_exact_dialogue():
 
 @pytest.mark.parametrize("data", [b"1,2\n", b"1,2,nan,4\n", b"1,2,9.91E37,4\n", b"#18ab\n"])
 def test_an_unsound_trace_is_never_a_reading(data):
-    script = Script(*CONNECT, *sweep(data), *CONNECT, *sweep(data))
+    script = LineScript(*CONNECT, *sweep(data), *CONNECT, *sweep(data))
     with pytest.raises(DeviceError, match=r"answered CALC1:DATA\? SDATA with"):
         ScpiAnalyser(SPEC, script).read(np.array([7e9, 7.5e9]), GO)
     assert script.finished
@@ -71,13 +71,13 @@ def test_even_frequencies_share_a_sweep():
 
 
 def test_the_analysers_own_error_is_passed_on():
-    script = Script(*CONNECT[:-1], ("SYST:ERR?", b'-224,"Illegal parameter value"\n'))
+    script = LineScript(*CONNECT[:-1], ("SYST:ERR?", b'-224,"Illegal parameter value"\n'))
     with pytest.raises(DeviceError, match=r"N5222B.*Illegal parameter value"):
         ScpiAnalyser(SPEC, script).connect()
 
 
 def test_the_exact_dialogue_of_a_znb_with_two_polarisations():
-    script = Script(
+    script = LineScript(
         ("*IDN?", b"Rohde-Schwarz,ZNB20-4Port,1311601062,3.45\n"),
         ("CALC1:PAR:DEL 'reflectra'", b""),
         ("CALC1:PAR:DEL 'reflectra_cross'", b""),

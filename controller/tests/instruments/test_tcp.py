@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from controller.tests.instruments.script import Script
+from controller.tests.instruments.script import LineScript
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.text_link import TextLink
 from reflectra_controller.links.tcp import TcpLink
@@ -55,7 +55,7 @@ def test_nobody_listening():
     ("chunk", "timeout_s", "said"), [(b"1", 0.01, "did not answer"), (b"1" * 65536, 60, "answered")]
 )
 def test_a_line_that_never_ends_is_given_up(chunk, timeout_s, said):
-    endless = Script()
+    endless = LineScript()
     endless.read = lambda _timeout_s: chunk
     with pytest.raises(DeviceError, match=said):
         TextLink(endless, "analyser").receive(timeout_s, threading.Event())

@@ -23,8 +23,8 @@ MICRO_CHANNELS = 6
 STEPS_PER_US = 4
 
 _ATTEMPTS = 4
-_LONGEST_EXCHANGE_BYTES = 300  # 24 targets and their read-back, addressed and with CRCs
-_SLICE_S = 0.02
+_MAX_REQUEST_BYTES = 300  # 24 targets and their read-back, addressed and with CRCs
+_READ_SLICE_S = 0.02
 _STALL_S = 0.25  # a pulse that has not changed for this long is no longer ramping
 _LINE_FAULT = "check its cable and the baud rate"
 _SCRIPT_FAULT = "its script failed: erase it in Maestro Control Center"
@@ -75,7 +75,7 @@ class Maestro(SelfStaging):
         self._framing = framing
         self._reply_s = reply_s
         self._latched: Integers | None = None
-        self._in_step = False  # every reply that was asked for has been read
+        self._synchronised = False  # every reply that was asked for has been read
 
     def connect(self, halt: threading.Event) -> str:
         self.close()
@@ -96,11 +96,11 @@ class Maestro(SelfStaging):
         return "Pololu Maestro"
 
     def close(self) -> None:
-        self._latched, self._in_step = None, False
+        self._latched, self._synchronised = None, False
         self._link.close()
 
     def stage(self, outputs: Reals, halt: threading.Event) -> None:
-        """A Maestro cannot hold targets back, so this only checks that it is well."""
+        """A Maestro cannot stage targets, so this only checks its pulses and errors."""
         self._check(halt)
 
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
@@ -110,11 +110,11 @@ class Maestro(SelfStaging):
         for _ in range(2):  # a command that is lost whole raises no error on the board
             if commands := self._commands(targets, before):
                 self._link.write(commands)
-            positions = before = self._follow(targets, halt)
+            positions = before = self._await_positions(targets, halt)
             if (positions == targets).all():
                 self._latched = targets
                 return
-        raise DeviceError(self._refusal(targets, positions))
+        raise DeviceError(self._limit_message(targets, positions))
 
     def stop(self, *, release: bool) -> None:
         if release:
@@ -151,17 +151,17 @@ class Maestro(SelfStaging):
             for first, data in runs
         )
 
-    def _follow(self, targets: Integers, halt: threading.Event) -> Integers:
+    def _await_positions(self, targets: Integers, halt: threading.Event) -> Integers:
         """Read until the pulses arrive or stall. Speed limits stored on the board ramp them."""
         positions, nearest, stalled_s = self._positions(halt), np.inf, 0.0
         while (gap := float(np.abs(positions - targets).sum())) and stalled_s < _STALL_S:
-            stalled_s = 0.0 if gap < nearest else stalled_s + _SLICE_S
+            stalled_s = 0.0 if gap < nearest else stalled_s + _READ_SLICE_S
             nearest = min(nearest, gap)
-            halt.wait(_SLICE_S)
+            halt.wait(_READ_SLICE_S)
             positions = self._positions(halt)
         return positions
 
-    def _refusal(self, targets: Integers, positions: Integers) -> str:
+    def _limit_message(self, targets: Integers, positions: Integers) -> str:
         at = int(np.argmax(positions != targets))
         sent_us, held_us = targets[at] / STEPS_PER_US, positions[at] / STEPS_PER_US
         return (
@@ -195,25 +195,25 @@ class Maestro(SelfStaging):
         for attempt in range(_ATTEMPTS):
             count_retry(self._link, attempt)
             check_halt(halt)
-            if not self._in_step:
+            if not self._synchronised:
                 self._discard_input()
-            self._in_step = False
+            self._synchronised = False
             self._link.write(request)
             reply, deadline = b"", time.monotonic() + self._reply_s
             while len(reply) < 2 * words:
                 check_halt(halt)
                 left_s = deadline - time.monotonic()
-                reply += self._link.read(min(max(left_s, 0), _SLICE_S))
+                reply += self._link.read(min(max(left_s, 0), _READ_SLICE_S))
                 if left_s <= 0:
                     break
             if len(reply) == 2 * words:
-                self._in_step = True
+                self._synchronised = True
                 return np.frombuffer(reply, "<u2").astype(np.int64)
         return None
 
     def _discard_input(self) -> None:
         deadline = time.monotonic() + self._reply_s
-        while self._link.read(_SLICE_S) and time.monotonic() < deadline:
+        while self._link.read(_READ_SLICE_S) and time.monotonic() < deadline:
             pass
 
 
@@ -234,7 +234,7 @@ class MaestroSpec(BoardSpec):
         return SerialPort(self.port, self.baud)
 
     def board(self, link: Transport, wiring: Wiring) -> Maestro:
-        reply_s = self.reply_timeout_s + 10 * _LONGEST_EXCHANGE_BYTES / self.baud
+        reply_s = self.reply_timeout_s + 10 * _MAX_REQUEST_BYTES / self.baud
         return Maestro(link, wiring, Framing(self.device, self.crc), reply_s)
 
 

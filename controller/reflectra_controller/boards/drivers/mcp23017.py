@@ -1,4 +1,4 @@
-"""`driver = "mcp23017"`: parallel shifters on MCP23017s, straight on an I2C bus of the host."""
+"""`driver = "mcp23017"`: parallel shifters on MCP23017s on an I2C bus of the host."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -101,7 +101,7 @@ class Mcp4728Spec(I2cSpec):
         return check_addresses(chips, _ADDRESSES)
 
     @model_validator(mode="after")
-    def _one_scale(self) -> Self:
+    def _check_scale(self) -> Self:
         if self.reference_v not in (None, *INTERNAL_SCALES):
             raise Fault(
                 "reference_v", "must be 2.048 or 4.096; to refer to the supply, set supply_v"

@@ -21,11 +21,11 @@ ELEMENTS = 256
 _ATTEMPTS = 6
 _BAUD = 115_200
 _BOOT_S = 3.0
-_SLICE_S = 0.02  # longer than the 16 ms for which an FTDI chip holds a short reply
+_READ_SLICE_S = 0.02  # longer than the 16 ms for which an FTDI chip holds a short reply
 _LONGEST_LINE = 256
 _ALL_OFF = b"0" * (ELEMENTS // 4)
 _QUERY = b"?Pattern\n"
-_WIPE = b"\r"  # discards a fragment in the board's buffer, where a line feed would run it
+_CLEAR_BUFFER = b"\r"  # discards a fragment in the board's buffer, where a line feed would run it
 _OK = re.compile(rb"#(OK)$")
 _PATTERN = re.compile(rb"#0X([0-9A-F]{64})$")
 _VERSION = re.compile(rb"FIRMWARE VERSION: *([0-9.]{1,12})$")
@@ -42,8 +42,8 @@ class OpenSourceRis(SelfStaging):
         self._firmware = "OpenSourceRIS"
         self._latched: bytes | None = None
         self._partial = b""
-        self._in_step = False  # the last request was answered
-        self._talkative = False  # a debug build, which stays busy for a line after each reply
+        self._synchronised = False  # the last request was answered
+        self._debug_build = False  # a debug build, which stays busy for a line after each reply
 
     def connect(self, halt: threading.Event) -> str:
         self.close()
@@ -59,11 +59,11 @@ class OpenSourceRis(SelfStaging):
 
     def close(self) -> None:
         self._latched, self._partial = None, b""
-        self._in_step = self._talkative = False
+        self._synchronised = self._debug_build = False
         self._link.close()
 
     def stage(self, outputs: Reals, halt: threading.Event) -> None:
-        """The board cannot hold a pattern back, so this only checks that it is well."""
+        """The board cannot stage a pattern, so this only checks the current pattern."""
         self._check(halt)
 
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
@@ -94,7 +94,7 @@ class OpenSourceRis(SelfStaging):
             self._latched = None
             raise
         if held is None:
-            raise _silence("a pattern")
+            raise _no_answer("a pattern")
         raise DeviceError(
             f"it read back another pattern than was sent, in {_ATTEMPTS} tries: "
             "check its cable, and that nothing controls it over Bluetooth"
@@ -116,37 +116,37 @@ class OpenSourceRis(SelfStaging):
             count_retry(self._link, attempt)
             if pattern := self._ask(_QUERY, _PATTERN, halt):
                 return pattern
-        raise _silence("?Pattern")
+        raise _no_answer("?Pattern")
 
     def _ask(self, request: bytes, reply: re.Pattern[bytes], halt: threading.Event) -> bytes | None:
-        """Send once. Returns the reply's value, or None after silence."""
-        if not self._in_step or self._talkative:
+        """Send once. Returns the reply's value, or None if no reply came."""
+        if not self._synchronised or self._debug_build:
             self._wait_for_quiet(halt)
         check_halt(halt)
-        self._link.write(request if self._in_step else _WIPE + request)
-        self._in_step = False
+        self._link.write(request if self._synchronised else _CLEAR_BUFFER + request)
+        self._synchronised = False
         deadline = time.monotonic() + self._reply_s
         while True:
             left_s = deadline - time.monotonic()
-            # One last look after the deadline, in case it was this thread that was late.
-            for line in self._lines(self._link.read(min(max(left_s, 0), _SLICE_S))):
+            # Read once more after the deadline, in case it was this thread that was late.
+            for line in self._lines(self._link.read(min(max(left_s, 0), _READ_SLICE_S))):
                 if found := reply.search(line):
-                    self._in_step = True
+                    self._synchronised = True
                     return found[1]
             if left_s <= 0:
                 return None
             check_halt(halt)
 
     def _wait_for_quiet(self, halt: threading.Event) -> None:
-        """The board loses a request that comes while it is still talking."""
+        """The board loses a request that comes while it is still sending."""
         deadline = time.monotonic() + self._reply_s
-        while data := self._link.read(_SLICE_S):
+        while data := self._link.read(_READ_SLICE_S):
             self._lines(data)
             if halt.is_set() or time.monotonic() >= deadline:
                 return
 
     def _lines(self, data: bytes) -> list[bytes]:
-        """The lines that `data` completes, after noting what they say unasked."""
+        """The lines that `data` completes, after handling any unsolicited messages."""
         *whole, partial = (self._partial + data).upper().split(b"\n")
         self._partial = partial[-_LONGEST_LINE:]
         lines = [line.strip() for line in whole]
@@ -154,15 +154,15 @@ class OpenSourceRis(SelfStaging):
             if version := _VERSION.search(line):
                 self._firmware = f"OpenSourceRIS {version[1].decode()}"
             elif line.endswith(b"#READY!"):
-                self._talkative = False
+                self._debug_build = False
                 if self._latched is not None:
                     raise DeviceError(_RESTARTED)
             elif b"FLAGS ARE CLEARED" in line:
-                self._talkative = True
+                self._debug_build = True
         return lines
 
 
-def _silence(request: str) -> DeviceError:
+def _no_answer(request: str) -> DeviceError:
     return DeviceError(f"no answer to {request} in {_ATTEMPTS} tries: check its cable and supply")
 
 

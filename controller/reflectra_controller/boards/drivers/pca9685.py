@@ -58,7 +58,7 @@ class ChipSpec(Schema):
 
     @field_validator("address")
     @classmethod
-    def _usable(cls, address: int) -> int:
+    def _check_address(cls, address: int) -> int:
         if address == ALL_CALL_ADDRESS:
             raise ValueError("every PCA9685 answers 0x70 at power-on: jumper another address")
         if address not in _ADDRESSES:
@@ -86,12 +86,15 @@ class PulseScale:
 
     chips: list[tuple[int, int]]  # address and prescale
     count_us: Reals  # the length of one count; this and the limits are per wired element
-    least_us: Reals
-    most_us: Reals
+    lower_us: Reals
+    upper_us: Reals
 
     def counts(self, pulse_us: Reals) -> Integers:
         """The nearest count to each pulse that stays within its limits, or 0 for no pulse."""
-        least, most = np.ceil(self.least_us / self.count_us), np.floor(self.most_us / self.count_us)
+        least, most = (
+            np.ceil(self.lower_us / self.count_us),
+            np.floor(self.upper_us / self.count_us),
+        )
         within = np.clip(np.rint(pulse_us / self.count_us), least, most)
         return np.where(pulse_us > 0, within.astype(np.int64), 0)
 
@@ -106,15 +109,15 @@ def pulse_scale(specs: list[ChipSpec], pulse_hz: float, wiring: Wiring) -> Pulse
         chips.append((chip.address, divider))
         chip_us.append(count_us(chip.oscillator_mhz, divider))
     each_us = np.array(chip_us)[wiring.channels // CHANNELS]
-    most_us = servos.pulse_for(servos.max_deg)
-    if (most_us / each_us >= COUNTS).any():
+    upper_us = servos.pulse_for(servos.max_deg)
+    if (upper_us / each_us >= COUNTS).any():
         raise InputError(
-            f"a pulse of {most_us.max():g} µs does not fit in a period: lower pulse_hz"
+            f"a pulse of {upper_us.max():g} µs does not fit in a period: lower pulse_hz"
         )
-    least_us = servos.pulse_for(servos.min_deg)
-    for element in wiring.elements[most_us - least_us < each_us]:
+    lower_us = servos.pulse_for(servos.min_deg)
+    for element in wiring.elements[upper_us - lower_us < each_us]:
         raise InputError(f"the limits of element {element + 1} are less than one count apart")
-    return PulseScale(chips, each_us, least_us, most_us)
+    return PulseScale(chips, each_us, lower_us, upper_us)
 
 
 class Pca9685:
@@ -158,7 +161,7 @@ class Pca9685:
             )
         set_up = (found[_MODE1] & ~_RESTART, found[_MODE2], self._get(_PRE_SCALE))
         if set_up != (_AUTO_INCREMENT, _TOTEM_POLE, self._prescale):
-            raise self.target.fault("has been set up anew: is another program using it?")
+            raise self.target.fault("has been reconfigured: is another program using it?")
         return [_count(on, off) for on, off in _CHANNEL.iter_unpack(found[_LED0:])]
 
     def _all_off(self) -> None:

@@ -31,7 +31,7 @@ from reflectra_synthesis.arrays import Integers, Reals
 from reflectra_synthesis.errors import InputError
 
 _BLOCK = MAX_BODY - 2 * U16.size  # what fits in a LATCH, after its digest and offset
-_KEPT_TABLES = 256
+_CACHED_TABLES = 256
 
 
 class Outputs(Protocol):
@@ -97,27 +97,27 @@ class ReflectraBoard(SelfStaging):
     def __init__(
         self,
         link: Transport,
-        exchange: RequestChannel,
+        requests: RequestChannel,
         outputs: Outputs,
         channels: Integers,
         silence_s: float | None,
     ) -> None:
         self._link = link
-        self._exchange = exchange
+        self._requests = requests
         self._outputs = outputs
         self._channels = channels
         self._count = int(channels.max()) + 1
-        self._silence = round((silence_s or 0) / protocol.SILENCE_UNIT_S)
+        self._silence_units = round((silence_s or 0) / protocol.SILENCE_UNIT_S)
         self._staged: bytes | None = None
         self._latched: bytes | None = None
-        self._packed = lru_cache(_KEPT_TABLES)(self._pack)
+        self._packed = lru_cache(_CACHED_TABLES)(self._pack)
 
     def connect(self, halt: threading.Event) -> str:
         self.close()
         self._link.open()
-        firmware = self._check_description(self._exchange.greet(halt))
-        header = protocol.CONFIGURATION.pack(self._silence, self._outputs.kind, self._count)
-        self._exchange.ask(Command.CONFIGURE, header + self._outputs.parameters(), halt)
+        firmware = self._check_description(self._requests.handshake(halt))
+        header = protocol.CONFIGURATION.pack(self._silence_units, self._outputs.kind, self._count)
+        self._requests.ask(Command.CONFIGURE, header + self._outputs.parameters(), halt)
         return firmware
 
     def close(self) -> None:
@@ -133,23 +133,23 @@ class ReflectraBoard(SelfStaging):
     def latch(self, outputs: Reals, halt: threading.Event) -> None:
         table = self.encode(outputs)
         staged, self._staged, self._latched = self._staged, None, None
-        # The last block rides in the LATCH itself, so up to 130 servos take one round trip.
+        # The last block is sent in the LATCH, so up to 130 servos take one round trip.
         tail = len(table)
         if table != staged:
             tail = max(len(table) - _BLOCK, 0)
             self._send(table[:tail], halt)
         body = U16.pack(crc16(table)) + U16.pack(tail) + table[tail:]
-        self._exchange.ask(Command.LATCH, body, halt)
+        self._requests.ask(Command.LATCH, body, halt)
         self._latched = table
 
     def stop(self, *, release: bool) -> None:
         self._staged = None
         if release:
             self._latched = None
-        self._exchange.ask(Command.STOP, bytes([release]))
+        self._requests.ask(Command.STOP, bytes([release]))
 
     def poll(self) -> None:
-        reply = _at_least(protocol.STATE.size, self._exchange.ask(Command.STATUS, b""))
+        reply = _at_least(protocol.STATE.size, self._requests.ask(Command.STATUS, b""))
         flags, digest, _ = protocol.STATE.unpack_from(reply)
         if not flags & OutputState.CONFIGURED:
             raise DeviceError(
@@ -159,13 +159,13 @@ class ReflectraBoard(SelfStaging):
             return
         if flags & OutputState.TIMED_OUT:
             raise DeviceError(
-                "it released its outputs when the host fell silent: raise release_after_silence_s"
+                "it released its outputs after a host timeout: raise release_after_silence_s"
             )
         if not flags & OutputState.LATCHED or digest != crc16(self._latched):
             raise DeviceError("its outputs are not those last sent: is another program using it?")
 
     def encode(self, outputs: Reals) -> bytes:
-        """The board's table for these outputs. The latest are remembered."""
+        """The board's table for these outputs. The latest tables are cached."""
         return self._packed(np.asarray(outputs, float).tobytes())
 
     def _pack(self, outputs: bytes) -> bytes:
@@ -176,7 +176,7 @@ class ReflectraBoard(SelfStaging):
     def _send(self, table: bytes, halt: threading.Event) -> None:
         for offset in range(0, len(table), _BLOCK):
             block = table[offset : offset + _BLOCK]
-            self._exchange.ask(Command.STAGE, U16.pack(offset) + block, halt)
+            self._requests.ask(Command.STAGE, U16.pack(offset) + block, halt)
 
     def _check_description(self, description: bytes) -> str:
         """Refuse a board that cannot serve this bench. Returns the name of its firmware."""
@@ -189,14 +189,15 @@ class ReflectraBoard(SelfStaging):
             _at_least(size, description)
         )
         kind = self._outputs.kind
-        room = table_bytes * 8 // self._outputs.width if kinds & kind.mask else 0
+        available = table_bytes * 8 // self._outputs.width if kinds & kind.mask else 0
         if kind is OutputKind.PCA9685:
-            room = min(room, chips * pca9685.CHANNELS)
+            available = min(available, chips * pca9685.CHANNELS)
         elif kind is OutputKind.PE44820:
-            room = min(room, lines * protocol.PE44820_ADDRESSES)
-        if self._count > room:
+            available = min(available, lines * protocol.PE44820_ADDRESSES)
+        if self._count > available:
             raise DeviceError(
-                f"its firmware has {room} {kind.name} channels, and the bench needs {self._count}"
+                f"its firmware has {available} {kind.name} channels, "
+                f"and the bench needs {self._count}"
             )
         return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in description[size:])
 
@@ -223,7 +224,7 @@ class ReflectraSpec(BoardSpec):
     invert: bool = False
 
     def capacity(self, bits: int | None) -> int:
-        self._refuse_idle_keys(bits)
+        self._refuse_unused_keys(bits)
         if bits is None:
             return pca9685.CHANNELS * (len(self.chips) if self.chips else protocol.MAX_CHIPS)
         if self.shifter == "pe44820":
@@ -235,10 +236,10 @@ class ReflectraSpec(BoardSpec):
 
     def board(self, link: Transport, wiring: Wiring) -> ReflectraBoard:
         on_the_wire_s = 10 * MAX_REPLY / self.baud
-        exchange = RequestChannel(link, Timeouts(reply_s=self.reply_timeout_s + on_the_wire_s))
+        requests = RequestChannel(link, Timeouts(reply_s=self.reply_timeout_s + on_the_wire_s))
         outputs = self.outputs(wiring)
         return ReflectraBoard(
-            link, exchange, outputs, wiring.channels, self.release_after_silence_s
+            link, requests, outputs, wiring.channels, self.release_after_silence_s
         )
 
     def chips_in_use(self, wiring: Wiring) -> list[ChipSpec]:
@@ -261,15 +262,15 @@ class ReflectraSpec(BoardSpec):
         options = ChainOption.LSB_FIRST * self.lsb_first | ChainOption.INVERT * self.invert
         return ChainOutputs(wiring.bits, register_bits, ChainOption(options))
 
-    def _refuse_idle_keys(self, bits: int | None) -> None:
+    def _refuse_unused_keys(self, bits: int | None) -> None:
         servo_keys, chain_keys = ["chips", "pulse_hz"], ["register_bits", "lsb_first", "invert"]
         if bits is None:
-            idle, cells = ["shifter", *chain_keys], "servos"
+            unused, cells = ["shifter", *chain_keys], "servos"
         elif self.shifter == "pe44820":
-            idle, cells = servo_keys + chain_keys, "PE44820s"
+            unused, cells = servo_keys + chain_keys, "PE44820s"
         else:
-            idle, cells = servo_keys, "a chain of shift registers"
-        for key in idle:
+            unused, cells = servo_keys, "a chain of shift registers"
+        for key in unused:
             if getattr(self, key) != ReflectraSpec.model_fields[key].default:
                 raise InputError(f"`{key}` does not apply to {cells}: remove it")
 

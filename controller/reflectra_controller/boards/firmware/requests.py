@@ -12,8 +12,8 @@ from reflectra_controller.errors import DeviceError, check_halt
 from reflectra_controller.links.counting import count_retry
 from reflectra_controller.links.transport import Transport
 
-# Spoils a frame that an earlier host left unfinished, which our first zero byte would complete.
-_SPOILER = b"\xff\xff\xff" + DELIMITER
+# Invalidates a frame that an earlier host left unfinished, which our first zero would complete.
+_FRAME_BREAK = b"\xff\xff\xff" + DELIMITER
 _HALT_CHECK_S = 0.02
 
 _FAILURES: dict[int, str] = {
@@ -33,49 +33,51 @@ class Timeouts:
 
 
 class RequestChannel:
+    """Sends requests to the firmware, and matches each reply by its sequence number."""
+
     def __init__(
         self,
         link: Transport,
-        patience: Timeouts,
+        timeouts: Timeouts,
         random_bytes: Callable[[int], bytes] = secrets.token_bytes,
     ) -> None:
         self._link = link
-        self._patience = patience
+        self._timeouts = timeouts
         self._random_bytes = random_bytes
         self._reader = FrameReader(MAX_REPLY)
         self._sequence = 0
 
-    def greet(self, halt: threading.Event) -> bytes:
-        """Say HELLO until the board is up. Returns its description.
+    def handshake(self, halt: threading.Event) -> bytes:
+        """Send HELLO until the board answers. Returns its description.
 
         Replies come in order, so none meant for an earlier host can follow our own nonce.
         """
         nonce = self._random_bytes(NONCE_BYTES)
         self._sequence = 0
         expected = bytes([Command.HELLO | REPLY, 0, Result.OK]) + nonce
-        request = _SPOILER + frame(bytes([Command.HELLO, 0]) + nonce)
-        deadline = time.monotonic() + self._patience.handshake_s
+        request = _FRAME_BREAK + frame(bytes([Command.HELLO, 0]) + nonce)
+        deadline = time.monotonic() + self._timeouts.handshake_s
         while time.monotonic() < deadline:
             if (description := self._attempt(request, expected, halt)) is not None:
                 return description
         raise DeviceError(
-            f"no Reflectra firmware answered within {self._patience.handshake_s:g} s: "
+            f"no Reflectra firmware answered within {self._timeouts.handshake_s:g} s: "
             "check the port, the baud rate, and that the board has been flashed"
         )
 
     def ask(self, command: Command, body: bytes, halt: threading.Event | None = None) -> bytes:
-        """The body of the reply. Any request may be repeated, so silence is met with a retry."""
+        """The body of the reply. Every request is safe to repeat, so a timeout causes a retry."""
         self._sequence = (self._sequence + 1) % 256
         request = frame(bytes([command, self._sequence]) + body)
         expected = bytes([command | REPLY, self._sequence])
-        for attempt in range(self._patience.attempts):
+        for attempt in range(self._timeouts.attempts):
             count_retry(self._link, attempt)
             if reply := self._attempt(request, expected, halt):
                 if reply[0] != Result.OK:
                     raise DeviceError(_explain(command, reply))
                 return reply[1:]
         raise DeviceError(
-            f"no answer to {command.name} in {self._patience.attempts} tries: "
+            f"no answer to {command.name} in {self._timeouts.attempts} tries: "
             "check its cable and supply"
         )
 
@@ -85,10 +87,10 @@ class RequestChannel:
         """Send once. Returns what follows `expected` in the first reply that starts with it."""
         check_halt(halt)
         self._link.write(request)
-        deadline = time.monotonic() + self._patience.reply_s
+        deadline = time.monotonic() + self._timeouts.reply_s
         while True:
             left_s = deadline - time.monotonic()
-            # One last look after the deadline, in case it was this thread that was late.
+            # Read once more after the deadline, in case it was this thread that was late.
             for packet in self._reader.feed(self._link.read(min(max(left_s, 0), _HALT_CHECK_S))):
                 if packet and packet.startswith(expected):
                     return packet[len(expected) :]

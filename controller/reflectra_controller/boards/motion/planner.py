@@ -30,7 +30,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Planner:
-    """Shaft angles are (N,). `start` is None when nobody knows where the shafts are."""
+    """Shaft angles are (N,). `start` is None when the angles before the move are unknown."""
 
     servos: Servos
     motion: MotionSpec
@@ -43,7 +43,7 @@ class Planner:
         """Steps in the order to send them. A servo that is already there is in none."""
         via, first_s, second_s = self._legs(start, goal)
         first, second = _periods(first_s), _periods(second_s)
-        begins, follows = _pack(first + second, self.motion.most_moving)
+        begins, follows = _pack(first + second, self.motion.max_moving)
 
         going, returning = np.flatnonzero(first), np.flatnonzero(second)
         cells = np.concatenate([going, returning])
@@ -67,7 +67,7 @@ class Planner:
         """Close to the time in motion, for many goals (..., N) at once and with no packing."""
         _, first_s, second_s = self._legs(start, goals)
         each_s = first_s + second_s + PERIOD_S * (np.sign(first_s) + np.sign(second_s))
-        shared_s = each_s.sum(axis=-1) / (self.motion.most_moving or np.inf)
+        shared_s = each_s.sum(axis=-1) / (self.motion.max_moving or np.inf)
         return np.asarray(np.maximum(each_s.max(axis=-1), shared_s))
 
     def _legs(self, start: Reals | None, goal: Reals) -> tuple[Reals, Reals, Reals]:
@@ -88,7 +88,7 @@ class Planner:
         return np.where(distance_deg > _STILL_DEG, distance_deg / self.motion.speed_deg_per_s, 0.0)
 
 
-def drawing_s(travel_s: Reals) -> Reals:
+def current_draw_s(travel_s: Reals) -> Reals:
     """How long after its step each servo counts against the budget."""
     return _periods(travel_s) * PERIOD_S
 

@@ -12,14 +12,14 @@ from reflectra_synthesis.pipeline.equivalents import Equivalents
 
 # A servo stays at its end stop if its error is within this share of the swing that it saves.
 _ERROR_PER_SWING = np.array([0, 0.012, 0.025, 0.05, 0.1, 0.2])[:, None, None]
-# Shares of the tolerance that the errors may be expected to cost, for the candidates judged.
+# Shares of the tolerance that the errors may be expected to cost, for the candidates evaluated.
 _ALLOWANCES = (4, 1.5, 1, 0.7, 0.4, 0.1, 0.01, 0)
-# These hold a switch to milliseconds: settings compared, and numbers put through the model.
-_MOST_COMPARED, _MOST_JUDGED = 6_000, 60_000
+# These limit a switch to milliseconds: settings compared, and numbers put through the model.
+_MAX_COMPARED, _MAX_EVALUATED = 6_000, 60_000
 
 
 class Shortcuts:
-    """Slow to make, and quick to ask."""
+    """Finds the quickest settings for one beam. Construction is slow, and `choose` is fast."""
 
     def __init__(self, planner: Planner, equivalents: Equivalents) -> None:
         self._planner = planner
@@ -27,8 +27,8 @@ class Shortcuts:
         self._equivalents = equivalents
         self._cell = equivalents.cell
         self._low, self._high = servos.whole_limits(self._cell.step_rad)
-        self._compared = max(_MOST_COMPARED // len(self._low), 6)
-        self._judged = max(_MOST_JUDGED // equivalents.size, 2)
+        self._compared = max(_MAX_COMPARED // len(self._low), 6)
+        self._evaluated = max(_MAX_EVALUATED // equivalents.size, 2)
 
         self._in_reach = self._reaches(equivalents.settings)
         self._phases = equivalents.common_phases()
@@ -52,9 +52,9 @@ class Shortcuts:
         return own
 
     def _candidates(self, start: Reals | None) -> Reals:
-        """A few sets of shaft angles that are worth judging, the quickest first."""
+        """A few sets of shaft angles that are worth evaluating, the quickest first."""
         shafts, loss_db = self._options(start)
-        # With no start to go by, only the fit matters.
+        # With an unknown start, only the error matters.
         time_s = np.zeros(len(shafts)) if start is None else self._planner.estimate_s(start, shafts)
         order = np.lexsort((loss_db.round(9), time_s.round(4)))
         if self._in_reach:
@@ -65,8 +65,8 @@ class Shortcuts:
             within = loss_db[order] <= share * self._equivalents.tolerance_db + 1e-12
             picks += order[within][:1].tolist()
         picks = list(dict.fromkeys(picks))
-        if len(picks) > self._judged:  # keep the surest, and spread the rest
-            places = np.linspace(len(picks) - 1, 0, self._judged, endpoint=False)[::-1]
+        if len(picks) > self._evaluated:  # keep the most accurate, and space the others evenly
+            places = np.linspace(len(picks) - 1, 0, self._evaluated, endpoint=False)[::-1]
             picks = [picks[round(place)] for place in places]
         return shafts[picks]
 

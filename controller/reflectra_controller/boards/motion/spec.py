@@ -22,15 +22,15 @@ class MotionSpec(Schema):
     after_fault: Literal["wait", "restore"] = "wait"
 
     @property
-    def most_moving(self) -> int | None:
+    def max_moving(self) -> int | None:
         """How many servos may turn at once, or None for all."""
         if self.current_budget_a is None:
             return None
         return int(self.current_budget_a / self.servo_current_a + 1e-9)
 
     @model_validator(mode="after")
-    def _enough_for_one_servo(self) -> Self:
-        if self.most_moving == 0:
+    def _check_budget(self) -> Self:
+        if self.max_moving == 0:
             raise Fault(
                 ("current_budget_a",),
                 f"one servo alone draws {self.servo_current_a:g} A: "

@@ -63,7 +63,7 @@ class Firmware:
 
     def receive(self, data: bytes) -> bytes:
         """Act on each request that `data` completes. Returns the replies."""
-        self._watch_silence()
+        self._check_host_timeout()
         replies = b""
         for packet in self._reader.feed(data):
             if packet is None or packet[0] & REPLY:
@@ -73,7 +73,7 @@ class Firmware:
             self._release_at_s = self._now_s() + (self._silence_s or math.inf)
         return replies
 
-    def _watch_silence(self) -> None:
+    def _check_host_timeout(self) -> None:
         if self._now_s() >= self._release_at_s:
             self._release_at_s = math.inf
             self._timed_out = True
@@ -84,10 +84,10 @@ class Firmware:
         try:
             require(packet[0] in self._handlers, Result.UNKNOWN_COMMAND)
             return bytes([Result.OK]) + self._handlers[packet[0]](packet[2:])
-        except ErrorReply as refusal:
-            if refusal.reply[0] >= Result.CHIP_SILENT:
+        except ErrorReply as error:
+            if error.reply[0] >= Result.CHIP_SILENT:
                 self._latched = False
-            return refusal.reply
+            return error.reply
 
     def _hello(self, body: bytes) -> bytes:
         require(len(body) == protocol.NONCE_BYTES, Result.BAD_LENGTH)
@@ -100,14 +100,14 @@ class Firmware:
         silence, kind, channels = protocol.CONFIGURATION.unpack_from(body)
         drive = self._drive_for(kind, channels, body[protocol.CONFIGURATION.size :])
         self._silence_s = silence * protocol.SILENCE_UNIT_S
-        afresh = body[U16.size :] != self._configuration
-        if afresh:
+        reconfigured = body[U16.size :] != self._configuration
+        if reconfigured:
             with suppress(ErrorReply):
                 self._release()
             self._drive, self._channels, self._configuration = drive, channels, body[U16.size :]
             self._live = bytes(-(-channels * drive.width // 8))
         self._staged = bytearray(self._live)
-        if drive.start(afresh=afresh):
+        if drive.start(reconfigured=reconfigured):
             self._latched = False
         return b""
 

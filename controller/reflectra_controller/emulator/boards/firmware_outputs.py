@@ -36,12 +36,12 @@ class Drive:
 
     width: int
 
-    def start(self, *, afresh: bool) -> bool:
+    def start(self, *, reconfigured: bool) -> bool:
         """Set up every chip, or only those that need it. Returns whether any did."""
         return False
 
     def check(self) -> None:
-        """Refuse if a chip is not as it was set up."""
+        """Raise `ErrorReply` if a chip has lost its configuration."""
 
     def write(self, values: Integers, changed: Flags) -> None:
         raise NotImplementedError
@@ -70,26 +70,26 @@ class ServoDrive(Drive):
             ):
                 raise ErrorReply(Result.BAD_VALUE, address)
 
-    def start(self, *, afresh: bool) -> bool:
-        disturbed = False
+    def start(self, *, reconfigured: bool) -> bool:
+        restarted = False
         for address, prescale in zip(self._addresses, self._prescales, strict=True):
-            with _talking_to(address):
+            with _chip_errors(address):
                 if (
-                    not afresh
+                    not reconfigured
                     and self._is_running(address)
                     and self._bus.read(address, i2c.PRE_SCALE, 1)[0] == prescale
                 ):
                     continue
-                disturbed = True
+                restarted = True
                 self._bus.write(address, _ALL_OFF)
                 self._bus.write(address, bytes([i2c.MODE1, _RUNNING | i2c.SLEEP]))
                 self._bus.write(address, bytes([i2c.PRE_SCALE, prescale]))
                 self._bus.write(address, bytes([i2c.MODE1, _RUNNING, i2c.TOTEM_POLE]))
-        return disturbed
+        return restarted
 
     def check(self) -> None:
         for address in self._addresses:
-            with _talking_to(address):
+            with _chip_errors(address):
                 if not self._is_running(address):
                     raise ErrorReply(Result.CHIP_RESET, address)
 
@@ -100,7 +100,7 @@ class ServoDrive(Drive):
             edges = np.diff(changed[base : base + pca9685.CHANNELS], prepend=False, append=False)
             for start, end in np.flatnonzero(edges).reshape(-1, 2).tolist():
                 burst = b"".join(_led(pin, int(values[base + pin])) for pin in range(start, end))
-                with _talking_to(address):
+                with _chip_errors(address):
                     self._bus.write(address, bytes([i2c.LED0 + 4 * start]) + burst)
 
     def read(self, live: Integers, first: int, count: int) -> list[int]:
@@ -108,21 +108,21 @@ class ServoDrive(Drive):
         counts = []
         for channel in range(first, first + count):
             index, pin = divmod(channel, pca9685.CHANNELS)
-            with _talking_to(address := self._addresses[index]):
+            with _chip_errors(address := self._addresses[index]):
                 on, off = _LED.unpack(self._bus.read(address, i2c.LED0 + 4 * pin, _LED.size))
             counts.append(0 if off & i2c.FULL else (off - on) % pca9685.COUNTS)
         return counts
 
     def release(self) -> None:
-        refusals = []
+        errors = []
         for address in self._addresses:
             try:
-                with _talking_to(address):
+                with _chip_errors(address):
                     self._bus.write(address, _ALL_OFF)
-            except ErrorReply as refusal:
-                refusals.append(refusal)
-        if refusals:
-            raise refusals[0]
+            except ErrorReply as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
 
     def _is_running(self, address: int) -> bool:
         return self._bus.read(address, i2c.MODE1, 1)[0] & ~i2c.RESTART == _RUNNING
@@ -177,7 +177,7 @@ def _led(pin: int, count: int) -> bytes:
 
 
 @contextmanager
-def _talking_to(address: int) -> Iterator[None]:
+def _chip_errors(address: int) -> Iterator[None]:
     try:
         yield
     except i2c.NoAcknowledge:

@@ -97,10 +97,10 @@ class EmulatedMaestro(SerialBoard):
             if self.crc and crc7(packet[:-1]) != packet[-1]:
                 self.fail(_CRC_ERROR)
             elif not addressed or packet[1] == self.device:
-                return self._obey(command, data[:size])
+                return self._execute(command, data[:size])
         return b""
 
-    def _obey(self, command: int, data: bytes) -> bytes:
+    def _execute(self, command: int, data: bytes) -> bytes:
         if command == MaestroCommand.GET_ERRORS:
             errors, self._errors = self._errors, 0
             return errors.to_bytes(2, "little")
@@ -109,11 +109,11 @@ class EmulatedMaestro(SerialBoard):
         if command == _GO_HOME:
             self.fail(0)
             return b""
-        return self._obey_on_channels(
+        return self._execute_on_channels(
             command, data[1:] if command == MaestroCommand.SET_TARGETS else data
         )
 
-    def _obey_on_channels(self, command: int, data: bytes) -> bytes:
+    def _execute_on_channels(self, command: int, data: bytes) -> bytes:
         first, values = data[0], np.array(list(data[1:])).reshape(-1, 2) @ [1, 128]
         channels = slice(first, first + len(values))
         if max(channels.stop, first + 1) > len(self._targets):

@@ -24,7 +24,7 @@ _FIXED_REPLIES = {b"?VEXT": b"#00.00 V\n", b"?SERIALNO": b"#SerNo:   0\n"}
 class EmulatedRis(SerialBoard):
     def __init__(self, to_cells: Callable[[Reals], None]) -> None:
         super().__init__()
-        self.boot_s = 0.0  # deaf for this long before the banner
+        self.boot_s = 0.0  # it ignores input for this long before the banner
         self.debug = False  # built to print a line of free text after each message
         self.pattern = b"0" * (ELEMENTS // 4)
         self._to_cells = to_cells

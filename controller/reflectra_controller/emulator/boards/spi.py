@@ -1,4 +1,4 @@
-"""What hangs on the clock, data and latch lines: shift registers, or PE44820s."""
+"""The chips on the clock, data and latch lines: shift registers, or PE44820s."""
 
 from collections.abc import Callable
 from typing import Protocol

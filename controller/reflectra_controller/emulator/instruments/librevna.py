@@ -45,12 +45,12 @@ class EmulatedLibreVna(EmulatedAnalyser):
 
     def _execute(self, command: str) -> str | None:
         try:
-            return None if command in _IGNORED else self._carry_out(command)
+            return None if command in _IGNORED else self._dispatch(command)
         except (KeyError, ValueError, OverflowError):
             self._events |= _COMMAND_ERROR
             return None
 
-    def _carry_out(self, command: str) -> str | None:
+    def _dispatch(self, command: str) -> str | None:
         match command.split():
             case ["*IDN?"]:
                 return "LibreVNA,Emulated LibreVNA-GUI,0,1"

@@ -1,4 +1,4 @@
-"""Stands in for the person at a turntable that is turned by hand."""
+"""The emulated operator of a turntable that is turned by hand."""
 
 import re
 
@@ -12,7 +12,7 @@ class EmulatedOperator(TurntableAxes):
     def attend(self, prompts: Prompts) -> None:
         """From now on, set the angles that each prompt names, and confirm it."""
 
-        def obey(prompt: str | None) -> None:
+        def follow(prompt: str | None) -> None:
             if prompt:
                 angles = [float(angle) for angle in re.findall(r"(\S+)°", prompt)]
                 with self._lock:
@@ -20,4 +20,4 @@ class EmulatedOperator(TurntableAxes):
                     self._target = self._position
                 prompts.confirm()
 
-        prompts.watch(obey)
+        prompts.watch(follow)

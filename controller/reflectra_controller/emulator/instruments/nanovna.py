@@ -2,7 +2,7 @@
 
 from reflectra_controller.emulator.instruments.analyser import EmulatedAnalyser
 
-_MOST_POINTS = 101
+_MAX_POINTS = 101
 
 
 class EmulatedNanoVna(EmulatedAnalyser):
@@ -18,7 +18,7 @@ class EmulatedNanoVna(EmulatedAnalyser):
 
     def _must_wait(self, command: str) -> bool:
         name, *arguments = command.split()
-        if name != "scan" or _objection(arguments):
+        if name != "scan" or _scan_error(arguments):
             return False
         if not self._scanning:
             self._set_start(arguments[0])
@@ -31,7 +31,7 @@ class EmulatedNanoVna(EmulatedAnalyser):
     def _execute(self, command: str) -> str:
         name, *arguments = command.split()
         if name == "scan":
-            lines = _objection(arguments) or self._rows(int(arguments[3]))
+            lines = _scan_error(arguments) or self._rows(int(arguments[3]))
         else:
             lines = ["Emulated 1.2" if name == "version" else f"{name}?"]
         return "\r\n".join([command, *lines])
@@ -44,10 +44,10 @@ class EmulatedNanoVna(EmulatedAnalyser):
         return ["".join(row) for row in zip(*columns, strict=True)]
 
 
-def _objection(arguments: list[str]) -> list[str]:
+def _scan_error(arguments: list[str]) -> list[str]:
     if len(arguments) != 4 or not all(map(str.isdecimal, arguments)):
         return ["usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]"]
     start_hz, stop_hz, points, _ = map(int, arguments)
     if not 0 < start_hz <= stop_hz:
         return ["frequency range is invalid"]
-    return [] if 0 < points <= _MOST_POINTS else [f"sweep points exceeds range {_MOST_POINTS}"]
+    return [] if 0 < points <= _MAX_POINTS else [f"sweep points exceeds range {_MAX_POINTS}"]

@@ -19,7 +19,7 @@ from reflectra_synthesis.arrays import Complexes
 PORT = 19542
 
 _POLL_S = 0.002
-_LEAST_SPAN_HZ = 1000.0
+_MIN_SPAN_HZ = 1000.0
 _ERROR_BITS = 0x3C  # of the event status register
 _ABSENT = "Not connected"
 
@@ -36,15 +36,15 @@ class LibreVna(Analyser):
         identity = self._identify(halt)
         if not identity.startswith("LibreVNA"):
             raise DeviceError(
-                f"{self._lines.title} is {identity[:80]}, not LibreVNA-GUI: "
+                f"{self._link.title} is {identity[:80]}, not LibreVNA-GUI: "
                 "check receiver.driver and receiver.address"
             )
         self.identity = identity
         self._number("*ESR?", halt)  # reading it clears it
         if self._ask(":DEV:CONN?", halt) == _ABSENT:
-            self._lines.send(":DEV:CONN")
+            self._link.send(":DEV:CONN")
             if self._ask(":DEV:CONN?", halt) == _ABSENT:
-                raise DeviceError(f"{self._lines.title} finds no LibreVNA: check its USB cable")
+                raise DeviceError(f"{self._link.title} finds no LibreVNA: check its USB cable")
         for command in (
             ":DEV:MODE VNA",
             ":VNA:SWEEP FREQUENCY",
@@ -52,35 +52,35 @@ class LibreVna(Analyser):
             f":VNA:ACQ:IFBW {self._spec.bandwidth_hz:.0f}",
             ":VNA:ACQ:AVG 1",
         ):
-            self._lines.send(command)
+            self._link.send(command)
         self._check_errors(halt)
 
     def _sweep(self, span: Span, halt: threading.Event) -> Complexes:
         # With no span a trace runs over time, and no longer shows which frequency was taken.
-        wide = span if span.points > 1 else Span(span.start_hz, span.start_hz + _LEAST_SPAN_HZ, 2)
+        wide = span if span.points > 1 else Span(span.start_hz, span.start_hz + _MIN_SPAN_HZ, 2)
         # SINGLE leaves a running sweep alone, but each of these settings starts it afresh.
-        self._lines.send(f":VNA:ACQ:POINTS {wide.points}")
-        self._lines.send(f":VNA:FREQ:START {wide.start_hz:.0f}")
-        self._lines.send(f":VNA:FREQ:STOP {wide.stop_hz:.0f}")
-        self._lines.send(":VNA:ACQ:SINGLE TRUE")
+        self._link.send(f":VNA:ACQ:POINTS {wide.points}")
+        self._link.send(f":VNA:FREQ:START {wide.start_hz:.0f}")
+        self._link.send(f":VNA:FREQ:STOP {wide.stop_hz:.0f}")
+        self._link.send(":VNA:ACQ:SINGLE TRUE")
         self._await_sweep(self._spec.timeout_s + 2 * self.sweep_s(wide.points), halt)
         self._require_live_traces(halt)
         traces = [self._trace(parameter, wide, halt) for parameter in self._spec.parameters]
         self._check_errors(halt)
         return np.array(traces)[:, : span.points]
 
-    def _await_sweep(self, patience_s: float, halt: threading.Event) -> None:
-        deadline = time.monotonic() + patience_s
+    def _await_sweep(self, timeout_s: float, halt: threading.Event) -> None:
+        deadline = time.monotonic() + timeout_s
         while True:
             late = time.monotonic() > deadline
             reply = self._ask(":VNA:ACQ:FIN?", halt)
             if reply == "TRUE":
                 return
             if reply != "FALSE":
-                raise self._lines.nonsense(reply)
+                raise self._link.bad_reply(reply)
             if late:
                 raise DeviceError(
-                    f"{self._lines.title} did not end its sweep within {patience_s:.3g} s: "
+                    f"{self._link.title} did not end its sweep within {timeout_s:.3g} s: "
                     "check the LibreVNA's USB cable"
                 )
             if halt.wait(_POLL_S):
@@ -89,12 +89,12 @@ class LibreVna(Analyser):
     def _require_live_traces(self, halt: threading.Event) -> None:
         """A trace's name says nothing of its data, and the GUI can change a trace at any time."""
         if (mode := self._ask(":DEV:MODE?", halt)) != "VNA":
-            raise DeviceError(f"{self._lines.title} is in mode {mode[:20]!r}: leave it in VNA mode")
+            raise DeviceError(f"{self._link.title} is in mode {mode[:20]!r}: leave it in VNA mode")
         names = self._ask(":VNA:TRACE:LIST?", halt)
         for name in self._spec.parameters:
             if name not in names.upper().split(","):
                 raise DeviceError(
-                    f"{self._lines.title} has no trace named {name}, only {names[:60]!r}: "
+                    f"{self._link.title} has no trace named {name}, only {names[:60]!r}: "
                     "add it in LibreVNA-GUI"
                 )
             paused, parameter, kind = (
@@ -108,21 +108,21 @@ class LibreVna(Analyser):
                 fault = f"is on {kind[:20]}: set it to Overwrite"
             else:
                 continue
-            raise DeviceError(f"trace {name} of {self._lines.title} {fault} in LibreVNA-GUI")
+            raise DeviceError(f"trace {name} of {self._link.title} {fault} in LibreVNA-GUI")
 
     def _trace(self, parameter: str, span: Span, halt: threading.Event) -> Complexes:
         reply = self._ask(f":VNA:TRACE:DATA? {parameter}", halt)
-        fields = self._lines.numbers(reply.replace("[", "").replace("]", ""), 3 * span.points)
+        fields = self._link.numbers(reply.replace("[", "").replace("]", ""), 3 * span.points)
         hertz, real, imaginary = np.reshape(fields, (-1, 3)).T
         self._require_span(span, Span(hertz[0], hertz[-1], len(hertz)), 1e-8)
         if not np.allclose(hertz, np.linspace(hertz[0], hertz[-1], len(hertz)), 1e-8, 2.0):
-            raise DeviceError(f"{self._lines.title} swept uneven steps: leave its sweep linear")
+            raise DeviceError(f"{self._link.title} swept uneven steps: leave its sweep linear")
         return np.asarray(real + 1j * imaginary)
 
     def _check_errors(self, halt: threading.Event) -> None:
         if int(self._number("*ESR?", halt)) & _ERROR_BITS:
             raise DeviceError(
-                f"{self._lines.title} ({self.identity[:80]}) rejected a command: "
+                f"{self._link.title} ({self.identity[:80]}) rejected a command: "
                 "it needs LibreVNA-GUI 1.6.1 or later"
             )
 

@@ -12,7 +12,7 @@ from reflectra_controller.instruments.interface import Receiver
 from reflectra_controller.instruments.spec import (
     AnalyserSpec,
 )
-from reflectra_controller.instruments.text_link import MOST_STALE_LINES, BadReply, TextLink
+from reflectra_controller.instruments.text_link import MAX_STALE_LINES, BadReply, TextLink
 from reflectra_controller.links.serial_port import SerialPort
 from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Complexes
@@ -24,7 +24,7 @@ _BITS = {"S11": 2, "S21": 4}  # of a scan's mask, in the order in which they are
 
 
 class NanoVna(Analyser):
-    """Only `scan` is used: `data` would hand over a sweep that began before the call."""
+    """Only `scan` is used: `data` would return a sweep that began before the call."""
 
     _overhead_s = 0.05
 
@@ -32,24 +32,24 @@ class NanoVna(Analyser):
         super().__init__(spec, TextLink(transport, "analyser", ending=b"\r", reply_end=b"ch> "))
 
     def _prepare(self, halt: threading.Event) -> None:
-        self._lines.send("")  # ends whatever was left half typed
+        self._link.send("")  # ends whatever was left half typed
         try:
             version = " ".join(self._run("version", self._spec.timeout_s, halt))[:80]
         except BadReply:
-            if re.fullmatch(rb"2+", self._lines.heard):  # the binary protocol's answer to each CR
+            if re.fullmatch(rb"2+", self._link.received):  # the binary protocol's answer to each CR
                 raise DeviceError(
-                    f"{self._lines.title} answers as a NanoVNA V2 or a LiteVNA does. This driver "
+                    f"{self._link.title} answers as a NanoVNA V2 or a LiteVNA does. This driver "
                     'does not speak their binary protocol: use driver = "python" or "command"'
                 ) from None
             raise
         if "tinysa" in version.lower():  # it has the same shell, and its `scan` prints levels
             raise DeviceError(
-                f"{self._lines.title} is a tinySA spectrum analyser ({version}), not a NanoVNA: "
+                f"{self._link.title} is a tinySA spectrum analyser ({version}), not a NanoVNA: "
                 "check receiver.address"
             )
         if version == "version?":  # some other device's shell
-            raise self._lines.nonsense(version)
-        self.identity = self._lines.identity = f"NanoVNA {version}"
+            raise self._link.bad_reply(version)
+        self.identity = self._link.identity = f"NanoVNA {version}"
 
     def _sweep(self, span: Span, halt: threading.Event) -> Complexes:
         points = max(span.points, 2)  # the firmware divides the span by points − 1
@@ -59,25 +59,25 @@ class NanoVna(Analyser):
         lines = self._run(scan, self._spec.timeout_s + 4 * self.sweep_s(points), halt)
         if not lines:
             raise DeviceError(
-                f"{self._lines.title}, {self.identity}, printed no data for {scan}: "
+                f"{self._link.title}, {self.identity}, printed no data for {scan}: "
                 "it needs firmware 0.7.1 or later"
             )
-        rows = [self._lines.numbers(line, 1 + 2 * self.channels, None) for line in lines]
+        rows = [self._link.numbers(line, 1 + 2 * self.channels, None) for line in lines]
         if len(rows) != points:
-            raise self._lines.nonsense(" ".join(lines))
+            raise self._link.bad_reply(" ".join(lines))
         self._require_span(span, Span(rows[0][0], rows[-1][0], span.points), 1e-8)
         values = np.array([row[1:] for row in rows[: span.points]]).view(np.complex128)
         return values.T[[printed.index(parameter) for parameter in self._spec.parameters]]
 
     def _run(self, command: str, timeout_s: float, halt: threading.Event) -> list[str]:
         """The lines between the command's echo and the prompt. Earlier replies are skipped."""
-        self._lines.send(command)
-        for _ in range(MOST_STALE_LINES):
-            reply = self._lines.receive(timeout_s, halt)
+        self._link.send(command)
+        for _ in range(MAX_STALE_LINES):
+            reply = self._link.receive(timeout_s, halt)
             echo, *lines = reply.splitlines()
             if echo.strip() == command:
                 return lines
-        raise self._lines.nonsense(reply)
+        raise self._link.bad_reply(reply)
 
 
 class NanoVnaSpec(AnalyserSpec):

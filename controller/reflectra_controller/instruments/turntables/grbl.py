@@ -28,8 +28,8 @@ _POLL_S = 0.2  # the fastest that GRBL's manual advises
 _STALL_S = 10.0
 _HOMING_S = 300.0
 _REPLY_S = 0.5  # before asking again, and so that a dead table does not hold up a stop
-_GREETING_S = 0.3  # grblHAL greets 0.2 s after its USB port opens
-_MOST_REPORTS = 31  # a work offset comes with one report in 30 at least
+_BANNER_S = 0.3  # grblHAL greets 0.2 s after its USB port opens
+_MAX_REPORTS = 31  # a work offset comes with one report in 30 at least
 _STATUS, _CANCEL_JOG, _RESET = b"?", b"\x85", b"\x18"
 
 _CAUSES = {
@@ -45,7 +45,7 @@ _CAUSES = {
     "ALARM:9": "it found no home switch; GRBL homes Z, X and Y unless built for fewer axes",
 }
 _UNKNOWN_CODE = "see GRBL's list of codes"
-_SUDDEN_STOPS = ("ALARM:1", "ALARM:3")  # after which the count may be wrong
+_ABRUPT_STOPS = ("ALARM:1", "ALARM:3")  # after which the count may be wrong
 # The banner, the reply to $G and the status report of versions before 1.1
 _TOO_OLD = re.compile(r"Grbl (0\.\w+|1\.0\w*)|^\[G\d.*|^<\w+,.*")
 
@@ -61,10 +61,10 @@ class Grbl(MotorTurntable):
     def __init__(self, spec: MotorSpec, transport: Transport, clock: Clock, *, home: bool) -> None:
         super().__init__(spec, clock)
         self._home = home
-        self._lines = TextLink(transport, "turntable")
-        self._turn = threading.RLock()  # lets another thread's stop in between two polls
-        self._in_step = self._restarted = self._moving = False
-        self._jog_taken = False  # GRBL acknowledged the latest jog before any banner
+        self._link = TextLink(transport, "turntable")
+        self._lock = threading.RLock()  # lets another thread's stop in between two polls
+        self._synchronised = self._restarted = self._moving = False
+        self._jog_accepted = False  # GRBL acknowledged the latest jog before any banner
         self._lost = ""  # why the count cannot be trusted
         self._alarm = ""  # the latest alarm, until GRBL reports its state again
         self._machine: Reals = np.zeros(spec.axes)  # as last reported
@@ -77,25 +77,25 @@ class Grbl(MotorTurntable):
 
     def close(self) -> None:
         super().close()
-        with self._turn:
-            self._in_step = False
-            self._lines.close()
+        with self._lock:
+            self._synchronised = False
+            self._link.close()
 
     def stop(self) -> None:
         deadline = time.monotonic() + self._spec.timeout_s
         never = threading.Event()
         while self._moving:
             late = time.monotonic() > deadline
-            with self._turn:
-                if self._lines.is_open:
-                    self._lines.write(_CANCEL_JOG)  # ignored before a jog starts, so repeated
+            with self._lock:
+                if self._link.is_open:
+                    self._link.write(_CANCEL_JOG)  # ignored before a jog starts, so repeated
             if (
                 retry_once(lambda: self._status(never, min(_REPLY_S, self._spec.timeout_s)))
                 != "Jog"
             ):
                 self._moving = False
             elif late:
-                raise DeviceError(f"{self._lines.title} does not stop: cut its motors' supply")
+                raise DeviceError(f"{self._link.title} does not stop: cut its motors' supply")
             else:
                 self._clock.wait(_POLL_S, never)
 
@@ -114,9 +114,9 @@ class Grbl(MotorTurntable):
         goal = np.array(target[: self._spec.axes]) - self._origin
         words = " ".join(f"{axis}{angle:.3f}" for axis, angle in zip("XY", goal, strict=False))
         jog = f"$J=G21 G90 G53 {words} F{60 * self._spec.speed_deg_per_s:.1f}"
-        self._moving, self._jog_taken = True, False
-        retry_once(lambda: self._order(jog, self._spec.timeout_s, halt))
-        self._jog_taken = True
+        self._moving, self._jog_accepted = True, False
+        retry_once(lambda: self._command(jog, self._spec.timeout_s, halt))
+        self._jog_accepted = True
         moved_s = self._clock.now_s()
         while True:
             self._clock.wait(_POLL_S, halt)
@@ -127,10 +127,10 @@ class Grbl(MotorTurntable):
                 moved_s = self._clock.now_s()
             elif asked_s - moved_s > _STALL_S:
                 break
-        self._require_count()
+        self._require_position()
         if state != "Idle" or not self._is_near(target):
             raise DeviceError(
-                f"{self._lines.title} stands still in state {state}, short of azimuth "
+                f"{self._link.title} stands still in state {state}, short of azimuth "
                 f"{target[0]:g}°, elevation {target[1]:g}°: check its limit switches, and $13=0"
             )
         self._moving = False
@@ -140,23 +140,23 @@ class Grbl(MotorTurntable):
         state = retry_once(lambda: self._status(halt))
         if self._home and (state == "Alarm" or self._lost):
             try:
-                self._order("$H", _HOMING_S, halt)
+                self._command("$H", _HOMING_S, halt)
             except (BadReply, Halted):
-                self._lines.write(_RESET)  # nothing else ends a homing cycle
+                self._link.write(_RESET)  # nothing else ends a homing cycle
                 raise
             state = self._status(halt)
             self._origin, self._lost = np.zeros(self._spec.axes), ""
-        self._require_count()
+        self._require_position()
         if state != "Idle":
             raise DeviceError(
-                f"{self._lines.title} is in state {state}: clear its cause and reset it. "
+                f"{self._link.title} is in state {state}: clear its cause and reset it. "
                 "If it waits to be homed, set turntable.home = true"
             )
 
-    def _require_count(self) -> None:
+    def _require_position(self) -> None:
         if self._lost:
             raise DeviceError(
-                f"{self._lines.title} {self._lost}, and has lost its position: "
+                f"{self._link.title} {self._lost}, and has lost its position: "
                 "turn it back to zero, and start the board and the service again"
             )
 
@@ -165,23 +165,23 @@ class Grbl(MotorTurntable):
         return bool(np.abs(gap).max() <= self._spec.tolerance_deg)
 
     def _status(self, halt: threading.Event, timeout_s: float | None = None) -> str:
-        """The state, such as Idle or Jog. The position is noted."""
+        """The state, such as Idle or Jog. The position is recorded."""
         timeout_s = timeout_s or self._spec.timeout_s
-        with self._exchange(timeout_s, halt):
-            for _ in range(_MOST_REPORTS):
-                self._lines.write(_STATUS)
+        with self._transaction(timeout_s, halt):
+            for _ in range(_MAX_REPORTS):
+                self._link.write(_STATUS)
                 report = self._reply(timeout_s, halt, ("[MSG:", "[GC:", "ok"))  # of a repeated $G
                 if not re.fullmatch(r"<\w+(:\d)?\|.*[MW]Pos:.*>", report):
                     break
                 state, *fields = report[1:-1].split("|")
                 if (machine := self._machine_position(fields)) is not None:
-                    self._note(state, machine)
+                    self._record_position(state, machine)
                     return state
-            raise self._lines.nonsense(report)
+            raise self._link.bad_reply(report)
 
     def _machine_position(self, fields: list[str]) -> Reals | None:
         found = {
-            key: np.array(self._lines.numbers(",".join(text.split(",")[:2]), 2)[: self._spec.axes])
+            key: np.array(self._link.numbers(",".join(text.split(",")[:2]), 2)[: self._spec.axes])
             for key, _, text in (field.partition(":") for field in fields)
             if key in ("MPos", "WPos", "WCO")
         }
@@ -190,105 +190,105 @@ class Grbl(MotorTurntable):
             return np.asarray(found["WPos"] + self._work_offset)
         return found.get("MPos")
 
-    def _note(self, state: str, machine: Reals) -> None:
+    def _record_position(self, state: str, machine: Reals) -> None:
         zeroed = state != "Jog" and not machine.any()
         if not self._moving:
             if zeroed:  # the only sign of a restart: its banner may be missed, or mean less
                 self._origin = self._origin + self._machine
-        elif self._restarted and (zeroed or state == "Alarm" or not self._jog_taken):
+        elif self._restarted and (zeroed or state == "Alarm" or not self._jog_accepted):
             self._lost = self._lost or "restarted while it turned"
         self._machine, self._restarted, self._alarm = machine, False, ""
 
-    def _order(self, line: str, timeout_s: float, halt: threading.Event) -> None:
-        with self._exchange(self._spec.timeout_s, halt):
+    def _command(self, line: str, timeout_s: float, halt: threading.Event) -> None:
+        with self._transaction(self._spec.timeout_s, halt):
             if self._restarted:  # the line was worked out for the count before
-                raise BadReply(f"{self._lines.title} restarted: check its supply")
-            self._lines.send(line)
+                raise BadReply(f"{self._link.title} restarted: check its supply")
+            self._link.send(line)
             reply = self._reply(timeout_s, halt)
             if reply.startswith("error:"):
                 cause = _CAUSES.get(reply, _UNKNOWN_CODE)
-                raise BadReply(f"{self._lines.title} refused {line} ({reply[:20]}): {cause}")
+                raise BadReply(f"{self._link.title} refused {line} ({reply[:20]}): {cause}")
             if reply != "ok":
-                raise self._lines.nonsense(reply)
+                raise self._link.bad_reply(reply)
 
     def _reply(
         self, timeout_s: float, halt: threading.Event, skipped: tuple[str, ...] = ("[MSG:",)
     ) -> str:
-        """The next line, but for those that come unasked."""
+        """The next line that is not an unsolicited message."""
         deadline = time.monotonic() + timeout_s
         while True:
-            line = self._lines.receive(timeout_s, halt)
+            line = self._link.receive(timeout_s, halt)
             if old := _TOO_OLD.search(line):
                 raise DeviceError(
-                    f"{self._lines.title} answered {old[0][:60]!r}, so its GRBL is older than "
+                    f"{self._link.title} answered {old[0][:60]!r}, so its GRBL is older than "
                     "1.1: flash GRBL 1.1 or later"
                 )
             if line.startswith("ALARM:"):
-                raise self._note_alarm(line[:20])
+                raise self._record_alarm(line[:20])
             if banner := re.search(r"Grbl\w* [\w.]+", line):
                 self.identity, self._restarted, self._work_offset = banner[0], True, None
-                raise BadReply(f"{self._lines.title} restarted: check its supply")
+                raise BadReply(f"{self._link.title} restarted: check its supply")
             if not line.startswith(skipped) or time.monotonic() > deadline:
                 return line
 
-    def _note_alarm(self, code: str) -> BadReply:
+    def _record_alarm(self, code: str) -> BadReply:
         cause = _CAUSES.get(code, _UNKNOWN_CODE)
-        if self._moving or code in _SUDDEN_STOPS:
+        if self._moving or code in _ABRUPT_STOPS:
             self._lost = f"reported {code} ({cause})"
         self._moving = False  # every alarm ends all motion
-        self._alarm = f"{self._lines.title} reports {code}: {cause}"
+        self._alarm = f"{self._link.title} reports {code}: {cause}"
         return BadReply(self._alarm)
 
     @contextmanager
-    def _exchange(self, timeout_s: float, halt: threading.Event) -> Iterator[None]:
-        with self._turn:
+    def _transaction(self, timeout_s: float, halt: threading.Event) -> Iterator[None]:
+        with self._lock:
             try:
                 greeting = None
-                if not self._lines.is_open:
-                    self._lines.open()
+                if not self._link.is_open:
+                    self._link.open()
                     timeout_s = self._spec.timeout_s
-                    greeting = self._await_greeting(halt)
+                    greeting = self._await_banner(halt)
                 elif self._alarm:
                     timeout_s = min(_REPLY_S, timeout_s)
-                if not self._in_step:
-                    self._get_in_step(timeout_s, halt, greeting)
-                self._in_step = False
+                if not self._synchronised:
+                    self._synchronise(timeout_s, halt, greeting)
+                self._synchronised = False
                 yield
-                self._in_step = True
+                self._synchronised = True
             except BadReply:
                 raise
             except DeviceError:
                 self.close()
                 raise
 
-    def _await_greeting(self, halt: threading.Event) -> BadReply | None:
-        """Keep a late banner out of the first move. Gives the error, should no more come."""
+    def _await_banner(self, halt: threading.Event) -> BadReply | None:
+        """Keep a late banner out of the first move. Returns the error to use if $G fails."""
         with suppress(BadReply):
-            self._reply(_GREETING_S, halt)
-        if not (heard := self._lines.heard.decode("ascii", "replace").strip()):
+            self._reply(_BANNER_S, halt)
+        if not (received := self._link.received.decode("ascii", "replace").strip()):
             return None
         return BadReply(
-            f"{self._lines.title} sent {heard!r}, but does not answer $G: "
+            f"{self._link.title} sent {received!r}, but does not answer $G: "
             "check that it runs GRBL, and turntable.baud"
         )
 
-    def _get_in_step(
+    def _synchronise(
         self, timeout_s: float, halt: threading.Event, answer: BadReply | None
     ) -> None:
-        """Skip to the reply to `$G`, which works in every state. A bootloader may swallow it."""
+        """Skip to the reply to `$G`, which works in every state. A bootloader may discard it."""
         deadline = time.monotonic() + timeout_s
         while True:
             try:
-                self._lines.send("$G")
+                self._link.send("$G")
                 before = line = ""
                 while not (before.startswith("[GC:") and line == "ok"):
                     if line and time.monotonic() > deadline + timeout_s:
-                        raise self._lines.nonsense(line)
+                        raise self._link.bad_reply(line)
                     before, line = line, self._reply(min(_REPLY_S, timeout_s), halt)
                 return
             except BadReply as error:
                 if not isinstance(error, NoReply):
-                    answer = error  # what did come says more than a silence after it
+                    answer = error  # a wrong reply explains more than a later timeout
                 if time.monotonic() > deadline:
                     # After a limit's alarm, GRBL answers nothing until it is reset.
                     raise BadReply(self._alarm) if self._alarm else answer or error from None

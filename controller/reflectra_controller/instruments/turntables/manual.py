@@ -15,7 +15,7 @@ _HANDLING_S = 10.0  # a guess: to walk over, set the angle and confirm
 
 
 class ManualTurntable(MountedTurntable):
-    """It asks again only for a new direction, or after a move that was called off."""
+    """Prompts the operator only for a new direction, or after a move that was halted."""
 
     def __init__(self, spec: TurntableSpec, prompts: Prompts, clock: Clock) -> None:
         super().__init__(spec, clock)

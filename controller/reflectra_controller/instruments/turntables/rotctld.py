@@ -25,7 +25,7 @@ _STALL_S = 10.0  # standing still this long, short of the target, is a jam
 _LONGEST_MOVE_S = 600.0  # ends a move that hunts about its target for ever
 _BUSY_S = 2.5  # a SPID at 600 baud takes up to 1.6 s to stop, behind another command
 _RETRY_STOP_S = 0.5  # a dead table must not hold up the rest of a stop
-_MOST_STATE_LINES = 40
+_MAX_STATE_LINES = 40
 
 _CAUSES = {
     "-1": "the angle is outside its range; set the axes' zero_deg and limits_deg",
@@ -36,7 +36,7 @@ _CAUSES = {
     "-21": "the angle is outside its range; set the axes' zero_deg and limits_deg",
 }
 _UNSUPPORTED = ("-4", "-11")
-_LACKS = {
+_UNSUPPORTED_CAUSES = {
     "p": "this Hamlib model reports no position, so it cannot be used with this driver",
     "P": "this Hamlib model cannot turn to an angle, so it cannot be used with this driver",
     "S": "this Hamlib model cannot stop; cut its supply if it must not finish its move",
@@ -99,8 +99,8 @@ class Rotctld(MotorTurntable):
     def __init__(self, spec: MotorSpec, transport: Transport, clock: Clock) -> None:
         super().__init__(spec, clock)
         self._backend: HamlibBackend | None = None  # known for as long as the link stays open
-        self._lines = TextLink(transport, "turntable")
-        self._turn = threading.Lock()  # lets another thread's stop in between two polls
+        self._link = TextLink(transport, "turntable")
+        self._lock = threading.Lock()  # lets another thread's stop in between two polls
 
     def connect(self) -> None:
         self.close()
@@ -111,8 +111,8 @@ class Rotctld(MotorTurntable):
 
     def close(self) -> None:
         super().close()
-        with self._turn:
-            self._lines.close()
+        with self._lock:
+            self._link.close()
 
     def _locate(self, halt: threading.Event) -> Position:
         return retry_once(lambda: self._position(halt))
@@ -133,12 +133,12 @@ class Rotctld(MotorTurntable):
     def _ask_backend(self, halt: threading.Event) -> HamlibBackend:
         # The extended protocol ends the reply with a report, however many lines a version has.
         timeout_s = min(_BUSY_S, self._spec.timeout_s)
-        reply = self._ask("+\\dump_state", timeout_s, halt, lines=_MOST_STATE_LINES)
-        with self._turn, self._lines.exchange():
+        reply = self._ask("+\\dump_state", timeout_s, halt, lines=_MAX_STATE_LINES)
+        with self._lock, self._link.closed_on_error():
             try:
                 return HamlibBackend.from_state(reply)
             except (KeyError, ValueError):
-                raise self._lines.nonsense(" ".join(reply)) from None
+                raise self._link.bad_reply(" ".join(reply)) from None
 
     def _is_at(self, target: Position, halt: threading.Event) -> bool:
         return self._gap_deg(self._locate(halt), target) <= self._spec.tolerance_deg
@@ -147,16 +147,16 @@ class Rotctld(MotorTurntable):
         if self._known_backend(halt).wraps:  # the command would not show the turn that it makes
             self._check_turn(target, halt)
         move = f"P {target[0]:.3f} {target[1]:.3f}"
-        retry_once(lambda: self._order(move, self._spec.timeout_s, halt))
-        self._arrive(target, halt)
+        retry_once(lambda: self._command(move, self._spec.timeout_s, halt))
+        self._await_arrival(target, halt)
 
     def stop(self) -> None:
         try:
-            self._order("S", min(_BUSY_S, 2 * self._spec.timeout_s), threading.Event())
+            self._command("S", min(_BUSY_S, 2 * self._spec.timeout_s), threading.Event())
         except DeviceError:
-            self._order("S", _RETRY_STOP_S, threading.Event())
+            self._command("S", _RETRY_STOP_S, threading.Event())
 
-    def _arrive(self, target: Position, halt: threading.Event) -> None:
+    def _await_arrival(self, target: Position, halt: threading.Event) -> None:
         """Wait until the table has stood within tolerance of `target` for `settle_s`."""
         resting = self._locate(halt)
         started_s = moved_s = self._clock.now_s()
@@ -169,62 +169,64 @@ class Rotctld(MotorTurntable):
             there = self._gap_deg(position, target) <= self._spec.tolerance_deg
             if self._gap_deg(position, resting) > self._spec.tolerance_deg / 5:
                 if overdue:
-                    raise self._astray("never came to rest, and is", position, target)
+                    raise self._position_error("never came to rest, and is", position, target)
                 resting, moved_s = position, self._clock.now_s()
                 overdue = asked_s - started_s > _LONGEST_MOVE_S
             elif there and asked_s - moved_s >= self._spec.settle_s:
                 return
             elif not there and asked_s - moved_s > _STALL_S:
-                raise self._astray("stands still", position, target)
+                raise self._position_error("stands still", position, target)
 
     def _gap_deg(self, one: Position, other: Position) -> float:
         gaps = [abs((a - b + 180) % 360 - 180) for a, b in zip(one, other, strict=True)]
         return max(gaps[: self._spec.axes])
 
-    def _astray(self, what: str, position: Position, target: Position) -> DeviceError:
+    def _position_error(self, what: str, position: Position, target: Position) -> DeviceError:
         return DeviceError(
-            f"{self._lines.title} {what} at azimuth {position[0]:g}°, elevation {position[1]:g}° "
+            f"{self._link.title} {what} at azimuth {position[0]:g}°, elevation {position[1]:g}° "
             f"instead of {target[0]:g}°, {target[1]:g}°: check that it turns freely, "
             "and turntable.axes and tolerance_deg"
         )
 
     def _position(self, halt: threading.Event) -> Position:
         reply = self._ask("p", self._spec.timeout_s, halt, lines=2)
-        with self._turn, self._lines.exchange():
+        with self._lock, self._link.closed_on_error():
             if len(reply) == 1:
-                raise self._refusal("p", reply[0])
+                raise self._report_error("p", reply[0])
             # rotctld prints numbers in its own locale, which may have a decimal comma.
-            azimuth, elevation = (self._lines.numbers(r.replace(",", "."), 1)[0] for r in reply)
+            azimuth, elevation = (self._link.numbers(r.replace(",", "."), 1)[0] for r in reply)
         return azimuth, elevation
 
-    def _order(self, command: str, timeout_s: float, halt: threading.Event) -> None:
+    def _command(self, command: str, timeout_s: float, halt: threading.Event) -> None:
         (reply,) = self._ask(command, timeout_s, halt)
-        with self._turn, self._lines.exchange():
+        with self._lock, self._link.closed_on_error():
             if reply != "RPRT 0":
-                raise self._refusal(command, reply)
+                raise self._report_error(command, reply)
 
     def _ask(
         self, command: str, timeout_s: float, halt: threading.Event, lines: int = 1
     ) -> list[str]:
         """The lines of a reply. A report, `RPRT n`, ends them or stands in their place."""
-        with self._turn, self._lines.exchange():
-            if not self._lines.is_open:
+        with self._lock, self._link.closed_on_error():
+            if not self._link.is_open:
                 self._backend = None  # rotctld may have been started again with another model
-                self._lines.open()
-            self._lines.send(command)
+                self._link.open()
+            self._link.send(command)
             reply: list[str] = []
             while len(reply) < lines and not (reply and reply[-1].startswith("RPRT")):
-                reply.append(self._lines.receive(timeout_s, halt))
+                reply.append(self._link.receive(timeout_s, halt))
             return reply
 
-    def _refusal(self, command: str, reply: str) -> DeviceError:
+    def _report_error(self, command: str, reply: str) -> DeviceError:
         if not reply.startswith("RPRT -"):
-            return self._lines.nonsense(reply)
+            return self._link.bad_reply(reply)
         code = reply.removeprefix("RPRT ")
         cause = (
-            _LACKS[command[0]] if code in _UNSUPPORTED else _CAUSES.get(code, "see rotctld's log")
+            _UNSUPPORTED_CAUSES[command[0]]
+            if code in _UNSUPPORTED
+            else _CAUSES.get(code, "see rotctld's log")
         )
-        return DeviceError(f"{self._lines.title} refused {command} ({reply[:20]}): {cause}")
+        return DeviceError(f"{self._link.title} refused {command} ({reply[:20]}): {cause}")
 
 
 class RotctldSpec(MotorSpec):

@@ -21,9 +21,9 @@ PULSES = np.array([1500.0, 2500.0])
 
 def scripted(*turns, handshake_s=5.0):
     (wiring,), script = Rig(2).wirings, Script(*turns)
-    exchange = RequestChannel(script, Timeouts(0.005, 3, handshake_s), lambda size: b"\1\2\3\4")
+    requests = RequestChannel(script, Timeouts(0.005, 3, handshake_s), lambda size: b"\1\2\3\4")
     outputs = wiring.spec.outputs(wiring)
-    return ReflectraBoard(script, exchange, outputs, wiring.channels, None), script
+    return ReflectraBoard(script, requests, outputs, wiring.channels, None), script
 
 
 def test_crc_has_the_catalogue_check_value():
