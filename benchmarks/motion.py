@@ -15,10 +15,10 @@ from reflectra_controller.boards.spec import BoardSpec
 from reflectra_controller.boards.wiring import wire_boards
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.equivalents import Equivalents
 from reflectra_synthesis.pipeline.synthesize import synthesize
 
@@ -65,7 +65,7 @@ def _tour(beams: Sequence[Equivalents], travel_deg: int, motion: MotionSpec) -> 
 
 
 def run() -> str:
-    antenna, random = build_antenna(parse(DesignSpec, DESIGN)), np.random.default_rng(0)
+    antenna, random = build_antenna(parse(DesignFile, DESIGN)), np.random.default_rng(0)
     anywhere = random.uniform([0, 0], [45, 360], (SWITCHES + 1, 2))
     tours = {
         "1° steps": [_steered(antenna, step - SWITCHES / 2, 0) for step in range(SWITCHES + 1)],

@@ -14,9 +14,9 @@ from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.plan import Method, plan_states
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, refine_directions
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.synthesize import synthesize
 
 RANGES = (NecRange(8, 0.55), NecRange(6, 0.5), NecRange(10, 0.65))
@@ -24,8 +24,8 @@ DIRECTIONS = cone_grid(0.1)
 UNSEEN, ROUNDS = 20, 6
 
 
-def design_of(range_: NecRange) -> DesignSpec:
-    return parse(DesignSpec, tomllib.loads(range_.bench_text()))
+def design_of(range_: NecRange) -> DesignFile:
+    return parse(DesignFile, tomllib.loads(range_.bench_text()))
 
 
 @cache

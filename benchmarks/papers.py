@@ -8,8 +8,7 @@ import numpy as np
 
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import load_design
-from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.design_file import load_design
 from reflectra_synthesis.pipeline.synthesize import describe, synthesize
 from reflectra_synthesis.reports.report import Report
 from reflectra_synthesis.solvers.zernike import zernike
@@ -83,7 +82,7 @@ def solved(case: Case, solver: Mapping[str, object]) -> tuple[str, float]:
     """The quality, and the CPU seconds of all threads from the bench file to the report."""
     began_s = time.process_time()
     design = load_design(example_path(case.example))
-    beam = synthesize(build_antenna(design), overridden(design.beam(case.beam), solver, None))
+    beam = synthesize(build_antenna(design), design.beam(case.beam).overridden(solver, None))
     return case.quality(beam.report), time.process_time() - began_s
 
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.antenna.real_cells import FullWaveAntenna
-from reflectra_synthesis.description.design import load_design
-from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.design_file import load_design
 from reflectra_synthesis.pipeline.synthesize import synthesize
 from reflectra_synthesis.reports.report import Report
 
@@ -67,7 +66,7 @@ def make_table(case: Case) -> None:
 def row(case: Case, solver: str) -> list[str]:
     began_s = time.process_time()
     design = load_design(example_path(case.example))
-    antenna, spec = build_antenna(design), overridden(design.beam(case.beam), solver, None)
+    antenna, spec = build_antenna(design), design.beam(case.beam).overridden(solver, None)
     beam = synthesize(antenna, spec)
     taken_s = time.process_time() - began_s
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

@@ -15,9 +15,9 @@ import reflectra_synthesis as rs
 from benchmarks import papers
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import load_design
 from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
 from reflectra_synthesis.reports.report import Report
 from reflectra_synthesis.solvers.methods import gradient, swarm, weeds
@@ -67,8 +67,8 @@ def watched(work: Callable[[], Beam], solver: Any, entry: str = "solve") -> Run:
         run.search_s = time.process_time() - began_s
         return result
 
-    def noted(problem: Problem, x: Reals, emphasis: Any) -> tuple[float, Reals]:
-        result = slope(problem, x, emphasis)
+    def noted(problem: Problem, x: Reals, weights: Any) -> tuple[float, Reals]:
+        result = slope(problem, x, weights)
         run.tried.append((time.process_time() - began_s, problem, x))
         return result
 

@@ -17,9 +17,9 @@ import numpy as np
 from benchmarks.races import SWARM, WEEDS, against_metasurface, against_paper, ratio
 from reflectra_controller.examples import example_path
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import load_design
 from reflectra_synthesis.pipeline.synthesize import synthesize
 from reflectra_synthesis.threads import one_thread
 

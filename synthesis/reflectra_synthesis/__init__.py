@@ -21,10 +21,20 @@ __all__ = ["InputError", "load_antenna", "synthesize"]
 
 
 def load_antenna(bench: str | os.PathLike[str]) -> Antenna:
-    """The antenna of a bench file. Its `model(u, v)` plans a model for those directions."""
+    """Build the antenna that a bench file describes.
+
+    Args:
+        bench: The path of a bench file. Its hardware tables are ignored.
+
+    Returns:
+        The antenna. Its `model(u, v)` prepares a model of the far field in those directions.
+
+    Raises:
+        InputError: The file cannot be read, or a key is wrong. The message names the line.
+    """
     from reflectra_synthesis.antenna.build import build_antenna
-    from reflectra_synthesis.description.design import load_design
     from reflectra_synthesis.description.document import faults_in
+    from reflectra_synthesis.pipeline.design_file import load_design
 
     with faults_in(Path(bench)):
         return build_antenna(load_design(Path(bench)))
@@ -41,20 +51,37 @@ def synthesize(
     progress: Callable[[float], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
 ) -> Beam:
-    """Synthesise a bench file's beam by its name, or a new one from a table like the file's.
+    """Find the cell settings that give a beam.
 
-    `solver` and `time_budget_s` replace the beam's own. `progress` is given the share done, from
-    0 to 1. Once `cancelled()` is true or the time is spent, the result is the best so far.
-    After a small change of goal, give the last result as `near` to go on from it.
+    The same arguments give the same beam, unless the search is cancelled or runs out of time.
+    A beam that misses its limits is still returned: check `report["met"]`.
+
+    Args:
+        bench: The path of a bench file.
+        beam: The name of one of the file's beams, or a dict with the keys of a beam's table.
+            Files that the dict names are looked for beside the bench file.
+        seed: The seed of every random draw, a whole number from 0 up.
+        near: An earlier result for the same antenna. After a small change of goal, the search
+            continues from it, and `report["continued"]` is true.
+        solver: A method's name, or a dict with `name` and its settings, in place of the beam's.
+        time_budget_s: The time for the search in seconds, in place of the beam's. When it has
+            passed, the result is the best so far.
+        progress: Called with the share done, which rises from 0 to 1.
+        cancelled: Called often. Once it returns true, the result is the best so far.
+
+    Returns:
+        The beam, with each cell's setting and the report on the pattern.
+
+    Raises:
+        InputError: The file or an argument is wrong, or the beam does not suit the antenna.
     """
     from reflectra_synthesis.antenna.build import build_antenna
-    from reflectra_synthesis.description.design import load_design
     from reflectra_synthesis.description.schema import parse
-    from reflectra_synthesis.pipeline import synthesize as beams
+    from reflectra_synthesis.pipeline import synthesize as pipeline
     from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-    from reflectra_synthesis.pipeline.overrides import overridden
+    from reflectra_synthesis.pipeline.design_file import load_design
 
-    if near is not None and not isinstance(near, beams.Beam):
+    if near is not None and not isinstance(near, pipeline.Beam):
         raise InputError(f"near: give a result of synthesize, not a {type(near).__name__}")
     if not isinstance(beam, str | Mapping):
         raise InputError(f"beam: give a name or a dict, not a {type(beam).__name__}")
@@ -65,7 +92,7 @@ def synthesize(
         spec = design.beam(beam)
     else:
         spec = parse(BeamSpec, dict(beam), folder=Path(bench).parent)
-    spec = overridden(spec, solver, time_budget_s)
-    return beams.synthesize(
+    spec = spec.overridden(solver, time_budget_s)
+    return pipeline.synthesize(
         build_antenna(design), spec, seed=seed, near=near, progress=progress, cancelled=cancelled
     )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.synthesize import synthesize
 
 LIGHT_MM_GHZ = 299.792458
@@ -19,7 +19,7 @@ def square(side, pitch_mm=15.0, rows=None):
 
 def antenna_of(cell=None, **keys):
     table = {"name": "test", "antenna": {"frequency_ghz": 10.0, **keys}}
-    return build_antenna(parse(DesignSpec, table | ({"cell": cell} if cell else {})))
+    return build_antenna(parse(DesignFile, table | ({"cell": cell} if cell else {})))
 
 
 def two_handed(**keys):

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.path import Path
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.design_file import DesignFile
 
 RADII = 42164.17 / 6378.137  # of the orbit, in Earth radii
 
@@ -25,7 +25,7 @@ def collection(**zones):
 
 def in_orbit(satellite, **antenna):
     table = {"name": "test", "antenna": {"frequency_ghz": 10.0, **antenna}, "satellite": satellite}
-    return build_antenna(parse(DesignSpec, table))
+    return build_antenna(parse(DesignFile, table))
 
 
 def look_angles(slot_deg, longitude_deg, latitude_deg):

@@ -144,7 +144,6 @@ def _table(name: str, source: str, solver: str | None, time_budget_s: float | No
     from reflectra_synthesis.description.schema import parse
     from reflectra_synthesis.formats.text import read_text
     from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-    from reflectra_synthesis.pipeline.overrides import overridden
 
     if source.lstrip().startswith("{"):
         spec = parse(BeamSpec, decode(source.encode(errors="surrogateescape")), folder=Path())
@@ -156,7 +155,7 @@ def _table(name: str, source: str, solver: str | None, time_budget_s: float | No
             raise InputError(f"{path}: {error}") from None
     else:
         spec = load_bench(bench_path(source)).beam(name)
-    return overridden(spec, solver, time_budget_s).table()
+    return spec.overridden(solver, time_budget_s).table()
 
 
 def _status(beam: Json) -> str:

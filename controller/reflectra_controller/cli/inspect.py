@@ -11,7 +11,7 @@ from reflectra_controller.cli.output import JsonFlag, emit
 from reflectra_synthesis.errors import FileWarning, InputError
 
 if TYPE_CHECKING:
-    from reflectra_synthesis.description.design import DesignSpec
+    from reflectra_synthesis.pipeline.design_file import DesignFile
 
 
 def inspect(
@@ -46,7 +46,7 @@ def inspect(
     emit(finding.report() | {"warnings": notes}, f"{file}: {finding.summary()}", as_json)
 
 
-def _bench(path: Path) -> "DesignSpec":
+def _bench(path: Path) -> "DesignFile":
     from reflectra_controller.bench.hardware.bench_file import load_bench
 
     return load_bench(path)

@@ -99,13 +99,12 @@ def synthesize(
     from reflectra_synthesis.exports.tables import settings_csv
     from reflectra_synthesis.formats.writing import write_whole
     from reflectra_synthesis.goals.build import build_goal
-    from reflectra_synthesis.pipeline.overrides import overridden
     from reflectra_synthesis.pipeline.synthesize import synthesize as synthesize_beam
     from reflectra_synthesis.reports.summary import summarise
     from reflectra_synthesis.workers.pool import on_cluster
 
     design, antenna = open_antenna(bench, calibration)
-    spec = overridden(design.beam(beam), solver, time_budget)
+    spec = design.beam(beam).overridden(solver, time_budget)
     check_outputs(antenna, csv, plot, layout)
     outputs = output_formats(out, (*DATA, "h"), antenna, csv, plot, calibration, *(layout or []))
     check_header(outputs, antenna, spec)

@@ -7,7 +7,7 @@ from controller.tests.cli.test_offline import columns, reflectra
 from reflectra_synthesis import InputError
 from reflectra_synthesis.calibration.file import load_calibrated
 from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
-from reflectra_synthesis.description.design import load_design
+from reflectra_synthesis.pipeline.design_file import load_design
 from synthesis.tests.antennas import HORN, antenna_of, square
 from synthesis.tests.ranges import Range, offsets
 

@@ -11,10 +11,9 @@ from reflectra_controller.bench.hardware.bench_file import load_bench
 from reflectra_controller.cli import offline
 from reflectra_controller.examples import example_names
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.pipeline.overrides import overridden
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.synthesize import check_beam
 
 BENCH = """
@@ -42,9 +41,9 @@ def bench(tmp_path):
 
 def test_naming_a_beams_own_solver_keeps_its_settings(bench):
     spec = load_bench(bench).beam("endless")
-    assert overridden(spec, "pso", 2.0).solver.population == 20
-    assert overridden(spec, {"name": "swarm"}, None).solver.population == 2000
-    assert overridden(spec, "default", None).solver_name == "gradient"
+    assert spec.overridden("pso", 2.0).solver.population == 20
+    assert spec.overridden({"name": "swarm"}, None).solver.population == 2000
+    assert spec.overridden("default", None).method.name == "gradient"
 
 
 @pytest.mark.parametrize(
@@ -130,7 +129,7 @@ def test_a_copied_example_loads_and_its_tables_survive_json(reflectra, tmp_path,
     reflectra("examples", tmp_path)
     spec = load_bench(tmp_path / f"{name}.toml")
     table = spec.design().table()
-    assert parse(DesignSpec, json.loads(json.dumps(table))).table() == table
+    assert parse(DesignFile, json.loads(json.dumps(table))).table() == table
     antenna = build_antenna(spec)
     assert spec.beams
     for beam in spec.beams.values():

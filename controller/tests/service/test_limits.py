@@ -19,8 +19,8 @@ from reflectra_controller.bench.runs.kinds import refine as refining
 from reflectra_controller.service import messages
 from reflectra_controller.service.mqtt import service as mqtt
 from reflectra_controller.service.rest import intake
-from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.design_file import load_design
 
 B, S, D = "reflectra_controller.bench", "reflectra_controller.service", "reflectra_synthesis"
 STATED = {
@@ -42,7 +42,7 @@ STATED = {
         f"{D}.description.quantities:MAX_GOAL_{key}" for key in ("POINTS", "LEVELS")
     ],
     "Population × variables": [f"{D}.solvers.population:MAX_POPULATION_VALUES"],
-    "Zernike order": [f"{D}.description.solver:MAX_ORDER"],
+    "Zernike order": [f"{D}.solvers.zernike:MAX_ORDER"],
     "Beams defined over the network": [f"{B}.beams.version:MAX_DEFINED{k}" for k in ("", "_BYTES")],
     "A codebook": [f"{B}.offline.codebook_beams:MAX_BEAMS"],
     "A run": [f"{B}.messages.requests:MAX_POINTS", f"{B}.runs.estimate:MAX_SAMPLES"],

@@ -360,6 +360,10 @@ class Antenna(ABC):
         """(F,): the share of the feed's power that the cells do not absorb, if that is modelled."""
         return None
 
+    def cell_warnings(self) -> list[str]:
+        """What a report should say about the accuracy of the cells' model."""
+        return []
+
     def lacks_cross_term(self, state: Complexes) -> bool:
         """Whether the antenna has a cross-polar field, to which the cells themselves add none."""
         return self.channels > 1

@@ -189,6 +189,9 @@ class BuiltAntenna(PolarimetricAntenna):
     def figures(self, state: Complexes) -> dict[str, object]:
         return super().figures(state) | {"cells_from": self.source}
 
+    def cell_warnings(self) -> list[str]:
+        return list(self.printed_cell.warnings(self.geometry, *self.aperture.incidence))
+
     @property
     def dimensions(self) -> dict[str, Reals]:
         pairs = zip(self.printed_cell.names, self.geometry, strict=True)

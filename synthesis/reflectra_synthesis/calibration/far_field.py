@@ -24,7 +24,7 @@ def reported_far(beam: Beam, spec: BeamSpec) -> Beam:
     """
     report, far = beam.report, beam.antenna.in_far_field()
     if far is not beam.antenna:
-        judged = beam_report(far, spec, build_goal(spec, far), beam.state, beam.state)
+        judged = beam_report(far, build_goal(spec, far), beam.state, beam.state)
         kept = {key: report[key] for key in _KEPT}
         report = report | judged | kept | {"at_probe": {key: report[key] for key in _AT_PROBE}}
     warnings = [*report["warnings"], *beam.antenna.calibration_warnings()]

@@ -21,7 +21,6 @@ from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit, one_per_box
-from reflectra_synthesis.goals.objectives import Gain, Shape
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
 
@@ -152,8 +151,8 @@ class Refinement:
         """A score of `field`, with its gain put back on the receiver's own scale."""
         level_db = decibels(np.abs(np.where(outlying, 0, read.readings)) ** 2)
         cost_db = score["cost_db"]
-        if isinstance(self._goal.objective, Gain):
-            places = nearest_measured(self._directions, self._goal.objective.directions)[0]
+        if self._goal.objective and self._goal.objective.is_gain:
+            places = nearest_measured(self._directions, self._goal.objective.points.uv)[0]
             added_db = decibels(np.abs(field) ** 2) - level_db
             counted = places if not outlying[:, places].all() else slice(None)
             added_db = added_db[:, counted][~outlying[:, counted]]
@@ -282,10 +281,10 @@ def _aligned(directions: Complexes, readings: Complexes, predicted: Complexes) -
 
 def _score(goal: Goal, field: Complexes, state: Complexes) -> dict[str, Any]:
     score: dict[str, Any] = {
-        "cost_db": float(goal.cost(field, state, CostWeights(np.inf, goal.pressure))),
+        "cost_db": float(goal.cost(field, state, CostWeights(np.inf, goal.penalty))),
         "margin_db": -float(goal.worst_excess(field)) if goal.limits else None,
     }
-    if isinstance(goal.objective, Shape):
+    if goal.target_db is not None:
         score["shape_error"] = float(goal.error(field, state))
     return score
 
@@ -300,20 +299,15 @@ def _within(goal: Goal, directions: Complexes) -> Goal:
         limit = limit.part(read(limit.directions))
         if isinstance(cut := limit.reference, str) or not limit.directions.size:
             return limit
-        return replace(limit, reference=cut[read(cut)])
+        return replace(limit, reference=cut[read(cut.uv)])
 
     kept_limits = [k for k in map(narrowed, goal.limits) if k.directions.size and not k.channel]
     zones = {limit.zone for limit in kept_limits}
     limits = tuple(k for k in kept_limits if not k.served or zones & set(k.served))
-    objective = goal.objective
-    if objective and not read(objective.directions).any():
-        objective = None
-    elif isinstance(objective, Shape):
-        kept = read(objective.directions)
-        objective = Shape(objective.directions[kept], objective.target_db[kept])
-    elif objective:
-        objective = Gain(objective.directions[read(objective.directions)])
+    objective = None
+    if goal.objective and (kept := read(goal.objective.points.uv)).any():
+        objective = goal.objective.part(kept)
     aim = complex(directions[np.abs(directions - goal.aim).argmin()])
     return Goal(
-        goal.frequencies, aim, objective, limits, pressure=goal.pressure, watched=directions
+        goal.frequencies, aim, objective, limits, penalty=goal.penalty, watched=Points(directions)
     )

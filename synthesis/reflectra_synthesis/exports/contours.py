@@ -13,8 +13,7 @@ from reflectra_synthesis.goals.coverage.satellite import Satellite
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Zone
-from reflectra_synthesis.reports.report import Report
-from reflectra_synthesis.reports.rows import row_name, rows_of
+from reflectra_synthesis.reports.report import Report, row_name, rows_of
 
 _SIDE, _RANGE_DB, _MAX_NAMES = 301, 36, 30
 _COLOURS = ("tab:red", "tab:orange", "tab:green", "tab:purple", "tab:brown", "tab:pink")

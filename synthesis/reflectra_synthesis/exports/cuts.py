@@ -10,8 +10,7 @@ from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit
-from reflectra_synthesis.reports.report import Report
-from reflectra_synthesis.reports.rows import row_name, rows_of
+from reflectra_synthesis.reports.report import Report, row_name, rows_of
 
 _RANGE_DB, _SAMPLES = 60, 3601
 _LOBES_AROUND_BEAM, _LOBES_AROUND_LIMITS = 10, 3
@@ -25,7 +24,7 @@ def planes(report: Report, goal: Goal | None) -> list[tuple[float, complex]]:
     """
     peak = complex(report["u"], report["v"])
     limits = goal.limits if goal else ()
-    own = [limit.reference[-1] for limit in limits if not isinstance(limit.reference, str)]
+    own = [limit.reference.uv[-1] for limit in limits if not isinstance(limit.reference, str)]
     if goal and goal.zones and not own:
         # Between separate zones there is nothing to see.
         floors = [k.directions for k in limits if k.zone and k.kind == "min"]
@@ -131,7 +130,7 @@ def _base_dbi(
 ) -> Reals:
     """(F, 1 or points): the gain that a limit's levels are measured from."""
     if not isinstance(limit.reference, str):
-        return np.asarray(_levels(antenna, state, limit.reference)[:, 0].max(axis=1)[:, None])
+        return np.asarray(_levels(antenna, state, limit.reference.uv)[:, 0].max(axis=1)[:, None])
     if limit.measured_from("co-polar"):
         return _levels(antenna, state, limit.directions[on])[:, 0]
     if limit.measured_from("trough"):

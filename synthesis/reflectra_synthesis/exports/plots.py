@@ -19,8 +19,7 @@ from reflectra_synthesis.formats.artwork import colour_of
 from reflectra_synthesis.formats.writing import check_writable, write_whole
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels
-from reflectra_synthesis.reports.report import Report
-from reflectra_synthesis.reports.rows import row_name
+from reflectra_synthesis.reports.report import Report, row_name
 
 _KINDS = (".png", ".svg", ".pdf")
 _MAP_RANGE_DB = 40

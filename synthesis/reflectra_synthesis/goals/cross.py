@@ -1,21 +1,39 @@
-"""A whole beam's cross-polar limits."""
+"""`max_cross_db` and `min_xpd_db`: cross-polar limits on a whole beam."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
+from reflectra_synthesis.description.quantities import Level
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.limit import Limit, keyed_limit
-from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.goals.spec import GoalDraft, GoalSpec, Stage, Term
 
 _HALF_POWER_LOBES = 0.45  # the radius of a pencil beam, in λ/D
 _AROUND_LOBES = 4
 _MOST_SAMPLES = 301
 
 
-def cross_limits(spec: BeamSpec, aim: complex, lit: Complexes, antenna: Antenna) -> list[Limit]:
+class CrossPolarGoal(GoalSpec):
+    stage = Stage.AFTER_AIM
+    modifiers = frozenset({"max_cross_db", "min_xpd_db"})
+
+    max_cross_db: Level | None = None
+    min_xpd_db: Level | None = None
+
+    def terms(self, antenna: Antenna, draft: GoalDraft) -> Iterable[Term]:
+        if draft.objective and draft.objective.target_db is not None:
+            lit = draft.objective.half_power().uv
+        else:
+            floors = (k.points for k in draft.limits if k.kind == "min" and not k.at_peak)
+            lit = np.unique(Points.concatenate(floors).uv)
+        return _limits(self, draft.aim.uv, lit, antenna)
+
+
+def _limits(spec: CrossPolarGoal, aim: complex, lit: Complexes, antenna: Antenna) -> list[Limit]:
     """XPD holds where the beam is `lit`, or over a pencil at `aim`; a ceiling holds around it."""
-    if not spec.given("min_xpd_db", "max_cross_db"):
-        return []
     lobe = antenna.lobe_uv
     if not lit.size:
         disc = np.outer([0, 0.35, 0.7, 1], np.exp(2j * np.pi * np.arange(24) / 24)).ravel()
@@ -29,7 +47,7 @@ def cross_limits(spec: BeamSpec, aim: complex, lit: Complexes, antenna: Antenna)
     rows = len(antenna.frequencies_hz)
     return [
         keyed_limit(
-            "", key, areas[key], np.full((rows, len(areas[key])), getattr(spec, key))
+            "", key, Points(areas[key]), np.full((rows, len(areas[key])), getattr(spec, key))
         ).binding()
         for key in spec.given(*areas)
     ]

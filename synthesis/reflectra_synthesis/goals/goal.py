@@ -1,36 +1,56 @@
 """A goal: an objective, limits and smoothness, joined into one cost in dB on a field."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.margins import Margins
-from reflectra_synthesis.goals.objectives import Gain, Objective, Shape
+from reflectra_synthesis.goals.objectives import Objective
 from reflectra_synthesis.goals.pooling import ExcessPool, Mean, Worst
-from reflectra_synthesis.goals.smoothness import Smoothness
+from reflectra_synthesis.goals.roughness import Smoothness
 
+NO_POINTS = Points(np.zeros(0, dtype=complex))
 _TIE_BREAK = 0.01  # of gain, in a published cost that has limits
 
 
 @dataclass(frozen=True)
 class CostWeights:
-    """How closely a cost follows the worst case (per dB), and how much limits weigh in it."""
+    """The two settings that shape a goal's cost during a search.
+
+    Attributes:
+        sharpness: Per dB, how closely a soft maximum follows the worst case.
+        penalty: dB of cost for each dB by which the limits are missed.
+    """
 
     sharpness: float
-    pressure: float
+    penalty: float
 
 
 @dataclass(frozen=True)
 class Goal:
-    """cost = objective + pressure · the limits' pooled excess.
+    """cost = objective + penalty · the limits' pooled excess, in dB.
 
     So spare margin is traded for gain, and with no objective the worst margin is maximised.
-    Fields may have more channels than the goal looks at.
+    A field is (F, C, M) at `points`. It may have more channels than the goal uses.
+
+    Attributes:
+        frequencies: F, the number of rows in a field.
+        aim: The direction u + jv about which the beam is shaped.
+        objective: What is optimised within the limits.
+        limits: Floors and ceilings.
+        smoothness: A term that is added to the objective's error.
+        penalty: The penalty that a search starts with.
+        watched: Points with no limit of their own, where the pattern's peak may lie.
+        pooling: The beam's `cost` key. With none, the worst excess counts.
+        zones: Named areas, for the report and for plots.
+        warnings: Lines for the report.
+        steered: Whether the user gave the aim, so that the report checks the pointing.
     """
 
     frequencies: int
@@ -38,57 +58,76 @@ class Goal:
     objective: Objective | None = None
     limits: tuple[Limit, ...] = ()
     smoothness: Smoothness | None = None
-    pressure: float = 1.0  # to start from
-    gain_weight: float = 0.0  # dB of cost per dB of `gain_db` lost, beside the objective
-    # Directions with no limit of their own, where the pattern's peak may lie.
-    watched: Complexes = field(default_factory=lambda: np.zeros(0, dtype=complex))
-    pools_mean: bool = False
+    penalty: float = 1.0
+    watched: Points = NO_POINTS
+    pooling: Literal["worst", "mean"] | None = None
     zones: tuple[Zone, ...] = ()
     warnings: tuple[str, ...] = ()
-    gain_over_shape: bool = False  # whether gain counts where a shape is bright, or at the aim
+    steered: bool = False
 
     @property
     def sparse(self) -> bool:
         """Whether the objective is a shape that only gain can tell from a faint copy of it."""
-        return isinstance(self.objective, Shape) and self.objective.sparse
+        return bool(self.objective and self.objective.sparse)
+
+    @property
+    def seeks_gain(self) -> bool:
+        """Whether the objective is gain."""
+        return bool(self.objective and self.objective.is_gain)
+
+    @property
+    def target_db(self) -> Reals | None:
+        """The relative levels wanted at the objective's points, if it is a shape."""
+        return self.objective.target_db if self.objective else None
+
+    @property
+    def gain_weight(self) -> float:
+        """dB of cost for each dB of `gain_db` that is lost."""
+        return self.objective.gain_weight if self.objective else 0.0
+
+    @property
+    def pools_mean(self) -> bool:
+        return self.pooling == "mean"
 
     @cached_property
     def channels(self) -> int:
         return 1 + max((limit.channel for limit in self.limits), default=0)
 
-    @cached_property
-    def directions(self) -> Complexes:
-        """u + jv of all that the goal looks at, sorted, each once."""
-        parts = [np.array([self.aim]), self.watched, *(limit.directions for limit in self.limits)]
-        parts += [limit.reference for limit in self.limits if not isinstance(limit.reference, str)]
-        parts += [self.objective.directions] if self.objective else []
-        return np.unique(np.concatenate(parts))
+    @property
+    def points(self) -> Points:
+        """The M points of the aim, the objective and the limits, each once."""
+        return self._index.points
 
-    def cost(self, field: Complexes, state: Complexes, emphasis: CostWeights) -> Reals:
+    @property
+    def directions(self) -> Complexes:
+        """(M,): u + jv of the points."""
+        return self.points.uv
+
+    def cost(self, field: Complexes, state: Complexes, weights: CostWeights) -> Reals:
         """The cost of a field (..., F, C, M) and its state. Leading axes are a batch."""
         power = self._power(field)
-        cost = self._quality(power, state, emphasis.sharpness)
+        cost = self._quality(power, state, weights.sharpness)
         if self.limits:
-            excess = self.margins.excess(_levels(power), emphasis.sharpness)
-            cost = cost + emphasis.pressure * self._pooling.cost(excess, emphasis.sharpness)
+            excess = self.margins.excess(_levels(power), weights.sharpness)
+            cost = cost + weights.penalty * self._pooling.cost(excess, weights.sharpness)
         return cost
 
-    def cost_and_slopes(
-        self, field: Complexes, state: Complexes, emphasis: CostWeights
+    def cost_and_gradients(
+        self, field: Complexes, state: Complexes, weights: CostWeights
     ) -> tuple[float, Complexes, Complexes | float]:
         """One field's cost, its gradient on the field, and its direct gradient on the state."""
-        sharpness = emphasis.sharpness
+        sharpness = weights.sharpness
         power = self._power(field)
         slope = np.zeros(power.shape)
         error, scale = 0.0, DB_PER_NEPER
         direct: Complexes | float = 0.0
         if self.smoothness:
-            roughness, direct = self.smoothness.roughness_and_slope(state, sharpness)
+            roughness, direct = self.smoothness.roughness_and_gradient(state, sharpness)
             error = self.smoothness.weight * roughness
         cost = scale * error
         if self.objective:
-            places = self._objective_places
-            own, on_own = self.objective.error_and_slope(power[:, 0].take(places, -1), sharpness)
+            places = self.objective_places
+            own, on_own = self.objective.error_and_gradient(power[:, 0].take(places, -1), sharpness)
             cost, scale = map(float, self.objective.in_db(np.asarray(error + own)))
             for row, values in zip(slope, scale * on_own, strict=True):
                 row[0] = np.bincount(places, values, row.shape[1])  # a direction may repeat
@@ -102,24 +141,26 @@ class Goal:
         if self.smoothness:
             direct = scale * self.smoothness.weight * direct
         if self.limits:
-            excess, pull = self.margins.excess_and_pull(
+            excess, adjoint = self.margins.excess_and_adjoint(
                 DB_PER_NEPER * np.log(power).ravel(), sharpness
             )
-            pooled, on_excess = self._pooling.cost_and_slope(excess, sharpness)
-            cost += emphasis.pressure * pooled
-            slope += emphasis.pressure * DB_PER_NEPER * pull(on_excess).reshape(power.shape) / power
+            pooled, on_excess = self._pooling.cost_and_gradient(excess, sharpness)
+            cost += weights.penalty * pooled
+            slope += (
+                weights.penalty * DB_PER_NEPER * adjoint(on_excess).reshape(power.shape) / power
+            )
         return cost, 2 * slope * field[:, : self.channels], direct
 
     def published_cost(self, field: Complexes, state: Complexes) -> Reals:
         """The papers' own costs, with nothing rounded off: the objective plus the mean miss.
 
-        The papers have no sparse shapes, which take the default solver's cost, in nepers.
+        The papers have no sparse shapes, which take the default method's cost, in nepers.
         """
         if self.sparse:
             error = self._quality(self._power(field), state, np.inf) / DB_PER_NEPER
         else:
             error = self.error(field, state)
-        if self.limits and (self.sparse or isinstance(self.objective, Gain)):
+        if self.limits and (self.sparse or self.seeks_gain):
             error = _TIE_BREAK * error
         return error + self.mean_miss(field) if self.limits else error
 
@@ -136,9 +177,9 @@ class Goal:
         `reach` (F, M) is the largest co-polar field that each direction can have.
         """
         wanted = field[:, : self.channels].copy()
-        size, places = np.sqrt(self._power(field)[:, 0]), self._objective_places
-        if isinstance(self.objective, Shape):
-            shape = 10 ** ((self.objective.target_db - self.objective.target_db.max()) / 20)
+        size, places = np.sqrt(self._power(field)[:, 0]), self.objective_places
+        if (target_db := self.target_db) is not None:
+            shape = 10 ** ((target_db - target_db.max()) / 20)
             peak = size[:, places].max(axis=1, keepdims=True)
             wanted[:, 0, places] *= peak * shape / size[:, places]
         elif self.objective and not self.limits:
@@ -164,7 +205,7 @@ class Goal:
             for limit in self.limits
         )
         binding = any(np.isfinite(limit.level_db).any() for limit in limits)
-        return replace(self, limits=limits if binding else (), watched=self.directions)
+        return replace(self, limits=limits if binding else (), watched=self.points)
 
     def error(self, field: Complexes, state: Complexes) -> Reals:
         """The objective's error with its smoothness term, with nothing rounded off."""
@@ -191,7 +232,7 @@ class Goal:
     def _error(self, power: Reals, state: Complexes, sharpness: float) -> Reals:
         error: Reals = np.zeros(power.shape[:-3])
         if self.objective:
-            error = self.objective.error(power[..., 0, self._objective_places], sharpness)
+            error = self.objective.error(power[..., 0, self.objective_places], sharpness)
         if self.smoothness:
             error = error + self.smoothness.weight * self.smoothness.roughness(state, sharpness)
         return error
@@ -209,8 +250,12 @@ class Goal:
         places, shares = self._gain_shares
         return np.asarray(2 * decibels(np.sqrt(power[..., 0, places]) @ shares).mean(axis=-1))
 
-    def _locate(self, directions: Complexes) -> Integers:
-        return np.searchsorted(self.directions, directions)
+    @cached_property
+    def _index(self) -> "_PointIndex":
+        parts = [Points(np.array([self.aim])), self.watched, *(k.points for k in self.limits)]
+        parts += [limit.reference for limit in self.limits if not isinstance(limit.reference, str)]
+        parts += [self.objective.points] if self.objective else []
+        return _PointIndex(Points.concatenate(parts))
 
     @cached_property
     def _gain_shares(self) -> tuple[Integers, Reals]:
@@ -218,20 +263,21 @@ class Goal:
 
         With shares in proportion to the wanted field, the most gain comes at the wanted ratios.
         """
-        if not (self.gain_over_shape and isinstance(self.objective, Shape)):
-            return self._locate(np.array([self.aim])), np.ones(1)
-        places, repeats = np.unique(self._objective_places, return_inverse=True)
+        if not (self.objective and self.objective.gain_over_shape):
+            return self._index.locate(Points(np.array([self.aim]))), np.ones(1)
+        places, repeats = np.unique(self.objective_places, return_inverse=True)
         wanted = np.bincount(repeats, self.objective.magnitudes) / np.bincount(repeats)
         return places, wanted / wanted.sum()
 
     @cached_property
-    def _objective_places(self) -> Integers:
-        return self._locate(self.objective.directions if self.objective else self.watched[:0])
+    def objective_places(self) -> Integers:
+        """(K,): where the objective's points are among `points`."""
+        return self._index.locate(self.objective.points if self.objective else NO_POINTS)
 
     @cached_property
     def margins(self) -> Margins:
         shape = (self.frequencies, self.channels, len(self.directions))
-        return Margins(self.limits, self._locate, shape)
+        return Margins(self.limits, self._index.locate, shape)
 
     @cached_property
     def _mean(self) -> Mean:
@@ -240,6 +286,24 @@ class Goal:
     @property
     def _pooling(self) -> ExcessPool:
         return self._mean if self.pools_mean else Worst()
+
+
+class _PointIndex:
+    """Distinct points, sorted by distance and then by direction."""
+
+    def __init__(self, points: Points) -> None:
+        self._uv = np.unique(points.uv)
+        self._nearness = np.unique(points.nearness_per_m)
+        self._keys, first = np.unique(self._key(points), return_index=True)
+        self.points = points[first]
+
+    def locate(self, points: Points) -> Integers:
+        """The place of each of these points, which must all be in the index."""
+        return np.searchsorted(self._keys, self._key(points))
+
+    def _key(self, points: Points) -> Integers:
+        distance = np.searchsorted(self._nearness, points.nearness_per_m)
+        return distance * len(self._uv) + np.searchsorted(self._uv, points.uv)
 
 
 def _levels(power: Reals) -> Reals:

@@ -28,7 +28,7 @@ def soft_max(values: Reals, sharpness: float) -> Reals:
     return np.asarray(top + np.log(_shares(values, top, sharpness).sum(axis=-1)) / sharpness)
 
 
-def soft_max_and_slope(values: Reals, sharpness: float) -> tuple[Reals, Reals]:
+def soft_max_and_gradient(values: Reals, sharpness: float) -> tuple[Reals, Reals]:
     """`soft_max` and its gradient, which is shares that sum to one."""
     top = values.max(axis=-1)
     shares = _shares(values, top, sharpness)

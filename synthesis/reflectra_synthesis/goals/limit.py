@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.geometry.points import Points
 
 Reference = Literal["isotropic", "peak", "co-polar", "trough"]
 # For each key: the kind of limit, what it is measured from, and the channel that it limits.
@@ -35,25 +36,42 @@ class Zone:
 
 @dataclass(frozen=True)
 class Limit:
-    """Levels (F, K) at K directions, with NaN where there is none.
+    """A floor or a ceiling at K points. It is plain data, so every method takes every limit.
 
-    Directions are written u + jv. `reference` is what a level is measured from: nothing for
-    dBi, the pattern's peak, the co-polar level in the same direction, the lowest co-polar level
-    in the zones `served`, or the peak over directions of its own, as for a cut.
+    Attributes:
+        name: Its name in the report.
+        kind: "min" for a floor, "max" for a ceiling.
+        points: Where it holds.
+        level_db: (F, K) in dB above the reference, with NaN where there is no limit.
+        reference: What a level is measured from: "isotropic" for dBi, the pattern's "peak", the
+            "co-polar" level at the same point, the "trough" (lowest co-polar level) of the zones
+            `served`, or the peak over some points, as for a cut.
+        at_peak: Whether it limits the peak over the points of all limits, not its own points.
+        corners: (K,) the points that thinning must keep.
+        shares: (K,) each point's share of an area, where the points are unevenly spread.
+        channel: 0 for the co-polar field, 1 for the cross-polar field.
+        zone: The name of the zone that it belongs to.
+        served: The names of the zones whose trough is the reference.
+        tolerance_db: The distance from the level to the nominal level.
     """
 
     name: str
     kind: Literal["min", "max"]
-    directions: Complexes
+    points: Points
     level_db: Reals
-    reference: Reference | Complexes = "isotropic"
-    at_peak: bool = False  # it limits the peak over the goal's limits and cuts, not a stray lobe
-    corners: Flags | None = None  # directions that thinning must keep
-    shares: Reals | None = None  # of an area, where its directions are unevenly spread
+    reference: Reference | Points = "isotropic"
+    at_peak: bool = False
+    corners: Flags | None = None
+    shares: Reals | None = None
     channel: int = 0
     zone: str | None = None
     served: tuple[str, ...] = ()
-    tolerance_db: float = 0.0  # from the level to the nominal one
+    tolerance_db: float = 0.0
+
+    @property
+    def directions(self) -> Complexes:
+        """(K,): u + jv of the points."""
+        return self.points.uv
 
     @property
     def sign(self) -> int:
@@ -78,7 +96,7 @@ class Limit:
     def part(self, keep: Flags) -> Self:
         return replace(
             self,
-            directions=self.directions[keep],
+            points=self.points[keep],
             level_db=self.level_db[:, keep],
             corners=None if self.corners is None else self.corners[keep],
             shares=None if self.shares is None else self.shares[keep],
@@ -101,10 +119,17 @@ class Limit:
         return keep if self.corners is None else keep | self.corners
 
 
-def keyed_limit(prefix: str, key: str, directions: Complexes, level_db: Reals) -> Limit:
-    """The limit that a key of a bench file states."""
+def keyed_limit(prefix: str, key: str, points: Points, level_db: Reals) -> Limit:
+    """Make the limit that a key of a bench file states.
+
+    Args:
+        prefix: What comes before the key in the limit's name, such as "mask.".
+        key: A key such as `min_dbi` or `max_db`.
+        points: Where the limit holds.
+        level_db: (F, K) the key's value at each frequency and point, or NaN for none.
+    """
     kind, reference, channel = _KEYS[key]
-    limit = Limit(prefix + key, kind, directions, level_db, reference, channel=channel)
+    limit = Limit(prefix + key, kind, points, level_db, reference, channel=channel)
     return replace(limit, level_db=-level_db) if limit.is_ratio else limit
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.goals.levels import soft_max, soft_max_and_slope
+from reflectra_synthesis.arrays import Flags, Integers, Reals
+from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.goals.levels import soft_max, soft_max_and_gradient
 from reflectra_synthesis.goals.limit import Limit
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class Margins:
     def __init__(
         self,
         limits: Sequence[Limit],
-        locate: Callable[[Complexes], Integers],
+        locate: Callable[[Points], Integers],
         shape: tuple[int, int, int],
     ) -> None:
         self._places = np.arange(np.prod(shape)).reshape(shape)
@@ -51,7 +52,7 @@ class Margins:
         difference = row[..., self._subject] - row[..., self._reference]
         return np.asarray(self.signs * (difference - self._level))
 
-    def excess_and_pull(
+    def excess_and_adjoint(
         self, level_db: Reals, sharpness: float
     ) -> tuple[Reals, Callable[[Reals], Reals]]:
         """One field's excesses, and a function that carries their gradient back to its levels."""
@@ -60,11 +61,11 @@ class Margins:
         row[:size] = level_db
         shares = []
         for slot, (group, up) in enumerate(self._groups, size + 1):
-            top, own = soft_max_and_slope(up * level_db[group], sharpness)
+            top, own = soft_max_and_gradient(up * level_db[group], sharpness)
             row[slot] = up * top
             shares.append(own)
 
-        def pull(excess_slope: Reals) -> Reals:
+        def adjoint(excess_slope: Reals) -> Reals:
             signed = self.signs * excess_slope
             back = np.bincount(self._subject, signed, len(row))
             if self._relative:
@@ -73,7 +74,7 @@ class Margins:
                 back[group] += slope * own
             return np.asarray(back[:size], dtype=float)
 
-        return self.signs * (row[self._subject] - row[self._reference] - self._level), pull
+        return self.signs * (row[self._subject] - row[self._reference] - self._level), adjoint
 
     def slopes(self, level_db: Reals, sharpness: float) -> "csr_array":
         """(points, levels): how each excess follows one field's levels."""
@@ -81,7 +82,7 @@ class Margins:
 
         rows = [eye_array(len(level_db)), csr_array((1, len(level_db)))]
         for group, up in self._groups:
-            shares = soft_max_and_slope(up * level_db[group], sharpness)[1]
+            shares = soft_max_and_gradient(up * level_db[group], sharpness)[1]
             row = np.zeros(len(level_db))
             row[group] = np.where(shares > _LEAST_SHARE * shares.max(), shares, 0)
             rows.append(csr_array(row[None]))
@@ -105,22 +106,22 @@ class Margins:
             table[present] = part
         return tables
 
-    def _compile(self, limit: Limit, locate: Callable[[Complexes], Integers]) -> list[Reals]:
+    def _compile(self, limit: Limit, locate: Callable[[Points], Integers]) -> list[Reals]:
         used = np.asarray(~np.isnan(limit.level_db).all(axis=1))
-        subject: Integers = self._places[:, limit.channel, locate(limit.directions)]
+        subject: Integers = self._places[:, limit.channel, locate(limit.points)]
         if limit.at_peak:
-            stated = [k.directions for k in self._limits]
+            stated = [k.points for k in self._limits]
             stated += [k.reference for k in self._limits if not isinstance(k.reference, str)]
-            subject = self._peaks(np.unique(locate(np.concatenate(stated))), used)
+            subject = self._peaks(np.unique(locate(Points.concatenate(stated))), used)
         if limit.absolute:
             reference = np.array(self._places.size)
         elif limit.measured_from("co-polar"):
-            reference = self._places[:, 0, locate(limit.directions)]
+            reference = self._places[:, 0, locate(limit.points)]
         elif limit.measured_from("trough"):
             served = limit.served_by(self._limits)
             reference = np.zeros((len(used), 1), dtype=int)
             for f in np.flatnonzero(used):
-                lit = np.concatenate([k.directions[~np.isnan(k.level_db[f])] for k in served])
+                lit = Points.concatenate(k.points[~np.isnan(k.level_db[f])] for k in served)
                 reference += self._peaks(np.unique(locate(lit)), np.arange(len(used)) == f, -1)
         elif isinstance(limit.reference, str):
             reference = self._peaks(slice(None), used)

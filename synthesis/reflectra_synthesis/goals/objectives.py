@@ -1,53 +1,111 @@
-"""What a beam makes as good as it can, within its limits: gain, or a shape."""
+"""What a beam optimises within its limits: gain, or a shape."""
 
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.schema import Fault
-from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, soft_max, soft_max_and_slope
-from reflectra_synthesis.pipeline.beam_spec import GaussianSpec
+from reflectra_synthesis.arrays import Flags, Reals
+from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, soft_max, soft_max_and_gradient
 
+# A normalised shape can be fitted a little better by throwing much power away, so gain counts
+# too. Where the user has set the samples, the objective is theirs, and gain only breaks ties.
+SHAPE_GAIN_WEIGHT, TIE_BREAK_GAIN_WEIGHT = 0.35, 0.05
 _GOOD_ENOUGH = 1e-6  # a mean squared error that no antenna could show
 _SPARSE_ENOUGH = 1e-3  # of a sparse target's mean square: a miss of 3 % in field
 
 
-class Objective(Protocol):
-    """A cost on the co-polar power (..., F, K) at its K directions."""
+class Objective(ABC):
+    """An error that depends on the co-polar power at K points. A lower error is better.
 
-    @property
-    def directions(self) -> Complexes: ...
+    Attributes:
+        points: The K points.
+        name: The key that asks for the objective, for the report.
+        target_db: (K,) the relative level wanted at each point, if the objective is a shape. The
+            starts, the projection methods and the report use it.
+        is_gain: Whether the error is minus the mean logarithm of the gain at the points.
+        sparse: Whether a faint copy of the shape fits as well, so that gain must decide.
+        gain_weight: dB of cost for each dB of gain that is lost, beside the error.
+        gain_over_shape: Whether that gain is taken where the shape is bright, or at the aim.
+        least_sharpness: The softest peak, per dB, at which the error's best minimum still shows.
+    """
 
-    def error(self, power: Reals, sharpness: float) -> Reals: ...
+    points: Points
+    name: str = "objective"
+    target_db: Reals | None = None
+    is_gain: bool = False
+    sparse: bool = False
+    gain_weight: float = 0.0
+    gain_over_shape: bool = False
+    least_sharpness: float = 0.0
 
-    def error_and_slope(self, power: Reals, sharpness: float) -> tuple[float, Reals]: ...
+    @abstractmethod
+    def error(self, power: Reals, sharpness: float) -> Reals:
+        """The error of a batch of patterns.
+
+        Args:
+            power: (..., F, K) linear gain.
+            sharpness: Per dB, for any soft maximum. Infinity asks for the exact maximum.
+
+        Returns:
+            One error for each pattern, (...).
+        """
+
+    @abstractmethod
+    def error_and_gradient(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
+        """The error of one pattern (F, K), and its gradient (F, K) on the power."""
 
     def in_db(self, error: Reals) -> tuple[Reals, Reals]:
-        """An error, with any smoothness term added, as a cost in dB; and that cost's slope."""
+        """Turn an error, with any smoothness term added, into a cost in dB.
+
+        Returns:
+            The cost and its derivative. By default the error is a natural logarithm of power.
+        """
+        return DB_PER_NEPER * error, np.array(DB_PER_NEPER)
+
+    def part(self, keep: Flags) -> "Objective | None":
+        """The objective by which readings at the points `keep` (K,) can be judged, if any."""
+        return self if keep.all() else None
+
+    def as_reported(self) -> "Objective":
+        """The objective whose error a report gives."""
+        return self
+
+    @cached_property
+    def magnitudes(self) -> Reals:
+        """(K,): the field that is wanted, as a share of the highest."""
+        if self.target_db is None:
+            return np.ones(len(self.points))
+        return _normalised(self.target_db, np.inf)
+
+    def half_power(self) -> Points:
+        """The points whose wanted level is within 3 dB of the highest."""
+        if self.target_db is None:
+            return self.points
+        return self.points[self.target_db >= self.target_db.max() - 3]
 
 
 @dataclass(frozen=True)
-class Gain:
-    """The mean gain in dB, over some directions and all frequencies."""
+class Gain(Objective):
+    """The mean gain in dB, over some points and all frequencies."""
 
-    directions: Complexes
+    points: Points
+    is_gain = True
 
     def error(self, power: Reals, sharpness: float) -> Reals:
         return np.asarray(-np.log(power).mean(axis=(-2, -1)))
 
-    def error_and_slope(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
+    def error_and_gradient(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
         return -float(np.log(power).sum()) / power.size, (-1 / power.size) / power
 
-    def in_db(self, error: Reals) -> tuple[Reals, Reals]:
-        return DB_PER_NEPER * error, np.array(DB_PER_NEPER)
+    def part(self, keep: Flags) -> "Gain":
+        return Gain(self.points[keep])
 
 
 @dataclass(frozen=True)
-class Shape:
+class Shape(Objective):
     """The mean squared difference between peak-normalised magnitudes and a target's.
 
     A `sparse` target leaves the sky around its peak free, so a faint pattern can fit it exactly.
@@ -55,19 +113,21 @@ class Shape:
     since scaling to the peak would reward raising one lobe above the others.
     """
 
-    directions: Complexes
+    points: Points
     target_db: Reals
+    name: str = "target"
+    gain_weight: float = 0.0
+    gain_over_shape: bool = False
+    least_sharpness = 1.0
     sparse: bool = False
     lobed: bool = False
     _targets: dict[float, Reals] = field(default_factory=dict, init=False, compare=False)
 
-    @cached_property
-    def magnitudes(self) -> Reals:
-        """(K,): the field that is wanted, as a share of the highest."""
-        return _normalised(self.target_db, np.inf)
+    def part(self, keep: Flags) -> "Shape":
+        return Shape(self.points[keep], self.target_db[keep])
 
-    def half_power(self) -> Complexes:
-        return np.asarray(self.directions[self.target_db >= self.target_db.max() - 3])
+    def as_reported(self) -> "Shape":
+        return replace(self, lobed=False)
 
     def error(self, power: Reals, sharpness: float) -> Reals:
         if self.lobed:
@@ -76,12 +136,12 @@ class Shape:
             miss = _normalised(decibels(power), sharpness) - self._target(sharpness)
         return np.asarray((miss**2).mean(axis=(-2, -1)))
 
-    def error_and_slope(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
+    def error_and_gradient(self, power: Reals, sharpness: float) -> tuple[float, Reals]:
         if self.lobed:
             scaled = self._best_scaled(power)
             miss = scaled - self.magnitudes
             return float(np.vdot(miss, miss)) / power.size, miss * scaled / (power * power.size)
-        peak_db, shares = soft_max_and_slope(DB_PER_NEPER * np.log(power), sharpness)
+        peak_db, shares = soft_max_and_gradient(DB_PER_NEPER * np.log(power), sharpness)
         magnitude = np.sqrt(power * np.exp(peak_db / -DB_PER_NEPER)[..., None])
         miss = magnitude - self._target(sharpness)
         own = miss * magnitude
@@ -106,45 +166,3 @@ class Shape:
 def _normalised(level_db: Reals, sharpness: float) -> Reals:
     below_peak = level_db - np.expand_dims(soft_max(level_db, sharpness), -1)
     return np.asarray(np.exp(below_peak / (2 * DB_PER_NEPER)))
-
-
-def gaussian_shape(spec: GaussianSpec, centre: complex, antenna: Antenna) -> Shape:
-    directions = gaussian_samples(spec, centre, antenna)
-    directions = directions[np.abs(directions) <= 1]
-    if not directions.size:
-        raise Fault("gaussian", "none of its samples is a visible direction")
-    offset = directions - centre
-    exponent = (offset.real / spec.sigma_u) ** 2 + (offset.imag / spec.sigma_v) ** 2
-    return Shape(directions, np.maximum(-DB_PER_NEPER * exponent, -600))
-
-
-def gaussian_samples(spec: GaussianSpec, centre: complex, antenna: Antenna) -> Complexes:
-    """By default, all that is visible if that is affordable, so that no stray lobe goes unseen."""
-    measured = antenna.measured_directions
-    if (
-        measured is not None
-        and not spec.given("span_uv", "samples")
-        and _covers(measured, spec, centre, antenna)
-    ):
-        return np.unique(measured)
-    step = min(antenna.lobe_uv.min() / 3, 0.1)
-    span = spec.span_uv
-    if span is None:
-        around = min(40 * step, antenna.view_uv + abs(centre))
-        span = min(max(4 * spec.sigma_u, 4 * spec.sigma_v, around), 1 + abs(centre))
-    samples = spec.samples or min(2 * int(np.ceil(span / step)) + 1, 301)
-    axis = np.linspace(-span, span, samples)
-    grid = (centre + axis[None, :] + 1j * axis[:, None]).ravel()
-    return np.asarray(grid if spec.span_uv else grid[antenna.known(grid)])
-
-
-def _covers(measured: Complexes, spec: GaussianSpec, centre: complex, antenna: Antenna) -> bool:
-    """Whether measured directions lie closely enough, out to 2σ, to stand for the whole shape."""
-    ring = np.exp(2j * np.pi * np.arange(16) / 16)
-    probes = centre + np.outer(
-        [0.5, 1, 1.5, 2], spec.sigma_u * ring.real + 1j * spec.sigma_v * ring.imag
-    )
-    gaps = np.abs(probes[np.abs(probes) <= 1][:, None] - measured).min(axis=1)
-    return bool(
-        gaps.size and gaps.max() < min(antenna.lobe_uv.min() / 2, spec.sigma_u, spec.sigma_v)
-    )

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.goals.levels import DB_PER_NEPER, soft_max, soft_max_and_slope
+from reflectra_synthesis.goals.levels import DB_PER_NEPER, soft_max, soft_max_and_gradient
 from reflectra_synthesis.goals.limit import Limit
 
 _LIT_WEIGHT, _DARK_WEIGHT = 0.7, 0.3  # η₁ and η₂ of Angeletti and others
@@ -17,7 +17,7 @@ class ExcessPool(Protocol):
     def cost(self, excess: Reals, sharpness: float) -> Reals:
         """(..., points) to (...), in dB."""
 
-    def cost_and_slope(self, excess: Reals, sharpness: float) -> tuple[float, Reals]: ...
+    def cost_and_gradient(self, excess: Reals, sharpness: float) -> tuple[float, Reals]: ...
 
 
 class Worst:
@@ -26,8 +26,8 @@ class Worst:
     def cost(self, excess: Reals, sharpness: float) -> Reals:
         return _softplus(soft_max(excess, sharpness), 1 / DB_PER_NEPER)
 
-    def cost_and_slope(self, excess: Reals, sharpness: float) -> tuple[float, Reals]:
-        worst, shares = soft_max_and_slope(excess, sharpness)
+    def cost_and_gradient(self, excess: Reals, sharpness: float) -> tuple[float, Reals]:
+        worst, shares = soft_max_and_gradient(excess, sharpness)
         x = max(float(worst) / DB_PER_NEPER, -60)
         softplus = max(x, 0) + math.log1p(math.exp(-abs(x)))
         return DB_PER_NEPER * softplus, math.exp(x - softplus) * shares
@@ -54,7 +54,7 @@ class Mean:
         miss = _softplus(excess, 2 * sharpness) + self._tolerance * _step(excess, 2 * sharpness)
         return np.asarray(miss @ self._weight)
 
-    def cost_and_slope(self, excess: Reals, sharpness: float) -> tuple[float, Reals]:
+    def cost_and_gradient(self, excess: Reals, sharpness: float) -> tuple[float, Reals]:
         step = _step(excess, 2 * sharpness)
         miss = _softplus(excess, 2 * sharpness) + self._tolerance * step
         slope = self._weight * step * (1 + self._tolerance * 2 * sharpness * (1 - step))

@@ -20,7 +20,7 @@ class SampledGoal:
 
     def __init__(self, full: Goal, antenna: Antenna) -> None:
         self.full, self.antenna = full, antenna
-        # A mean cannot be mended by adding its failures, so it starts with more points.
+        # Adding the failing points would bias a mean, so it starts with more points.
         self._spacing = antenna.lobe_uv / (8 if full.pools_mean else 4)
         self._watched = full.watched
         self._seen = [
@@ -36,7 +36,7 @@ class SampledGoal:
             self.full, limits=tuple(map(self._thin_reference, limits)), watched=self._watched
         )
 
-    def tighten(self, state: Complexes) -> bool:
+    def add_failing(self, state: Complexes) -> bool:
         """Add the points where this state does worse than the solver could see, if any."""
         if not self.full.limits or self.full.pools_mean:
             return False
@@ -45,7 +45,7 @@ class SampledGoal:
         excesses = _excesses(checked, self.antenna, state)
         if max(excess.max() for excess in excesses) <= seen_worst + _SLACK_DB:
             return False
-        self._watched = np.concatenate([self._watched, checked.watched])
+        self._watched = Points.concatenate([self._watched, checked.watched])
         for limit, seen, excess in zip(self.full.limits, self._seen, excesses, strict=True):
             worst = excess.max(axis=0)
             failing = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst > seen_worst)]
@@ -58,23 +58,23 @@ class SampledGoal:
         served = {name for limit in self.full.limits for name in limit.served}
         for limit, seen in zip(self.full.limits, self._seen, strict=True):
             if limit.zone in served:
-                field = self.antenna.radiate(state, Points(limit.directions))
+                field = self.antenna.radiate(state, limit.points)
                 seen[np.abs(field[:, 0]).argmin(axis=1)] = True
 
     def _thin_reference(self, limit: Limit) -> Limit:
         """A cut's peak lies in its main lobe, so sample that finely and the rest coarsely."""
         if isinstance(cut := limit.reference, str):
             return limit
-        near = np.abs(cut - self.full.aim) < self.antenna.lobe_uv.min() / 2
-        return replace(limit, reference=cut[near | one_per_box(cut, self._spacing)])
+        near = np.abs(cut.uv - self.full.aim) < self.antenna.lobe_uv.min() / 2
+        return replace(limit, reference=cut[near | one_per_box(cut.uv, self._spacing)])
 
 
 def with_peaks(goal: Goal, antenna: Antenna, state: Complexes) -> Goal:
     """The goal, also watching this state's true peaks if any limit is measured from them."""
     if not any(limit.measured_from("peak") for limit in goal.limits):
         return goal
-    return replace(goal, watched=highest_lobes(antenna, state))
+    return replace(goal, watched=Points(highest_lobes(antenna, state)))
 
 
 def _excesses(goal: Goal, antenna: Antenna, state: Complexes) -> list[Reals]:
-    return goal.excesses(antenna.radiate(state, Points(goal.directions)))
+    return goal.excesses(antenna.radiate(state, goal.points))

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
 from reflectra_synthesis.formats.text import read_text
@@ -19,9 +18,10 @@ from reflectra_synthesis.inspection.result import (
     extent_text,
     shortened,
 )
+from reflectra_synthesis.pipeline.design_file import DesignFile
 
 
-def inspect_bench(design: DesignSpec) -> Inspection:
+def inspect_bench(design: DesignFile) -> Inspection:
     """The elements, frequencies and beams of `design`."""
     places_mm = 1e3 * lay_out(design.antenna).positions_m
     frequencies = list(design.antenna.frequencies_ghz)

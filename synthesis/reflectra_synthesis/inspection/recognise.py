@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from reflectra_synthesis.description.design import DesignSpec, load_design
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.analysers.recognise import analyser_reader
 from reflectra_synthesis.formats.patterns.pattern import MAX_PATTERN_BYTES
@@ -19,13 +18,14 @@ from reflectra_synthesis.inspection.analysers import inspect_analyser_file
 from reflectra_synthesis.inspection.patterns import inspect_pattern
 from reflectra_synthesis.inspection.result import Inspection
 from reflectra_synthesis.inspection.sweeps import inspect_sweep
+from reflectra_synthesis.pipeline.design_file import DesignFile, load_design
 
 _BENCH = re.compile(r"^[ \t]*(\[ *antenna\b|antenna *[.=])", re.M)
 _ARRAY_FILES = {"NumPy": r".NUMPY", "MATLAB": r"MATLAB \d", "Excel": r"PK\x03\x04"}
 
 
 def inspect_file(
-    path: Path, columns: str | None = None, load_bench: Callable[[Path], DesignSpec] = load_design
+    path: Path, columns: str | None = None, load_bench: Callable[[Path], DesignFile] = load_design
 ) -> Inspection:
     """Recognise a file and describe what it holds.
 
@@ -43,7 +43,7 @@ def inspect_file(
     return inspection
 
 
-def _by_content(path: Path, load_bench: Callable[[Path], DesignSpec]) -> Inspection:
+def _by_content(path: Path, load_bench: Callable[[Path], DesignFile]) -> Inspection:
     head = read_head(path, MAX_PATTERN_BYTES)
     for format, opening in _ARRAY_FILES.items():
         if re.match(opening, head):

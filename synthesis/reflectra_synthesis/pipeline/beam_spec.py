@@ -1,173 +1,67 @@
-"""A `[beams.NAME]` table: what a beam should do."""
+"""A `[beams.NAME]` table. It lists every kind of goal and every method."""
 
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from reflectra_synthesis.description.coverage import (
-    LEVEL_KEYS,
-    OUTSIDE,
-    SHAPE_KEYS,
-    ZONE_KEYS,
-    Coverage,
-    Levels,
-    OutsideSpec,
-    ZoneSpec,
-)
-from reflectra_synthesis.description.pattern import PatternData, SetNumber
-from reflectra_synthesis.description.pattern_files import read_target
-from reflectra_synthesis.description.phase_files import in_degrees, read_phase_file
-from reflectra_synthesis.description.quantities import (
-    MAX_DIRECTIONS,
-    MAX_ELEMENTS,
-    Cosine,
-    Frequencies,
-    Level,
-    Phase,
-    Phi,
-    Theta,
-)
-from reflectra_synthesis.description.schema import Fault, Schema, from_table, named_file, suggest
-from reflectra_synthesis.description.solver import SolverSpec, ZernikeSpec
-from reflectra_synthesis.directions import direction_cosines
-from reflectra_synthesis.formats.geojson import UNNAMED, Polygon, polygons_by_name
+from reflectra_synthesis.description.coverage import ZONE_KEYS
+from reflectra_synthesis.description.schema import Fault, Schema, parse
+from reflectra_synthesis.goals.cross import CrossPolarGoal
+from reflectra_synthesis.goals.cuts import CutsGoal
+from reflectra_synthesis.goals.gaussian import GaussianGoal
+from reflectra_synthesis.goals.given_phases import GivenPhases
+from reflectra_synthesis.goals.mask import MaskGoal
+from reflectra_synthesis.goals.max_loss import MaxLossGoal
+from reflectra_synthesis.goals.nulls import NullsGoal
+from reflectra_synthesis.goals.smoothness import SmoothnessGoal
+from reflectra_synthesis.goals.spec import AntennaFacts, GoalSpec
+from reflectra_synthesis.goals.steer import SteerGoal
+from reflectra_synthesis.goals.target import TargetGoal
+from reflectra_synthesis.goals.zones import ZonesGoal
+from reflectra_synthesis.solvers.method import MethodSpec
+from reflectra_synthesis.solvers.methods.gradient import GradientSpec
+from reflectra_synthesis.solvers.methods.intersection import IntersectionSpec
+from reflectra_synthesis.solvers.methods.projections import ProjectionsSpec
+from reflectra_synthesis.solvers.methods.swarm import SwarmSpec
+from reflectra_synthesis.solvers.methods.weeds import WeedsSpec
+from reflectra_synthesis.solvers.zernike import ZernikeSpec
 
-
-class DirectionSpec(Schema):
-    """Angles, or direction cosines."""
-
-    theta_deg: Theta | None = None
-    phi_deg: Phi | None = None
-    u: Cosine | None = None
-    v: Cosine | None = None
-
-    @model_validator(mode="after")
-    def _check_direction(self) -> Self:
-        if self.u is not None and self.v is not None and not self.given("theta_deg", "phi_deg"):
-            self._check_visible(self.u**2 + self.v**2)
-        elif self.theta_deg is None or self.given("u", "v"):
-            raise ValueError("give either theta_deg and phi_deg, or u and v")
-        return self
-
-    def _check_visible(self, sine_squared: float) -> None:
-        if sine_squared > 1 + 1e-9:
-            raise ValueError("u² + v² is over 1, so there is no such direction")
-
-    @property
-    def uv(self) -> tuple[float, float]:
-        if self.u is not None and self.v is not None:
-            return self.u, self.v
-        u, v = direction_cosines(self.theta_deg or 0.0, self.phi_deg or 0.0)
-        return float(u), float(v)
+_METHODS = GradientSpec | SwarmSpec | WeedsSpec | ProjectionsSpec | IntersectionSpec
+_ALIASES = {
+    alias: get_args(method.model_fields["name"].annotation)[0]
+    for method in get_args(_METHODS)
+    for alias in method.aliases
+}
 
 
-class NullSpec(DirectionSpec):
-    """A ceiling in one direction. With no level given it is 40 dB below the peak."""
-
-    max_db: Annotated[float, Field(ge=-300, le=0)] | None = None
-    max_dbi: Level | None = None
-    frequency_ghz: Frequencies | None = None
-
-
-class MaskRow(Levels, DirectionSpec):
-    def _check_visible(self, sine_squared: float) -> None:
-        """A mask is often a square grid. Its corners limit nothing, and are passed over."""
+def _as_table(value: object) -> object:
+    table = {"name": value} if isinstance(value, str) else value
+    if isinstance(table, dict) and isinstance(name := table.get("name"), str):
+        return table | {"name": _ALIASES.get(name, name)}
+    return table
 
 
-def _check_breakpoints(points: list[list[float]]) -> list[list[float]]:
-    for place, (theta, _) in enumerate(points):
-        if abs(theta) > 90:
-            raise Fault((place,), f"θ must be within ±90°, not {theta:g}")
-    for place, (before, after) in enumerate(pairwise(points), 1):
-        if after[0] < before[0]:
-            raise Fault((place,), "breakpoints must be in order of rising θ")
-    return points
+SolverSpec = Annotated[_METHODS, Field(discriminator="name"), BeforeValidator(_as_table)]
 
 
-Breakpoints = Annotated[
-    list[Annotated[list[Level], Field(min_length=2, max_length=2)]],
-    Field(min_length=1, max_length=10_000, fail_fast=True),
-    AfterValidator(_check_breakpoints),
-]
-
-
-class CutSpec(Schema):
-    """Limits along one plane, as `[theta_deg, level]` breakpoints."""
-
-    phi_deg: Phi = 0.0
-    frequency_ghz: Frequencies | None = None
-    min_db: Breakpoints | None = None
-    max_db: Breakpoints | None = None
-    min_dbi: Breakpoints | None = None
-    max_dbi: Breakpoints | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.given("min_db", "max_db", "min_dbi", "max_dbi"):
-            raise ValueError("give at least one of min_db, max_db, min_dbi and max_dbi")
-        return self
-
-
-Sigma = Annotated[float, Field(ge=1e-4, le=10)]
-
-
-class GaussianSpec(Schema):
-    sigma_u: Sigma
-    sigma_v: Sigma
-    span_uv: Annotated[float, Field(ge=1e-4, le=1)] | None = None
-    samples: Annotated[int, Field(ge=3, le=401)] | None = None
-
-
-class TargetRow(DirectionSpec):
-    level_db: Level
-
-    def _check_visible(self, sine_squared: float) -> None:
-        """The corners of a square grid are passed over."""
-
-
-def _read_target(value: object, info: ValidationInfo) -> object:
-    return read_target(named_file(value, info)) if isinstance(value, str) else value
-
-
-Target = Annotated[
-    Annotated[list[TargetRow], Field(min_length=1, max_length=MAX_DIRECTIONS, fail_fast=True)]
-    | PatternData,
-    BeforeValidator(_read_target),
-]
-
-
-PhaseList = Annotated[
-    list[Phase],
-    Field(min_length=1, max_length=MAX_ELEMENTS, fail_fast=True),
-    BeforeValidator(read_phase_file),
-]
-MaskRows = Annotated[
-    list[MaskRow],
-    Field(min_length=1, max_length=MAX_DIRECTIONS, fail_fast=True),
-    from_table(list(MaskRow.model_fields)),
-]
-_SHAPES = ("steer", "gaussian", "target", "nulls", "mask", "cuts", "zones")
-
-
-class BeamSpec(Schema):
+# Each base adds its keys, and `goals()` gives their code. Pydantic lists the keys of the last base
+# first, so a new kind of goal goes at the top.
+class BeamSpec(
+    CrossPolarGoal,
+    ZonesGoal,
+    GivenPhases,
+    SmoothnessGoal,
+    MaxLossGoal,
+    CutsGoal,
+    MaskGoal,
+    NullsGoal,
+    TargetGoal,
+    GaussianGoal,
+    SteerGoal,
+):
     """Any mix of goals, or phases that were optimised elsewhere."""
 
-    steer: DirectionSpec | None = None
-    gaussian: GaussianSpec | None = None
-    target: Target | None = None
-    target_set: SetNumber | None = None
-    nulls: Annotated[list[NullSpec], Field(max_length=1000, fail_fast=True)] | None = None
-    mask: MaskRows | None = None
-    cuts: Annotated[list[CutSpec], Field(max_length=360, fail_fast=True)] | None = None
-    max_loss_db: Annotated[float, Field(ge=0, le=100)] | None = None
-    smoothness: Annotated[float, Field(ge=0, le=1e3)] | None = None
-    phase_deg: PhaseList | None = None
-    coverage: Coverage | None = None
-    zones: Annotated[list[ZoneSpec], Field(max_length=200, fail_fast=True)] | None = None
-    outside: OutsideSpec | None = None
-    max_cross_db: Level | None = None
-    min_xpd_db: Level | None = None
     amplitude_ratio: Annotated[float, Field(ge=1, le=1e6)] | None = None
     phases: Literal["common", "per-frequency"] | None = None
     zernike: ZernikeSpec | Literal[False] | None = None
@@ -175,61 +69,69 @@ class BeamSpec(Schema):
     cost: Literal["worst", "mean"] | None = None
     time_budget_s: Annotated[float, Field(gt=0, le=1e6)] | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _take_radians(cls, data: object, info: ValidationInfo) -> object:
-        return in_degrees(data, info)
-
     @property
-    def solver_name(self) -> str:
-        return self.solver.name if self.solver else "gradient"
+    def method(self) -> MethodSpec:
+        """The beam's `solver`, or the default."""
+        return self.solver or GradientSpec()
+
+    def goals(self) -> list[GoalSpec]:
+        """Each kind of goal that the beam gives a key of, with only its own keys."""
+        return [
+            kind.model_construct(**{key: getattr(self, key) for key in keys})
+            for kind in _GOALS
+            if (keys := self.given(*kind.model_fields))
+        ]
+
+    def check_antenna(self, facts: AntennaFacts) -> None:
+        for goal in self.goals():
+            goal.check_antenna(facts)
+        if facts.printed and self.phases == "per-frequency":
+            raise Fault("phases", "a printed cell has one geometry for all frequencies")
+        if (self.amplitude_ratio or 1) > 1 and not facts.fed_directly:
+            raise Fault("amplitude_ratio", "amplitudes are free only in a directly fed array")
+
+    def overridden(
+        self, solver: str | Mapping[str, object] | None, time_budget_s: float | None
+    ) -> Self:
+        """The same beam with a caller's solver and time budget, where they are not None.
+
+        Args:
+            solver: A table replaces the beam's own. The name of its own keeps its settings.
+            time_budget_s: The most time that the synthesis may take, in seconds.
+        """
+        changes: dict[str, object] = {}
+        if isinstance(solver, Mapping):
+            changes["solver"] = dict(solver)
+        elif solver is not None and _method_name(solver) != self.method.name:
+            changes["solver"] = solver
+        if time_budget_s is not None:
+            changes["time_budget_s"] = time_budget_s
+        return parse(type(self), self.table() | changes) if changes else self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.phase_deg is None and not any(getattr(self, key) for key in _SHAPES):
-            raise ValueError(f"a beam needs phase_deg, or one of {', '.join(_SHAPES)}")
+        if not any(getattr(self, key) for key in _SUFFICIENT_KEYS):
+            others = ", ".join(key for key in _SUFFICIENT_KEYS if key != "phase_deg")
+            raise ValueError(f"a beam needs phase_deg, or one of {others}")
         if self.target and self.gaussian:
             raise Fault("target", "give gaussian or target, not both")
-        if self.target_set and not isinstance(self.target, PatternData):
-            raise Fault("target_set", "there is no target from a file")
-        limited = (row.given(*LEVEL_KEYS) for row in self.mask or ())
-        if self.mask and not any(limited):
-            raise Fault("mask", "no row has min_db, max_db, min_dbi or max_dbi")
-        for key in self.given("coverage", "outside") if not self.zones else ():
-            raise Fault(key, "this needs zones, which say what each area should get")
-        if self.zones:
-            self._check_zones(self.zones)
+        for goal in self.goals():
+            goal.check_keys()
+        limited = any(zone.given(*ZONE_KEYS) for zone in self.zones or ())
+        if self.zones and not limited and self.given(*_SUFFICIENT_KEYS) == ["zones"]:
+            raise Fault("zones", "no zone has a limit, such as min_dbi")
         return self
 
-    def places(self) -> dict[str, list[Polygon]]:
-        """The coverage's polygons by name. If none has a name, a lone zone takes them all."""
-        features = polygons_by_name(self.coverage) if self.coverage else {}
-        drawn = {zone.name for zone in self.zones or () if zone.has_shape}
-        wanted = {zone.name for zone in self.zones or ()} - drawn
-        if list(features) == [UNNAMED] and len(wanted) == 1:
-            return {wanted.pop(): features[UNNAMED]}
-        return features
 
-    def _check_zones(self, zones: list[ZoneSpec]) -> None:
-        features = self.places()
-        first: dict[str, ZoneSpec] = {}
-        for place, zone in enumerate(zones):
-            # A name can come again, with other limits for other frequencies.
-            own = first.setdefault(zone.name, zone)
-            if (self.outside and zone.name == OUTSIDE) or (
-                zone.has_shape
-                and any(getattr(zone, key) != getattr(own, key) for key in SHAPE_KEYS)
-            ):
-                raise Fault(("zones", place, "name"), f"{zone.name!r} names two zones")
-            if not (own.has_shape or zone.name in features):
-                cause = "give polygon_uv or radius_uv, or the beam a coverage"
-                if features:
-                    cause = f"the coverage has no {zone.name!r}; {suggest(zone.name, features)}"
-                raise Fault(("zones", place, "name"), cause)
-            if zone.isolation_db is not None and not any(
-                other.has_floor for other in zones if other.name != zone.name
-            ):
-                raise Fault(("zones", place, "isolation_db"), "no other zone has a floor")
-        limited = any(zone.given(*ZONE_KEYS) for zone in zones)
-        if not (limited or self.given("phase_deg", *_SHAPES[:-1])):
-            raise Fault("zones", "no zone has a limit, such as min_dbi")
+class _SolverChoice(Schema):
+    solver: SolverSpec
+
+
+def _method_name(name_or_alias: object) -> str:
+    return parse(_SolverChoice, {"solver": name_or_alias}).solver.name
+
+
+_GOALS = [kind for kind in reversed(BeamSpec.__bases__) if issubclass(kind, GoalSpec)]
+_SUFFICIENT_KEYS = [
+    key for kind in _GOALS for key in kind.model_fields if key not in kind.modifiers
+]

@@ -3,9 +3,7 @@
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import TurnedAntenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.sampling import with_peaks
 from reflectra_synthesis.reports.report import MET_WITHIN_DB
@@ -29,14 +27,13 @@ class Equivalents:
         self.settings = settings
         self.tolerance_db = tolerance_db
         self._goal = with_peaks(goal, antenna, self.cell.response(settings))
-        directions = self._goal.directions
-        self._model = antenna.plan(Points(directions))
+        self._model = antenna.plan(self._goal.points)
         # Roughly what one call of `accepts` costs: the numbers that go in and come out.
-        self.size = goal.frequencies * (len(directions) + antenna.count)
+        self.size = goal.frequencies * (len(self._goal.points) + antenna.count)
 
         costs, excesses = self._figures(settings)
         allowed = np.where(excesses <= MET_WITHIN_DB, MET_WITHIN_DB, excesses + tolerance_db)
-        if isinstance(antenna, TurnedAntenna):
+        if antenna.needs_cell_table:
             allowed = np.where(excesses <= TABLE_GUARD_DB, -TABLE_GUARD_DB, allowed)
         self._worst = np.concatenate([costs + tolerance_db + _ROUNDING_DB, allowed])
 

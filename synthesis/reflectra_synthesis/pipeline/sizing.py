@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.cells.printed.cell import Response
-from reflectra_synthesis.solvers.geometry import Gauge
+from reflectra_synthesis.solvers.cell_geometry import ArcLength
 
 _SAMPLES, _COMMON_PHASES = 64, 18
 _END_PENALTY = 0.03  # of two sizes with one phase, take the one with more room either side
@@ -15,8 +15,8 @@ _NEWTON_STEPS = 5
 
 def size_cells(
     response: Response,
-    gauges: Sequence[Gauge],
-    resting: Reals,
+    arcs: Sequence[ArcLength],
+    nominal: Reals,
     agreement: Callable[[Complexes], Complexes],
     *,
     any_common_phase: bool = True,
@@ -26,29 +26,29 @@ def size_cells(
     It maps matrices (F, N, 2, 2) linearly to (rows, N): each cell's field times the conjugate of
     its wanted phase. Where no size gives the phase, the nearest is taken.
     """
-    geometry, cells = resting.copy(), np.arange(resting.shape[1])
+    geometry, cells = nominal.copy(), np.arange(nominal.shape[1])
     common = np.ones(1, dtype=complex)
-    for _ in range(min(len(gauges), 2)):  # one size barely moves the other polarisation
-        for d, gauge in enumerate(gauges):
-            values, curves = gauge.curve(np.linspace(0, gauge.marks[-1], _SAMPLES)), []
+    for _ in range(min(len(arcs), 2)):  # one size barely moves the other polarisation
+        for d, arc in enumerate(arcs):
+            values, curves = arc.curve(np.linspace(0, arc.lengths[-1], _SAMPLES)), []
             for value in values:
                 geometry[d] = value
                 curves.append(agreement(response(geometry)[0]))
-            # Only what changes with this freedom should settle the common phases.
+            # Only what changes with this parameter should settle the common phases.
             moving = np.std(curves, axis=0).sum(axis=1)
             turns, chosen = _choose(np.array(curves), moving > moving.max() / 3, any_common_phase)
             common = np.where(moving > moving.max() / 3, turns, common)
             geometry[d] = values[chosen[cells]]
     for _ in range(_NEWTON_STEPS):
-        for d, gauge in enumerate(gauges):
+        for d, arc in enumerate(arcs):
             matrices, slopes = response(geometry)
             own = agreement(matrices) * common[:, None] + 1e-30
             rate, weight = (agreement(slopes[d]) * common[:, None] / own).imag, np.abs(own)
             step = -(weight * rate * np.angle(own)).sum(axis=0) / (
                 (weight * rate**2).sum(axis=0) + 1e-30
             )
-            most = gauge.curve(gauge.mark_of(geometry[d]), 1) * gauge.marks[-1] / _SAMPLES
-            geometry[d] = np.clip(geometry[d] + np.clip(step, -most, most), *gauge.values[[0, -1]])
+            most = arc.curve(arc.length_at(geometry[d]), 1) * arc.lengths[-1] / _SAMPLES
+            geometry[d] = np.clip(geometry[d] + np.clip(step, -most, most), *arc.values[[0, -1]])
     return geometry
 
 

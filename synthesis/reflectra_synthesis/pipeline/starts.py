@@ -18,23 +18,23 @@ _SPLITS, _SPLIT_STEPS = 6, 30
 def starting_phases(antenna: Antenna, goal: Goal, rng: np.random.Generator) -> Iterator[Reals]:
     """Endless starts (F, N), the likeliest first.
 
-    Each is a little ragged, because a symmetric start is often a saddle that descent never leaves.
+    Each has a little noise, because a symmetric start is often a saddle that descent never leaves.
     """
     pencil = antenna.reference_phase(goal.aim.real, goal.aim.imag)
-    directions, power = footprint(goal, antenna)
+    points, power = footprint(goal, antenna)
     shapes = [pencil]
-    if directions.size:
-        bowl, saddle = _defocus(antenna, goal.aim, directions, power)
+    if len(points):
+        bowl, saddle = _defocus(antenna, goal.aim, points.uv, power)
         shapes = [
             pencil + curve for curve in (bowl, -bowl, saddle, -saddle, 1.5 * bowl, -1.5 * bowl)
         ]
-        shapes += [_reversed_wave(antenna, directions, power), pencil]
-    if goal.gain_over_shape:
-        shapes = _best_first(antenna, goal, shapes + _split_beams(antenna, directions, power, rng))
+        shapes += [_reversed_wave(antenna, points, power), pencil]
+    if goal.objective and goal.objective.gain_over_shape:
+        shapes = _best_first(antenna, goal, shapes + _split_beams(antenna, points, power, rng))
     for turn, shape in zip(count(), cycle(shapes)):
-        raggedness = min(0.05 + 0.3 * (turn // len(shapes)), 1.0)
+        noise_rad = min(0.05 + 0.3 * (turn // len(shapes)), 1.0)
         # The common phase matters too, once some scattering stays fixed.
-        yield shape + rng.normal(0, raggedness, antenna.count) + turn * 2.4
+        yield shape + rng.normal(0, noise_rad, antenna.count) + turn * 2.4
 
 
 def _defocus(antenna: Antenna, aim: complex, directions: Complexes, power: Reals) -> list[Reals]:
@@ -57,9 +57,9 @@ def _defocus(antenna: Antenna, aim: complex, directions: Complexes, power: Reals
     return [-k / 2 * along @ (strengths * signs) for signs in ([1, 1], [-1, 1])]
 
 
-def _reversed_wave(antenna: Antenna, directions: Complexes, power: Reals) -> Reals:
+def _reversed_wave(antenna: Antenna, points: Points, power: Reals) -> Reals:
     """The phases of the wanted field sent back to the array, which suit separate lobes."""
-    model = antenna.plan(Points(directions))
+    model = antenna.plan(points)
     state = np.ones((1, antenna.count), dtype=complex)
     wanted = np.zeros_like(model.radiate(state))
     wanted[:, 0] = np.sqrt(power)
@@ -67,13 +67,13 @@ def _reversed_wave(antenna: Antenna, directions: Complexes, power: Reals) -> Rea
 
 
 def _split_beams(
-    antenna: Antenna, directions: Complexes, power: Reals, rng: np.random.Generator
+    antenna: Antenna, points: Points, power: Reals, rng: np.random.Generator
 ) -> list[Reals]:
     """Phases (F, N) that share the power among the directions, by weighted Gerchberg–Saxton.
 
     Each begins with other phases between the lobes, on which the efficiency depends.
     """
-    model, wanted = antenna.uncoupled(Points(directions)), np.sqrt(power)
+    model, wanted = antenna.uncoupled(points), np.sqrt(power)
     ones = np.ones((1, antenna.count), dtype=complex)
     sent, found = np.zeros_like(model.radiate(ones)), []
     for _ in range(_SPLITS):
@@ -91,7 +91,7 @@ def _split_beams(
 def _best_first(antenna: Antenna, goal: Goal, phases: list[Reals]) -> list[Reals]:
     """In the order of their cost, limits aside."""
     goal = replace(goal, limits=(), smoothness=None)
-    model = antenna.plan(Points(goal.directions))
+    model = antenna.plan(goal.points)
 
     def cost(phase: Reals) -> float:
         state = np.exp(1j * phase)

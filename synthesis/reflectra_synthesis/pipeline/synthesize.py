@@ -7,30 +7,40 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.real_cells import BuiltAntenna, FullWaveAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
-from reflectra_synthesis.pipeline import stages
-from reflectra_synthesis.pipeline.beam_checks import check_phases
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.pipeline.phase_solve import Outcome, PhaseSolve, state_of, zernike_of
+from reflectra_synthesis.pipeline.realisations import Outcome, Realisation, realisation_of
+from reflectra_synthesis.pipeline.search import Search, state_of
+from reflectra_synthesis.pipeline.solve import solve
 from reflectra_synthesis.pipeline.warm_start import WarmStart
 from reflectra_synthesis.reports.report import Report, beam_report
 from reflectra_synthesis.solvers.budget import Budget
-from reflectra_synthesis.solvers.ignored import solver_warnings
 from reflectra_synthesis.solvers.zernike import terms_of
 from reflectra_synthesis.threads import one_thread
 
-_TRYING_NEAR = 0.5  # the share of any time budget that going on from another beam may take
+_WARM_START_SHARE = 0.5  # of any time budget, that a start from another beam may take
 
 
 @dataclass(frozen=True)
 class Beam:
-    """Each element's setting, quantised phase and amplitude, and the report on their pattern.
+    """A synthesised beam: what to set the cells to, and the pattern that this gives.
 
-    Settings and phases are (N,), or (F, N) where they differ by frequency. Boards can take a
-    beam only if it is `applicable`: one set of phases, at the antenna's own amplitudes.
+    N is the number of elements, in the bench file's order. F is the number of frequencies.
+
+    Attributes:
+        settings: (N,) each cell's setting: a word, a rotation in degrees, a bias in volts, or a
+            phase in degrees for an ideal cell. It is (F, N) with `phases = "per-frequency"`.
+        phase_deg: The phase that each setting gives, in degrees from 0 to 360.
+        amplitude: (N,) each element's linear amplitude.
+        state: (1 or F, N) each cell's complex response.
+        report: The figures of merit and the margin of each limit, as plain data. `report["met"]`
+            says whether every limit holds.
+        applicable: Whether boards can take the beam. They need cells that can be switched, one
+            set of phases, and the antenna's own amplitudes.
+        antenna: The antenna that `state` belongs to. With real cells, it has this geometry.
+        aim: The direction u + jv about which the beam was shaped.
     """
 
     settings: Reals
@@ -39,16 +49,15 @@ class Beam:
     state: Complexes
     report: Report
     applicable: bool
-    antenna: Antenna  # that `state` belongs to: with real cells, the one built with this geometry
-    aim: complex  # u + jv, about which it was shaped
+    antenna: Antenna
+    aim: complex
 
 
 def check_beam(antenna: Antenna, spec: BeamSpec) -> None:
-    """Refuse a beam that does not suit the antenna, without solving it."""
+    """Raise `InputError` for a beam that does not suit the antenna, without solving it."""
     build_goal(spec, antenna)
-    check_phases(spec, printed=not antenna.switchable)
-    if zernike := zernike_of(spec):
-        terms_of(zernike)
+    if spec.zernike:
+        terms_of(spec.zernike)
 
 
 def synthesize(
@@ -61,75 +70,105 @@ def synthesize(
     progress: Callable[[float], None] | None = None,
     cancelled: Callable[[], bool] | None = None,
 ) -> Beam:
-    """The same inputs give the same beam, unless time runs out or `cancelled` turns true.
+    """Synthesise a beam. The same inputs give the same beam, unless the search is cut short.
 
-    It is then the best so far. With `start`, the beam stays near those phases (N,). With
-    `near`, the search goes on from that beam if this one proves close to it, and meets its limits.
+    Args:
+        antenna: The antenna, with or without a calibration.
+        spec: The beam's table.
+        seed: The seed of every random draw.
+        start: (N,) phases in radians that the beam should stay near.
+        near: A beam to start from. It is used if the result is close to it and meets the limits.
+        progress: Called with the share done, from 0 to 1.
+        cancelled: Once it returns true, the result is the best so far.
+
+    Raises:
+        InputError: The beam does not suit the antenna.
+        Unfinished: The search was cut short before a real cell's table was made.
     """
-    pace = Budget(
+    budget = Budget(
         progress or Budget.progress, cancelled or Budget.cancelled, spec.time_budget_s or math.inf
     )
-    with one_thread(scipy=_needs_scipy(antenna, spec)):
+    cells = realisation_of(antenna)
+    with one_thread(scipy=_needs_scipy(cells, spec)):
         if antenna.switchable and (spec.smoothness or spec.max_loss_db is not None):
-            stages.prepare(antenna, pace)  # these goals are measured from the cells' own field
+            cells.prepare(budget)  # these goals are measured from the cells' own field
         goal = build_goal(spec, antenna)
-        check_phases(spec, printed=not antenna.switchable)
         if spec.phase_deg is not None:
-            outcome = stages.take(antenna, np.radians(np.array([spec.phase_deg]) % 360), pace)
-            beam = _beam(antenna, spec, goal, outcome)
-        elif near and (continued := _continued(antenna, spec, goal, seed, pace, near)):
+            outcome = cells.nearest(np.radians(np.array([spec.phase_deg]) % 360), budget)
+            beam = _beam(antenna, goal, outcome)
+        elif near and (continued := _continued(antenna, cells, spec, goal, seed, budget, near)):
             beam = continued
         else:
-            outcome = stages.solve(antenna, spec, goal, seed, pace, start)
-            if start is None:  # from given phases, the search is always the default solver's
-                pace.warnings.extend(solver_warnings(spec, goal))
-            beam = _searched(antenna, spec, goal, outcome, pace, continued=False)
-    pace.finish()
+            outcome = solve(cells, spec, goal, seed, budget, start)
+            if start is None:  # from given phases, the search is always the default method's
+                budget.warnings.extend(_method_warnings(spec, goal))
+            beam = _searched(antenna, spec, goal, outcome, budget, continued=False)
+    budget.finish()
     return beam
 
 
-def _needs_scipy(antenna: Antenna, spec: BeamSpec) -> bool:
-    """Free phases of plain cells do without its linear algebra, which is slow to load."""
-    bounded = zernike_of(spec) or spec.amplitude_ratio is not None
-    return bool(bounded or spec.solver_name != "gradient" or isinstance(antenna, FullWaveAntenna))
+def _needs_scipy(cells: Realisation, spec: BeamSpec) -> bool:
+    """Descent on free phases of plain cells does not use scipy, which is slow to load."""
+    bounded = spec.zernike or spec.amplitude_ratio is not None
+    return bool(bounded or not spec.method.descends or cells.tabulated)
+
+
+def _method_warnings(spec: BeamSpec, goal: Goal) -> list[str]:
+    if spec.zernike and spec.zernike.then_free:  # the default method ends the search
+        return []
+    return [
+        f"the solver {spec.method.name} {omission}: the default solver does not"
+        for omission in spec.method.omissions(goal)
+    ]
 
 
 def _continued(
-    antenna: Antenna, spec: BeamSpec, goal: Goal, seed: int, pace: Budget, last: Beam | WarmStart
+    antenna: Antenna,
+    cells: Realisation,
+    spec: BeamSpec,
+    goal: Goal,
+    seed: int,
+    budget: Budget,
+    last: Beam | WarmStart,
 ) -> Beam | None:
     near = WarmStart(last.phase_deg, last.aim)
     near.check(antenna)
-    if isinstance(antenna, FullWaveAntenna):
+    if cells.tabulated:
         return None
-    outcome = PhaseSolve(antenna, spec, goal, seed).run_from(near, pace.part(0, _TRYING_NEAR))
-    beam = outcome and _searched(antenna, spec, goal, outcome, pace, continued=True)
+    outcome = Search(cells, spec, goal, seed).run_near(near, budget.part(0, _WARM_START_SHARE))
+    beam = outcome and _searched(antenna, spec, goal, outcome, budget, continued=True)
     return beam if beam and beam.report["met"] else None
 
 
 def _searched(
-    antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome, pace: Budget, *, continued: bool
+    antenna: Antenna,
+    spec: BeamSpec,
+    goal: Goal,
+    outcome: Outcome,
+    budget: Budget,
+    *,
+    continued: bool,
 ) -> Beam:
-    goal = replace(goal, warnings=(*goal.warnings, *pace.warnings))
-    outcome.notes.update(solver=spec.solver_name, cut_short=pace.cut_short, continued=continued)
-    return _beam(antenna, spec, goal, outcome)
+    goal = replace(goal, warnings=(*goal.warnings, *budget.warnings))
+    outcome.notes.update(solver=spec.method.name, cut_short=budget.cut_short, continued=continued)
+    return _beam(antenna, goal, outcome)
 
 
 def describe(antenna: Antenna, spec: BeamSpec, settings: Reals) -> Beam:
     """The beam that these settings (N,) give, judged against its table."""
-    outcome = Outcome(settings[None], None, antenna.cell.response(settings), {})
-    return _beam(antenna, spec, build_goal(spec, antenna), outcome)
+    outcome = Outcome(settings[None], None, antenna.cell.response(settings))
+    return _beam(antenna, build_goal(spec, antenna), outcome)
 
 
-def _beam(antenna: Antenna, spec: BeamSpec, goal: Goal, outcome: Outcome) -> Beam:
+def _beam(antenna: Antenna, goal: Goal, outcome: Outcome) -> Beam:
     state = state_of(antenna, outcome.settings, outcome.amplitude)
     exact = outcome.built or antenna
     if outcome.built:
         state = outcome.built.state
     elif len(outcome.settings) == 1:
         exact = antenna.as_set(outcome.settings[0])
-    report = beam_report(exact, spec, goal, state, outcome.unquantised)
-    if isinstance(exact, BuiltAntenna):
-        report["warnings"] += exact.printed_cell.warnings(exact.geometry, *exact.aperture.incidence)
+    report = beam_report(exact, goal, state, outcome.unquantised)
+    report["warnings"] += exact.cell_warnings()
     amplitude = antenna.layout.amplitude
     if outcome.amplitude is not None:
         amplitude = outcome.amplitude / outcome.amplitude.max()

@@ -1,5 +1,6 @@
 """The report on a beam: what its quantised settings give, against what was asked."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,19 +10,31 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
 from reflectra_synthesis.geometry.points import Points
-from reflectra_synthesis.goals.coverage.coverage import steering_warnings
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
-from reflectra_synthesis.goals.objectives import Shape
-from reflectra_synthesis.goals.pointing import pointing_misses
 from reflectra_synthesis.goals.sampling import with_peaks
-from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.goals.steer import steering_warnings
 from reflectra_synthesis.reports.figures import measure
-from reflectra_synthesis.reports.rows import rows_of
+from reflectra_synthesis.reports.pointing import pointing_misses
 
 Report = dict[str, Any]
 MET_WITHIN_DB = 1e-3
+_POLARIZATION_NAMES = {"x": "x-polarised", "y": "y-polarised", "rhcp": "RHCP", "lhcp": "LHCP"}
+
+
+def rows_of(antenna: Antenna) -> list[dict[str, Any]]:
+    """The frequency of each row of a pattern, and its polarisation if the antenna names any."""
+    rows: list[dict[str, Any]] = [{"frequency_ghz": ghz} for ghz in antenna.frequencies_ghz]
+    for row, polarization in zip(rows, antenna.polarizations, strict=False):
+        row["polarization"] = polarization
+    return rows
+
+
+def row_name(row: Mapping[str, Any]) -> str:
+    """Such as "9.5 GHz RHCP", for one of `rows_of` or a part of a report that has its keys."""
+    name = f"{row['frequency_ghz']:g} GHz"
+    return f"{name} {_POLARIZATION_NAMES[row['polarization']]}" if "polarization" in row else name
 
 
 def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = None) -> Report:
@@ -38,11 +51,16 @@ def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = Non
     return report | ({"frequencies": figures} if len(figures) > 1 else {})
 
 
-def beam_report(
-    antenna: Antenna, spec: BeamSpec, goal: Goal, state: Complexes, unquantised: Complexes
-) -> Report:
-    """Judge the final `state` against every goal of `spec`, whatever the solver worked towards."""
-    steered = spec.steer is not None
+def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Complexes) -> Report:
+    """Judge the final `state` against the whole goal, whatever the method worked towards.
+
+    Args:
+        antenna: The antenna that the states belong to.
+        goal: The beam's goal.
+        state: (1 or F, N) what the cells' settings give.
+        unquantised: (1 or F, N) the state that the method found, before quantising.
+    """
+    steered = goal.steered
     report = pattern_report(antenna, state, goal.aim if steered else None)
     peak = complex(report["u"], report["v"])
     probe = np.array([goal.aim if steered else peak])
@@ -58,11 +76,11 @@ def beam_report(
         report["pointing_error_deg"] = separation_deg(goal.aim, peak)
 
     goal = with_peaks(goal, antenna, state)
-    field = antenna.radiate(state, Points(goal.directions))
-    if isinstance(goal.objective, Shape):
-        to_peak = replace(goal, objective=replace(goal.objective, lobed=False))
-        report["objective"] = float(to_peak.error(field, state))
-        report["shape_error"] = float(replace(to_peak, smoothness=None).error(field, state))
+    field = antenna.radiate(state, goal.points)
+    if goal.objective and not goal.objective.is_gain:
+        reported = replace(goal, objective=goal.objective.as_reported())
+        report["objective"] = float(reported.error(field, state))
+        report["shape_error"] = float(replace(reported, smoothness=None).error(field, state))
     if goal.smoothness:
         report["smoothness"] = float(goal.smoothness.roughness(state, np.inf))
     excesses = goal.excesses(field)
@@ -70,7 +88,7 @@ def beam_report(
         _limit_report(antenna, limit, excess)
         for limit, excess in zip(goal.limits, excesses, strict=True)
     ]
-    limits += [_limit_report(antenna, *m) for m in pointing_misses(spec, goal, antenna, state)]
+    limits += [_limit_report(antenna, *m) for m in pointing_misses(goal, antenna, state)]
     margin = min((limit["margin_db"] for limit in limits), default=None)
     if goal.limits:
         report["mean_miss_db"] = float(goal.mean_miss(field))

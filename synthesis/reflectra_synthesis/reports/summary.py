@@ -2,8 +2,7 @@
 
 import math
 
-from reflectra_synthesis.reports.report import Report
-from reflectra_synthesis.reports.rows import row_name
+from reflectra_synthesis.reports.report import Report, row_name
 
 
 def summarise(report: Report) -> str:

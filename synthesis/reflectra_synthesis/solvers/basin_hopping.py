@@ -1,36 +1,36 @@
-"""Basin hopping, for a small problem whose limits the race of starts has just missed."""
+"""Basin hopping, for a small problem whose limits the search has just missed."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.solvers.methods.gradient import Solution, descend
-from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.solvers.descent import descend
+from reflectra_synthesis.solvers.problem import Problem, Solution
 
 _NEAR_DB = 3.0  # another basin will not make up a larger miss
 _WORK, _MOST_HOPS = 30_000, 9
-_LEAPS = (0.1, 0.25, 0.04)  # as shares of each variable's range
-# The smoothest stage of the race leads every start to the same basin, so a hop begins sharper.
+_STEP_SIZES = (0.1, 0.25, 0.04)  # as shares of each variable's range
+# The smoothest stage of the search leads every start to the same basin, so a hop begins sharper.
 _STAGES = ((4.0, 150), (32.0, 250))
 _POLISH = (128.0, 600)
 
 
 def hop(problem: Problem, solution: Solution, rng: np.random.Generator) -> Solution:
-    """Leap from the best so far and descend again. The result never misses by more."""
+    """Perturb the best so far and descend again. The result never misses by more."""
     best, least = solution.x, _miss(problem, solution.x)
     hops = min(_WORK // problem.size, _MOST_HOPS)
     if least <= 0 or not hops or (least > _NEAR_DB and not problem.goal.pools_mean):
         return solution
     low, high = problem.variables.box
     for turn in range(hops + 1):
-        if least <= 0 or problem.pace.over():
+        if least <= 0 or problem.budget.over():
             break
-        problem.pace.show(turn / (hops + 1))
-        leap = rng.normal(size=len(best)) * _LEAPS[turn % len(_LEAPS)] * (high - low)
-        x = problem.variables.within_bounds(best + leap) if turn < hops else best
+        problem.budget.show(turn / (hops + 1))
+        step = rng.normal(size=len(best)) * _STEP_SIZES[turn % len(_STEP_SIZES)] * (high - low)
+        x = problem.variables.within_bounds(best + step) if turn < hops else best
         for sharpness, iterations in _STAGES if turn < hops else (_POLISH,):
-            _, x = descend(problem, x, replace(solution.emphasis, sharpness=sharpness), iterations)
+            _, x = descend(problem, x, replace(solution.weights, sharpness=sharpness), iterations)
         if (miss := _miss(problem, x)) < least:
             best, least = x, miss
     return replace(solution, x=best)

@@ -11,7 +11,7 @@ _LEAST_STEP = 0.002  # of progress that is worth showing
 
 @dataclass
 class _Record:
-    """What all stretches of one piece of work share."""
+    """What all parts of one piece of work share."""
 
     started_s: float = field(default_factory=lambda: time.monotonic())
     shown: float = -math.inf
@@ -21,7 +21,7 @@ class _Record:
 
 @dataclass(frozen=True)
 class Budget:
-    """One stretch of the whole work, from share `begin` to `end`, with as much of any budget.
+    """One part of the whole work, from share `begin` to `end`, with as much of any budget.
 
     `progress` and `cancelled` are only ever called from the caller's thread.
     """
@@ -34,7 +34,7 @@ class Budget:
     _record: _Record = field(default_factory=_Record)
 
     def part(self, begin: float, end: float) -> Self:
-        """Begin a part of this stretch."""
+        """Begin a smaller part, between two shares (0 to 1) of this one."""
         self.show(begin)
         return replace(self, begin=self._whole(begin), end=self._whole(end))
 
@@ -49,6 +49,7 @@ class Budget:
         self.progress(1.0)
 
     def over(self) -> bool:
+        """Whether the caller has cancelled, or this part's share of the time has gone."""
         record = self._record
         if "cancelled" in record.cuts or self.cancelled():
             record.cuts.add("cancelled")
@@ -58,7 +59,7 @@ class Budget:
             return False
         return True
 
-    def abandoned(self, fraction: float) -> bool:
+    def check_cancelled(self, fraction: float) -> bool:
         """Show progress in work that only a cancellation ends, and say if there has been one."""
         self.show(fraction)
         if self.cancelled():
@@ -66,7 +67,7 @@ class Budget:
         return "cancelled" in self._record.cuts
 
     def spent(self) -> bool:
-        """Whether the whole budget has gone, and not just this stretch's share."""
+        """Whether the whole budget has gone, and not just this part's share."""
         return time.monotonic() - self._record.started_s > self.budget_s
 
     @property
@@ -76,7 +77,7 @@ class Budget:
 
     @property
     def warnings(self) -> list[str]:
-        """For the report. Any stretch may add to them."""
+        """For the report. Any part may add to them."""
         return self._record.warnings
 
     def _whole(self, fraction: float) -> float:

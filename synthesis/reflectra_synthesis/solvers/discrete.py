@@ -8,22 +8,22 @@ from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.solvers.problem import Problem
 
 _BATCH_VALUES = 1_000_000  # field and state values held at once
-_WANDER_VALUES = 15_000_000  # and evaluated in one tabu search
+_TABU_VALUES = 15_000_000  # and evaluated in one tabu search
 _MAX_SWEEPS = 8
 _USEFUL_DB = 1e-3
 
 
 def improve(
-    problem: Problem, settings: Reals, cell: Cell, emphasis: CostWeights, *, wander: bool
+    problem: Problem, settings: Reals, cell: Cell, weights: CostWeights, *, tabu: bool
 ) -> Reals:
-    """Settings that cost no more than these. With `wander`, uphill steps are tried as well."""
-    cost = problem.cost(cell.response(settings), emphasis)
+    """Settings that cost no more than these. With `tabu`, uphill steps are tried as well."""
+    cost = problem.cost(cell.response(settings), weights)
     for sweep in range(_MAX_SWEEPS):
-        if problem.pace.over():
+        if problem.budget.over():
             break
-        moves = _Moves(problem, settings, cell, emphasis)
-        trial = moves.settings(moves.wander() if wander and sweep < 2 else moves.descend())
-        gained = cost - problem.cost(cell.response(trial), emphasis)
+        moves = _Moves(problem, settings, cell, weights)
+        trial = moves.settings(moves.tabu_search() if tabu and sweep < 2 else moves.descend())
+        gained = cost - problem.cost(cell.response(trial), weights)
         if gained > 0:
             settings, cost = trial, cost - gained
         if gained < _USEFUL_DB:
@@ -34,10 +34,8 @@ def improve(
 class _Moves:
     """Changes of one cell each. Their effects on the field add, so each is found only once."""
 
-    def __init__(
-        self, problem: Problem, settings: Reals, cell: Cell, emphasis: CostWeights
-    ) -> None:
-        self._goal, self._emphasis, self._start = problem.goal, emphasis, settings
+    def __init__(self, problem: Problem, settings: Reals, cell: Cell, weights: CostWeights) -> None:
+        self._goal, self._emphasis, self._start = problem.goal, weights, settings
         self._state = cell.response(settings)
         self._field = problem.model.radiate(self._state)
         self._cells, self._values, steps = self._most_promising(problem, cell)
@@ -65,12 +63,12 @@ class _Moves:
                     cost = after
         return self._made
 
-    def wander(self) -> Flags:
-        """Tabu search: always take the best move, but undo none soon after making it."""
+    def tabu_search(self) -> Flags:
+        """Always take the best move, but undo none soon after making it."""
         count = len(self._made)
         best, least = self.descend().copy(), self._cost()
         free_from = np.zeros(count)
-        for step in range(min(_WANDER_VALUES // self._field_steps.size, 1000)):
+        for step in range(min(_TABU_VALUES // self._field_steps.size, 1000)):
             costs = self._costs_after(slice(None))
             costs[(free_from > step) & (costs >= least)] = np.inf
             move = int(costs.argmin())

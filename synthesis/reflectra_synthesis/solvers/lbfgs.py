@@ -1,4 +1,4 @@
-"""L-BFGS without bounds. A step costs a tenth of scipy's, and there is nothing to import."""
+"""L-BFGS without bounds. A step costs 0.2 to 0.7 of scipy's, and scipy need not be imported."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -7,7 +7,6 @@ import numpy as np
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, power_of
-from reflectra_synthesis.goals.objectives import Shape
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -19,7 +18,7 @@ _MORE_GAIN_DB = 0.5
 _SHAPE_WEIGHT = 0.3  # of a shape beside limits
 
 
-class Trimmed:
+class MaskProjection:
     """The masks as seen from one field (F, C, M), and any other field's distance from them.
 
     A limit's residual is the miss in gain, or in a ratio of gains such as XPD or XPI, over the
@@ -34,7 +33,7 @@ class Trimmed:
         )
         if goal.objective:
             first = np.arange(len(field))[:, None] * goal.channels * len(goal.directions)
-            self._places = first + np.searchsorted(goal.directions, goal.objective.directions)
+            self._places = first + goal.objective_places
         if goal.limits:
             self._weight = 1 / np.maximum(self._ratio(self._level), 1)
 
@@ -44,8 +43,8 @@ class Trimmed:
         if goal.limits:
             miss = goal.margins.signs * (self._ratio(level) - 1)
             parts.append(np.maximum(miss, 0) * self._weight)
-        if isinstance(goal.objective, Shape):
-            target = _normalised(goal.objective.target_db)
+        if goal.target_db is not None:
+            target = _normalised(goal.target_db)
             parts.append(self._shape_weight * (_normalised(level[self._places]) - target).ravel())
         elif not goal.limits:  # gain alone: the floor is always a little higher
             gained_db = (level - self._level)[self._places].ravel()
@@ -65,8 +64,8 @@ class Trimmed:
             rate = self._ratio(level) * self._weight / DB_PER_NEPER
             parts.append(diags_array(rate) @ goal.margins.slopes(level, _SHARPNESS))
             urgency.append(np.maximum(self._excess(level) + _NEAR_DB, 0))
-        if isinstance(goal.objective, Shape):
-            own, target = _normalised(level[self._places]), _normalised(goal.objective.target_db)
+        if goal.target_db is not None:
+            own, target = _normalised(level[self._places]), _normalised(goal.target_db)
             peaks = self._places[np.arange(len(own)), own.argmax(axis=1)]
             below_peak = pick[self._places.ravel()] - pick[np.repeat(peaks, own.shape[1])]
             rate = self._shape_weight * own.ravel() / (2 * DB_PER_NEPER)

@@ -3,17 +3,30 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.goals.goal import Goal
+from reflectra_synthesis.solvers.method import MethodSpec
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.threads import cores
 
+Population = Annotated[int, Field(ge=2, le=100_000)]
 MAX_POPULATION_VALUES = 50_000_000
 _BLOCK_VALUES = 90_000  # small enough to stay in cache
 _MAX_MATRIX_ENTRIES = 2**23
+
+
+class PopulationMethod(MethodSpec):
+    """A method that evolves many members by the papers' own cost, with no gradient."""
+
+    def omissions(self, goal: Goal) -> Iterator[str]:
+        if goal.limits and goal.pooling == "worst":
+            yield 'ignores cost = "worst", and minimises the mean miss'
 
 
 def check_population(problem: Problem, members: int) -> None:
@@ -23,11 +36,11 @@ def check_population(problem: Problem, members: int) -> None:
 
 
 @contextmanager
-def judge(problem: Problem) -> Iterator[Callable[[Reals], Reals]]:
+def population_costs(problem: Problem) -> Iterator[Callable[[Reals], Reals]]:
     """Yield a function from members (K, D) to their published costs (K,).
 
     Blocks do not depend on the number of cores, so neither do the costs. Members that time did
-    not reach cost infinity, but the first block is always judged.
+    not reach cost infinity, but the first block is always evaluated.
     """
     step = max(16, _BLOCK_VALUES // problem.size)
     radiate = _single_precision(problem)
@@ -41,7 +54,7 @@ def judge(problem: Problem) -> Iterator[Callable[[Reals], Reals]]:
         blocks = [slice(first, first + step) for first in range(0, len(members), step)]
         jobs = [pool.submit(block_costs, members[block]) for block in blocks]
         for block, job in zip(blocks, jobs, strict=True):
-            if block.start and problem.pace.over():
+            if block.start and problem.budget.over():
                 job.cancel()
             else:
                 cost[block] = job.result()

@@ -1,4 +1,4 @@
-"""Parameterisations: how a solver's variables become the cells' state."""
+"""Parameterisations: how a method's variables become the cells' state."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,10 +11,17 @@ Box = tuple[Reals, Reals]
 
 
 class Variables(ABC):
-    """D variables that give P sets of phases: one for all frequencies, or one for each."""
+    """D variables that give P sets of phases: one for all frequencies, or one for each.
 
-    bounds: Box | None  # what each may not pass, if any has a limit
-    box: Box  # where a search with no start should look
+    Phases are in radians. A subclass may wrap other variables, as `SharedAmplitudes` does.
+
+    Attributes:
+        bounds: The lowest and highest values (D,), or None if no variable is bounded.
+        box: The lowest and highest values (D,) for a search that has no start.
+    """
+
+    bounds: Box | None
+    box: Box
 
     @abstractmethod
     def start(self, phase: Reals) -> Reals:

@@ -1,15 +1,33 @@
 """Phases as a reference state plus a few Zernike polynomials, after Angeletti and others."""
 
 import math
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.schema import Fault
-from reflectra_synthesis.description.solver import ZernikeSpec
+from reflectra_synthesis.description.schema import Fault, Schema
 from reflectra_synthesis.solvers.variables import FreePhases
 
-DEFAULT_ORDER = 6
+DEFAULT_ORDER, MAX_ORDER = 6, 30
+_OsaIndex = Annotated[int, Field(ge=1, le=MAX_ORDER * (MAX_ORDER + 3) // 2)]
+
+
+class ZernikeSpec(Schema):
+    """Terms by their OSA index, or all of them up to a radial `order` (6 by default)."""
+
+    order: Annotated[int, Field(ge=1, le=MAX_ORDER)] | None = None
+    terms: Annotated[list[_OsaIndex], Field(min_length=1, max_length=500)] | None = None
+    symmetry: Literal["none", "rotational", "even-u", "even-v", "even"] = "none"
+    max_slope_deg: Annotated[float, Field(gt=0, le=1e6)] = 1440.0
+    then_free: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.given("order", "terms")) > 1:
+            raise ValueError("give order or terms, not both")
+        return self
 
 
 def orders_of(term: int) -> tuple[int, int]:

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.pattern import match_sets
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.patterns.interpolation import Interpolator, angles_of, rays_of
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.synthesize import synthesize
 from synthesis.tests.antennas import HORN, LIGHT_MM_GHZ, db, sky, solve, square
 
@@ -53,8 +53,8 @@ def lopsided(rays):
 
 def design(folder, **keys):
     antenna = {"frequency_ghz": 10.0, **({} if "elements" in keys else {"lattice": square(6)})}
-    read = parse(DesignSpec, {"name": "t", "antenna": antenna | keys}, folder=folder)
-    again = parse(DesignSpec, json.loads(json.dumps(read.table())))
+    read = parse(DesignFile, {"name": "t", "antenna": antenna | keys}, folder=folder)
+    again = parse(DesignFile, json.loads(json.dumps(read.table())))
     assert again == read
     return again
 

@@ -1,9 +1,9 @@
 import pytest
 
 import reflectra_synthesis as rs
-from reflectra_synthesis.description.design import DesignSpec, load_design
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import DesignFile, load_design
 
 BENCH = """\
 format = 1
@@ -78,7 +78,7 @@ def test_named_files_become_data_that_stands_alone(tmp_path):
         "phi_deg": 90,
         "max_db": -10,
     }
-    assert parse(DesignSpec, design.table()) == design
+    assert parse(DesignFile, design.table()) == design
 
 
 def test_a_bad_row_names_the_line_of_its_own_file(tmp_path):

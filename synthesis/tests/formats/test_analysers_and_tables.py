@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.description.design import load_design
 from reflectra_synthesis.errors import FileWarning
 from reflectra_synthesis.formats.analysers.chamber import read_log
 from reflectra_synthesis.formats.analysers.recognise import read_analyser_file
 from reflectra_synthesis.formats.geojson import polygons_by_name, read_geojson
 from reflectra_synthesis.formats.tables.phases import read_phases
 from reflectra_synthesis.formats.tables.table import read_table
+from reflectra_synthesis.pipeline.design_file import load_design
 
 S2P = "! made up\n# MHz S MA R 50\n9900 .1 0 .5 90 .2 0 .3 0\n10000 .1 0 .25 180 .2 0 .3 0\n"
 PNA = "!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S43(DB),S43(DEG)\n9.9e9,-20,90\n1e10,0,180\nEND\n"

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from synthesis.tests.antennas import HORN, antenna_of, solve, square
 
 SIZES = np.arange(4.0, 11.1, 0.5)
@@ -81,8 +81,8 @@ def load(tmp_path):
         antenna = {"frequency_ghz": ghz, "lattice": square(8), "feed": feed}
         table = {"name": "t", "antenna": antenna | {"polarization": polarization}}
         table["cell"] = {"kind": "rotation", "element": cell} if element else cell
-        design = parse(DesignSpec, table, folder=tmp_path)
-        stored = parse(DesignSpec, json.loads(json.dumps(design.table())))
+        design = parse(DesignFile, table, folder=tmp_path)
+        stored = parse(DesignFile, json.loads(json.dumps(design.table())))
         assert stored == design
         return build_antenna(stored)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.pipeline.equivalents import Equivalents
 from reflectra_synthesis.pipeline.synthesize import synthesize
 
@@ -19,7 +19,7 @@ BROADSIDE = {"steer": {"theta_deg": 0, "phi_deg": 0}}
 def antenna():
     design = {"format": 1, "name": "a", "cell": {"kind": "rotation"}}
     design["antenna"] = {"frequency_ghz": 7.0, "lattice": LATTICE}
-    return build_antenna(parse(DesignSpec, design))
+    return build_antenna(parse(DesignFile, design))
 
 
 def equivalents(antenna, table, settings, tolerance_db=0.01):

@@ -6,19 +6,18 @@ import shapely
 
 from reflectra_synthesis.antenna.cell_matrices import PortAntenna
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.description.solver import ZernikeSpec
 from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.goals.sampling import SampledGoal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.pipeline.constraint_generation import pose
 from reflectra_synthesis.solvers.budget import Budget
-from reflectra_synthesis.solvers.geometry import Geometry, gauges_of
-from reflectra_synthesis.solvers.mask_projection import Trimmed
+from reflectra_synthesis.solvers.cell_geometry import GeometryVariables, arc_lengths
+from reflectra_synthesis.solvers.mask_projection import MaskProjection
 from reflectra_synthesis.solvers.methods.intersection import jacobian
+from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases, SharedAmplitudes
-from reflectra_synthesis.solvers.zernike import ZernikePhases
+from reflectra_synthesis.solvers.zernike import ZernikePhases, ZernikeSpec
 from synthesis.tests.antennas import HORN, antenna_of, assert_gradient, square
 from synthesis.tests.printed_antennas import small
 
@@ -31,17 +30,17 @@ PRINTED = ["stacked", "irregular", "crossed", "turning patch"]
 
 def posed(antenna, variables, table, modelled=None):
     goal = build_goal(parse(BeamSpec, table), antenna)
-    return pose(SampledGoal(goal, modelled or antenna), variables, Budget())
+    return Problem.sampled(SampledGoal(goal, modelled or antenna), variables, Budget())
 
 
 def on_geometry(kind, rng):
     antenna = small(kind)
     response = antenna.approximation().at(*antenna.aperture.incidence)
     middle = [(each.low + each.high) / 2 for each in antenna.printed_cell.parameters]
-    resting = np.outer(middle, np.ones(antenna.count))
-    gauges = gauges_of(antenna.printed_cell.parameters, response, resting)
+    nominal = np.outer(middle, np.ones(antenna.count))
+    arcs = arc_lengths(antenna.printed_cell.parameters, response, nominal)
     correction = 0.02 * rng.normal(size=(antenna.count, 2, 2))
-    variables = Geometry(response, gauges, resting, antenna.distortion, correction)
+    variables = GeometryVariables(response, arcs, nominal, antenna.distortion, correction)
     ports = PortAntenna(antenna, antenna.aperture, moving=bool(antenna.distortion))
     low, high = variables.box
     x = np.where(low < 0, rng.normal(0, 10, len(low)), rng.uniform(0.1, 0.9, len(low)) * high)
@@ -106,7 +105,7 @@ def test_the_jacobian_matches_finite_differences(kind):
     def field(x):
         return problem.model.radiate(problem.variables.state(x))
 
-    trimmed = Trimmed(problem.goal, field(x))
+    trimmed = MaskProjection(problem.goal, field(x))
     active, slopes = jacobian(problem, x, field(x), trimmed)
     outside = trimmed.residuals(field(x))[active] != 0
     assert outside.sum() >= 2

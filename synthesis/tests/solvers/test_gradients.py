@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -49,7 +48,7 @@ BEAMS |= COVERAGES | {f"mean {name}": table | {"cost": "mean"} for name, table i
 def problem_of(table, variables):
     antenna = two_handed(frequency_ghz=[9, 10], lattice=square(5, rows=4), feed=HORN)
     goal = build_goal(parse(BeamSpec, table), antenna)
-    return Problem(antenna.plan(Points(goal.directions)), goal, variables)
+    return Problem(antenna.plan(goal.points), goal, variables)
 
 
 @pytest.mark.parametrize("name", BEAMS)
@@ -65,7 +64,7 @@ def test_gradients_agree_with_finite_differences(name, fixed):
 
 @pytest.mark.parametrize("name", BEAMS)
 def test_a_batch_costs_what_its_members_do(name):
-    problem, emphasis = problem_of(BEAMS[name], FREE), CostWeights(2.0, 1.0)
+    problem, weights = problem_of(BEAMS[name], FREE), CostWeights(2.0, 1.0)
     batch = np.random.default_rng(4).uniform(0, 6, (3, 20))
-    alone = [problem.gradient(x, emphasis)[0] for x in batch]
-    assert problem.cost(problem.variables.state(batch), emphasis) == pytest.approx(alone)
+    alone = [problem.gradient(x, weights)[0] for x in batch]
+    assert problem.cost(problem.variables.state(batch), weights) == pytest.approx(alone)

@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.description.solver import WeedsSpec
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import synthesize
-from reflectra_synthesis.solvers import budget as pace
-from reflectra_synthesis.solvers import population
-from reflectra_synthesis.solvers.methods.weeds import seed_counts
+from reflectra_synthesis.solvers import budget, population
+from reflectra_synthesis.solvers.methods.weeds import WeedsSpec, seed_counts
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.solvers.variables import FreePhases
 from synthesis.tests.antennas import HORN, antenna_of, array_sum, db, solve, square
@@ -99,7 +96,7 @@ def test_a_seed_repeats_on_any_number_of_cores(solver, monkeypatch):
 
 def problem_of(antenna, table):
     goal = build_goal(parse(BeamSpec, table), antenna)
-    model = antenna.plan(Points(goal.directions))
+    model = antenna.plan(goal.points)
     return Problem(model, goal, FreePhases(np.zeros((1, antenna.count))))
 
 
@@ -113,14 +110,14 @@ def test_every_core_judges_at_once(monkeypatch):
     monkeypatch.setattr(population, "cores", lambda: 3)
     monkeypatch.setattr(population, "_BLOCK_VALUES", 1)
     monkeypatch.setattr(Goal, "published_cost", cost)
-    with population.judge(problem_of(LINE, SHAPE)) as costs:
+    with population.population_costs(problem_of(LINE, SHAPE)) as costs:
         assert not costs(np.zeros((48, 12))).any()
 
 
 def test_a_population_costs_equation_13_of_dehnavi_and_laurin():
     antenna = antenna_of(lattice=square(4))
     members = np.random.default_rng(0).uniform(-3, 3, (5, 16))
-    with population.judge(problem_of(antenna, SHAPE | {"smoothness": 0.05})) as costs:
+    with population.population_costs(problem_of(antenna, SHAPE | {"smoothness": 0.05})) as costs:
         found = costs(members)
     u, v = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-0.7, 0.7, 15)] * 2))
     for cost, z in zip(found, np.exp(1j * members), strict=True):
@@ -141,7 +138,7 @@ def test_a_population_sees_cells_that_couple():
     model = SimpleNamespace(count=12, columns=linear.columns, radiate=radiate)
     members = np.random.default_rng(0).uniform(-3, 3, (5, 12))
     state = np.exp(1j * members)[:, None]
-    with population.judge(Problem(model, problem.goal, problem.variables)) as costs:
+    with population.population_costs(Problem(model, problem.goal, problem.variables)) as costs:
         assert costs(members) == pytest.approx(problem.goal.error(radiate(state), state), rel=1e-4)
 
 
@@ -196,7 +193,7 @@ def test_a_search_that_is_cut_short_returns_its_best_so_far(solver, cause, monke
         ticks = itertools.count()
         table = {**SHAPE, "solver": solver}
         if cause == "time":
-            monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=ticks.__next__))
+            monkeypatch.setattr(budget, "time", SimpleNamespace(monotonic=ticks.__next__))
             beam = solve(antenna, **table, time_budget_s=allowed)
         else:
             stop = map(allowed.__eq__, ticks).__next__  # true just once

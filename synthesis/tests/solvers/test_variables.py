@@ -3,15 +3,13 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from reflectra_synthesis.description.schema import parse
-from reflectra_synthesis.description.solver import ZernikeSpec
-from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.solvers.held import one_set
 from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.solvers.quantise import one_phase_set
 from reflectra_synthesis.solvers.variables import FreePhases, SharedAmplitudes
-from reflectra_synthesis.solvers.zernike import ZernikePhases
+from reflectra_synthesis.solvers.zernike import ZernikePhases, ZernikeSpec
 from synthesis.tests.antennas import antenna_of, assert_gradient, square
 
 ANTENNA = antenna_of(frequency_ghz=[9, 10], lattice=square(5, rows=4))
@@ -35,7 +33,7 @@ def problem_of(name, sets, zernike, amplitudes):
     if amplitudes:
         variables = SharedAmplitudes(variables, 3, ANTENNA.layout.amplitude, ANTENNA.drive)
     goal = build_goal(parse(BeamSpec, BEAMS[name]), ANTENNA)
-    return Problem(ANTENNA.plan(Points(goal.directions)), goal, variables)
+    return Problem(ANTENNA.plan(goal.points), goal, variables)
 
 
 @pytest.mark.parametrize("name", BEAMS)
@@ -51,7 +49,7 @@ def test_gradients_agree_with_finite_differences(name, sets, zernike, amplitudes
 @pytest.mark.parametrize("sets", [1, 2])
 def test_so_does_that_of_one_set_with_the_rest_held(name, sets):
     whole, rng = problem_of(name, sets, zernike=False, amplitudes=True), np.random.default_rng(6)
-    problem = one_set(whole, rng.uniform(*whole.variables.box), sets - 1)
+    problem = one_phase_set(whole, rng.uniform(*whole.variables.box), sets - 1)
     assert_gradient(
         lambda x: problem.gradient(x, CostWeights(0.7, 2.0)), rng.uniform(0, 6, 20), rng
     )

@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from prysm.polynomials import ansi_j_to_nm, zernike_nm, zernike_nm_der
 
-from reflectra_synthesis.description.solver import ZernikeSpec
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.solvers.zernike import ZernikePhases, orders_of, terms_of, zernike
+from reflectra_synthesis.solvers.zernike import (
+    ZernikePhases,
+    ZernikeSpec,
+    orders_of,
+    terms_of,
+    zernike,
+)
 from synthesis.tests.antennas import antenna_of, array_sum, db, solve, square
 
 DISC = {"kind": "triangular", "pitch_mm": 15.0, "diameter_mm": 120.0}

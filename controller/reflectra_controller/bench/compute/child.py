@@ -8,8 +8,8 @@ from typing import Any
 from reflectra_controller.bench.compute.export_jobs import ExportJobs
 from reflectra_controller.bench.compute.jobs import Jobs
 from reflectra_controller.memory import keep_until_released, release_now
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.workers.channel import Channel, Handler
 
 
@@ -17,7 +17,7 @@ def main(channel: Channel) -> None:
     """Serve a `JobQueue` over `channel`, until the service closes it."""
 
     def start(table: dict[str, Any]) -> Handler:
-        design = parse(DesignSpec, table)
+        design = parse(DesignFile, table)
         jobs, exports = Jobs(design, channel.progress, channel.cancelled), ExportJobs(design)
 
         def run(arguments: dict[str, Any]) -> object:

@@ -38,7 +38,7 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.sources import calibration_data
 from reflectra_synthesis.exports.write import exported
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
-from reflectra_synthesis.pipeline.phase_solve import state_of
+from reflectra_synthesis.pipeline.search import state_of
 from reflectra_synthesis.pipeline.synthesize import Beam, synthesize
 from reflectra_synthesis.pipeline.warm_start import WarmStart
 from reflectra_synthesis.threads import one_thread

@@ -19,7 +19,6 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.points import Points
-from reflectra_synthesis.goals.coverage.coverage import cover
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.reports.figures import measure
@@ -87,7 +86,7 @@ def pattern_of(
         figures=figures,
         zones=[
             ZoneRecord(name=zone.name, rings=[_ring_uv(ring) for ring in zone.rings])
-            for zone in (cover(spec, antenna).zones if spec else ())
+            for zone in (spec.sample_zones(antenna)[0] if spec else ())
         ],
     )
 

@@ -12,17 +12,17 @@ from reflectra_controller.boards.wiring import wire_boards
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.instruments.drivers import AnyReceiver, AnyTurntable
 from reflectra_synthesis.description.cell import CellSpec, ShifterSpec, TableSpec, VaractorSpec
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.document import MAX_BENCH_BYTES, read_document
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.text import read_text
 from reflectra_synthesis.geometry.layout import lay_out
+from reflectra_synthesis.pipeline.design_file import DesignFile
 
 _FINEST_SHIFTER = ShifterSpec(kind="shifter", bits=12)
 
 
-class BenchSpec(DesignSpec):
+class BenchSpec(DesignFile):
     boards: list[BoardSpec] = Field(default_factory=list)
     motion: MotionSpec = MotionSpec()
     receiver: AnyReceiver | None = None
@@ -34,11 +34,11 @@ class BenchSpec(DesignSpec):
         """The file as it was loaded, or the same keys as JSON if there was no file."""
         return self._text or json.dumps(self.table())
 
-    def design(self) -> DesignSpec:
+    def design(self) -> DesignFile:
         """What beams are synthesised for: the antenna, with its cells as the boards drive them."""
-        keys = {key: getattr(self, key) for key in DesignSpec.model_fields}
+        keys = {key: getattr(self, key) for key in DesignFile.model_fields}
         keys["cell"] = self._driven_cell()
-        return DesignSpec.model_construct(**keys)
+        return DesignFile.model_construct(**keys)
 
     def wirings(self) -> list[Wiring]:
         cell = self._driven_cell()

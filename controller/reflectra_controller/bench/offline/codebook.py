@@ -15,10 +15,10 @@ from reflectra_controller.bench.store.codebook import CodebookEntry, CodebookSto
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.bench.store.identity import digest, identify, wiring_digest
 from reflectra_synthesis.antenna.build import build_antenna
-from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import csv_text
+from reflectra_synthesis.pipeline.design_file import DesignFile
 from reflectra_synthesis.workers.channel import parent_gone
 from reflectra_synthesis.workers.pool import run_jobs
 from reflectra_synthesis.workers.work import Work
@@ -149,5 +149,5 @@ def _make_solver(
     design: TomlTable, template: TomlTable, calibration: str | None
 ) -> Callable[[tuple[TomlTable, bool]], Solution]:
     """A worker's side. Every beam starts afresh, so none depends on those before it."""
-    jobs = Jobs(parse(DesignSpec, design), lambda fraction: None, parent_gone.is_set)
+    jobs = Jobs(parse(DesignFile, design), lambda fraction: None, parent_gone.is_set)
     return lambda job: jobs.beam(template | job[0], calibration if job[1] else None)

@@ -13,7 +13,8 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.json_keys import without_repeats
 from reflectra_synthesis.formats.tables.table import read_table
 from reflectra_synthesis.formats.text import is_unicode, read_text
-from reflectra_synthesis.pipeline.beam_spec import BeamSpec, DirectionSpec
+from reflectra_synthesis.goals.steer import DirectionSpec
+from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 MAX_BEAMS = 20_000
 _COLUMNS = ("name", *DirectionSpec.model_fields)

@@ -4,23 +4,47 @@ The forward projection trims the pattern to the masks. The backward one is a Lev
 step towards that, whose Jacobian comes from each cell's own contribution to each point.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Literal
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.description.solver import IntersectionSpec
 from reflectra_synthesis.goals.goal import CostWeights
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, power_of
-from reflectra_synthesis.goals.objectives import Gain
-from reflectra_synthesis.solvers.mask_projection import Trimmed
-from reflectra_synthesis.solvers.methods.gradient import Solution
-from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.solvers.constraint_generation import generate_constraints
+from reflectra_synthesis.solvers.mask_projection import MaskProjection
+from reflectra_synthesis.solvers.method import Iterations, ProjectionMethod, first_variables
+from reflectra_synthesis.solvers.problem import Problem, Solution
 
 # The most entries in a Jacobian and in one block of it, and the most work in its square.
 _MAX_ENTRIES, _BLOCK_ENTRIES, _MAX_PRODUCTS = 2**25, 2**20, 3e10
 _FIRST_DAMPING, _LEAST_DAMPING, _TRIES = 1.0, 1e-4, 10  # as shares of the square's mean diagonal
 _PATIENCE, _USEFUL_DB, _USEFUL_SHARE = 12, 0.02, 0.03
+
+
+class IntersectionSpec(ProjectionMethod):
+    """Prado and others run 80 iterations. Here that is the most in each stage."""
+
+    is_local = True
+
+    name: Literal["intersection"]
+    iterations: Iterations = 80
+
+    def solve(
+        self, problem: Problem, starts: Iterator[Reals], rng: np.random.Generator
+    ) -> Solution:
+        return self._solve_from(problem, first_variables(problem, starts))
+
+    def improve(self, problem: Problem, start: Reals) -> Solution:
+        return self._solve_from(problem, problem.variables.start(start))
+
+    def resume(self, problem: Problem, solution: Solution) -> Solution:
+        return Solution(solve(problem, self, solution.x), solution.weights)
+
+    def _solve_from(self, problem: Problem, x: Reals) -> Solution:
+        solution = self.resume(problem.during(0, 0.6), problem.solution_at(x))
+        return generate_constraints(problem, solution, self.resume, 0.6, 1)[1]
 
 
 def solve(problem: Problem, spec: IntersectionSpec, x: Reals) -> Reals:
@@ -38,18 +62,14 @@ def solve(problem: Problem, spec: IntersectionSpec, x: Reals) -> Reals:
         if (rank := (max(mean_miss if goal.pools_mean else excess, 0), cost)) < least:
             best, least = x, rank
         history.append((*least, mean_miss))
-        held = goal.limits and excess < 0 and isinstance(goal.objective, Gain)
-        if held or iteration == spec.iterations or _stalled(history) or problem.pace.over():
+        held = goal.limits and excess < 0 and goal.seeks_gain
+        if held or iteration == spec.iterations or _stalled(history) or problem.budget.over():
             break
-        problem.pace.show(iteration / spec.iterations)
+        problem.budget.show(iteration / spec.iterations)
         if (stepped := _step(problem, x, field, damping)) is None:
             break
         x, damping = stepped
     return best
-
-
-def resumer(spec: IntersectionSpec) -> Callable[[Problem, Solution], Solution]:
-    return lambda problem, solution: Solution(solve(problem, spec, solution.x), solution.emphasis)
 
 
 def _stalled(history: list[tuple[float, float, float]]) -> bool:
@@ -64,20 +84,20 @@ def _step(
     problem: Problem, x: Reals, field: Complexes, damping: float
 ) -> tuple[Reals, float] | None:
     """New variables and damping, unless no step comes nearer to the masks."""
-    trimmed, variables = Trimmed(problem.goal, field), problem.variables
-    residuals = trimmed.residuals(field)
-    active, slopes = jacobian(problem, x, field, trimmed)
-    if variables.bounds:  # a variable that presses on its bound stays there
+    projection, variables = MaskProjection(problem.goal, field), problem.variables
+    residuals = projection.residuals(field)
+    active, slopes = jacobian(problem, x, field, projection)
+    if variables.bounds:  # a variable that is pushed against its bound stays there
         downhill = -residuals[active].astype(np.float32) @ slopes
         slopes *= np.where(downhill > 0, x < variables.bounds[1], x > variables.bounds[0])
     if not slopes.any():
         return None
     damped = _damped_steps(slopes, residuals[active])
     for _ in range(_TRIES):
-        if problem.pace.over():
+        if problem.budget.over():
             break
         trial = variables.within_bounds(x + damped(damping))
-        after = trimmed.residuals(problem.model.radiate(variables.state(trial)))
+        after = projection.residuals(problem.model.radiate(variables.state(trial)))
         if after @ after < residuals @ residuals:
             return trial, max(damping / 3, _LEAST_DAMPING)
         damping *= 4
@@ -105,10 +125,10 @@ def _damped_steps(slopes: Reals, residuals: Reals) -> Callable[[float], Reals]:
 
 
 def jacobian(
-    problem: Problem, x: Reals, field: Complexes, trimmed: Trimmed
+    problem: Problem, x: Reals, field: Complexes, projection: MaskProjection
 ) -> tuple[Integers, Reals]:
     """The K residuals that matter most, and their slopes (K, D) in single precision."""
-    on_levels, urgency = trimmed.slopes()
+    on_levels, urgency = projection.slopes()
     affordable = max(_MAX_PRODUCTS / len(x) ** 2, np.sqrt(_MAX_PRODUCTS / len(x)))
     most = min(affordable, _MAX_ENTRIES / len(x))
     active = np.argsort(-urgency, kind="stable")[: min(np.count_nonzero(urgency), int(most))]

@@ -4,19 +4,48 @@ One set holds the excitations that are allowed, beside patterns within the masks
 any excitations, beside the patterns that they radiate. Each step goes to the nearest in the other.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.solver import ProjectionsSpec
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.goals.goal import Goal
+from reflectra_synthesis.solvers.constraint_generation import MAX_ROUNDS
+from reflectra_synthesis.solvers.method import Iterations, ProjectionMethod, first_variables
+from reflectra_synthesis.solvers.problem import Problem, Solution
 
 _SETTLED = 1e-6  # the paper's ε and δ
 _INSIDE_DB = 0.05  # projections onto a limit itself would near it without ever meeting it
 _MAX_ENTRIES = 30_000_000
+
+
+class ProjectionsSpec(ProjectionMethod):
+    name: Literal["projections"]
+    iterations: Iterations = 20_000
+
+    def solve(
+        self, problem: Problem, starts: Iterator[Reals], rng: np.random.Generator
+    ) -> Solution:
+        """Once the masks hold at the samples, continue with any points that fail between them."""
+        x = first_variables(problem, starts)
+        for _ in range(MAX_ROUNDS):
+            x = solve(problem, self, x)
+            state = problem.variables.state(x)
+            if problem.worst_excess(state) > 0 or problem.budget.over():
+                break
+            if not (larger := problem.with_failing_points(state)):
+                break
+            problem = larger
+        return problem.solution_at(x)
+
+    def omissions(self, goal: Goal) -> Iterator[str]:
+        yield from super().omissions(goal)
+        yield from (f"ignores {limit.name}" for limit in goal.limits if limit.at_peak)
+        if goal.limits and goal.pooling:
+            yield f'ignores cost = "{goal.pooling}", and minimises the miss in field'
 
 
 def solve(problem: Problem, spec: ProjectionsSpec, x: Reals) -> Reals:
@@ -35,9 +64,9 @@ def solve(problem: Problem, spec: ProjectionsSpec, x: Reals) -> Reals:
         now = float(np.linalg.norm(miss) / (np.linalg.norm(field) + 1e-300))
         if now < least:
             best, least = x, now
-        if now < _SETTLED or abs(before - now) < _SETTLED * now or problem.pace.over():
+        if now < _SETTLED or abs(before - now) < _SETTLED * now or problem.budget.over():
             break
-        problem.pace.show(iteration / spec.iterations)
+        problem.budget.show(iteration / spec.iterations)
         x, before = variables.toward(x, state + step(miss)), now
     return best
 

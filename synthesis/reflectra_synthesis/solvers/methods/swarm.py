@@ -1,11 +1,38 @@
 """Particle swarm optimisation, as Dehnavi and Laurin use it (their equations 14 and 15)."""
 
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
 import numpy as np
+from pydantic import Field
 
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.solver import SwarmSpec
-from reflectra_synthesis.solvers.population import check_population, judge
-from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.solvers.method import Iterations, first_variables
+from reflectra_synthesis.solvers.population import (
+    Population,
+    PopulationMethod,
+    check_population,
+    population_costs,
+)
+from reflectra_synthesis.solvers.problem import Problem, Solution
+
+
+class SwarmSpec(PopulationMethod):
+    """The sizes are those of Dehnavi and Laurin. They give no weights, so these are Clerc's."""
+
+    aliases = ("pso",)
+
+    name: Literal["swarm"]
+    population: Population = 2000
+    iterations: Iterations = 3000
+    inertia: Annotated[float, Field(ge=0, le=1)] = 0.7298
+    attraction: Annotated[float, Field(ge=0, le=2.5)] = 1.49618
+
+    def solve(
+        self, problem: Problem, starts: Iterator[Reals], rng: np.random.Generator
+    ) -> Solution:
+        first = first_variables(problem, starts) if problem.goal.sparse else None
+        return problem.solution_at(solve(problem, self, rng, first))
 
 
 def solve(
@@ -23,18 +50,18 @@ def solve(
         x[0] = first
     velocity, best = np.zeros_like(x), x.copy()
     fastest = (high - low).astype(np.float32)
-    with judge(problem) as costs:
+    with population_costs(problem) as costs:
         least = costs(x)
         for iteration in range(spec.iterations):
-            if problem.pace.over():
+            if problem.budget.over():
                 break
-            problem.pace.show(iteration / spec.iterations)
+            problem.budget.show(iteration / spec.iterations)
             velocity *= spec.inertia
-            for goal in (best, best[least.argmin()]):
-                pull = goal - x
-                pull *= rng.random(x.shape, dtype=np.float32)
-                pull *= spec.attraction
-                velocity += pull
+            for attractor in (best, best[least.argmin()]):
+                attraction = attractor - x
+                attraction *= rng.random(x.shape, dtype=np.float32)
+                attraction *= spec.attraction
+                velocity += attraction
             np.clip(velocity, -fastest, fastest, out=velocity)
             # A particle that has settled would slow down to denormal numbers, which are slow.
             velocity[np.abs(velocity) < 1e-20] = 0

@@ -1,11 +1,60 @@
 """Invasive weed optimisation, as Angeletti and others use it."""
 
-import numpy as np
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
 
+import numpy as np
+from pydantic import Field, model_validator
+
+from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
-from reflectra_synthesis.description.solver import WeedsSpec
-from reflectra_synthesis.solvers.population import check_population, judge
-from reflectra_synthesis.solvers.problem import Problem
+from reflectra_synthesis.description.schema import Fault
+from reflectra_synthesis.goals.goal import Goal
+from reflectra_synthesis.goals.target import has_separate_lobes
+from reflectra_synthesis.solvers.method import Iterations, first_variables
+from reflectra_synthesis.solvers.population import (
+    Population,
+    PopulationMethod,
+    check_population,
+    population_costs,
+)
+from reflectra_synthesis.solvers.problem import Problem, Solution
+from reflectra_synthesis.solvers.zernike import ZernikeSpec
+
+Spread = Annotated[float, Field(gt=0, le=10)]
+
+
+class WeedsSpec(PopulationMethod):
+    """The defaults are those of Angeletti and others for South America."""
+
+    aliases = ("iwo",)
+
+    name: Literal["weeds"]
+    first_population: Population = 30
+    population: Population = 60
+    iterations: Iterations = 500
+    stall: Iterations | None = None
+    least_seeds: Annotated[int, Field(ge=0, le=100)] = 1
+    most_seeds: Annotated[int, Field(ge=1, le=100)] = 5
+    first_spread: Spread = 0.1
+    last_spread: Spread = 0.001
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.least_seeds > self.most_seeds:
+            raise Fault("least_seeds", f"this is more than most_seeds, {self.most_seeds}")
+        return self
+
+    def default_zernike(self, goal: Goal, antenna: Antenna) -> ZernikeSpec | None:
+        """Zernike terms, except for separate lobes, which smooth phases cannot give."""
+        split = goal.objective and goal.sparse and has_separate_lobes(goal.objective, antenna)
+        return None if split else ZernikeSpec()
+
+    def solve(
+        self, problem: Problem, starts: Iterator[Reals], rng: np.random.Generator
+    ) -> Solution:
+        first = first_variables(problem, starts) if problem.goal.sparse else None
+        return problem.solution_at(solve(problem, self, rng, first))
 
 
 def solve(
@@ -22,15 +71,15 @@ def solve(
         plants[0] = first
     spreads = np.linspace(spec.first_spread, spec.last_spread, spec.iterations)
     improved = -1
-    with judge(problem) as costs:
+    with population_costs(problem) as costs:
         cost = costs(plants)
         for iteration, spread in enumerate(spreads):
-            if problem.pace.over():
+            if problem.budget.over():
                 break
             if spec.stall and iteration - improved > spec.stall:
-                problem.pace.warnings.append(f"the weeds stalled after {iteration} iterations")
+                problem.budget.warnings.append(f"the weeds stalled after {iteration} iterations")
                 break
-            problem.pace.show(iteration / spec.iterations)
+            problem.budget.show(iteration / spec.iterations)
             seeds = np.repeat(plants, seed_counts(cost, spec).astype(int), axis=0)
             seeds += rng.normal(size=seeds.shape) * spread * (high - low)
             seeds = problem.variables.within_bounds(seeds)

@@ -12,26 +12,41 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Flags
 from reflectra_synthesis.description.coverage import OUTSIDE, ZONE_KEYS, OutsideSpec, ZoneSpec
 from reflectra_synthesis.description.schema import Fault
-from reflectra_synthesis.goals.coverage.coverage import Coverage
+from reflectra_synthesis.formats.geojson import Polygon
+from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.coverage.grating import one_period, stray_lobes
 from reflectra_synthesis.goals.coverage.satellite import Satellite, leaps
 from reflectra_synthesis.goals.coverage.shapes import SKY, rings_of, sample, solid
 from reflectra_synthesis.goals.limit import Limit, Zone, keyed_limit
-from reflectra_synthesis.pipeline.beam_checks import check_points, select_frequencies
-from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.goals.spec import check_points, select_frequencies
 
 _GAP_LOBES = 1.5
 _LEAST_AREA = 1e-18  # in u–v: from orbit, about 4 cm square
 
 
-def cover_zones(spec: BeamSpec, antenna: Antenna) -> Coverage:
-    tables = spec.zones or []
+def sample_zones(
+    tables: list[ZoneSpec],
+    outside: OutsideSpec | None,
+    places: dict[str, list[Polygon]],
+    antenna: Antenna,
+) -> tuple[list[Zone], list[Limit], list[str]]:
+    """Sample a beam's zones.
+
+    Args:
+        tables: The beam's `zones`.
+        outside: The beam's `outside`.
+        places: Polygons on the Earth, by the name of their zone.
+        antenna: The antenna, whose lobe width sets the spacing of the samples.
+
+    Returns:
+        The zones, their limits, and warnings for the report.
+    """
     satellite = Satellite(antenna.satellite) if antenna.satellite else None
     warnings: list[str] = []
     shapes: dict[str, BaseGeometry] = {}
     for place, table in enumerate(tables):
         if table.name not in shapes:
-            shapes[table.name] = solid(_shape(table, spec, satellite, warnings) & SKY)
+            shapes[table.name] = solid(_shape(table, places, satellite, warnings) & SKY)
         if shapes[table.name].area < _LEAST_AREA:
             raise Fault(("zones", place), f"{table.name} has no area that the antenna can see")
     floors = [table for table in tables if table.has_floor]
@@ -57,14 +72,14 @@ def cover_zones(spec: BeamSpec, antenna: Antenna) -> Coverage:
             for sampled in (zones, limits):
                 points = sum(len(each.directions) for each in sampled)
                 check_points(points, len(antenna.frequencies_hz))
-    if spec.outside:
+    if outside:
         taken = shapely.union_all(list(shapes.values()))
-        if rest := _outside(spec.outside, taken, lit, satellite, antenna):
+        if rest := _outside(outside, taken, lit, satellite, antenna):
             zones.append(rest[0])
-            limits += _limits(*rest, spec.outside, [], antenna)
+            limits += _limits(*rest, outside, [], antenna)
         else:
             warnings.append("outside limits nothing: the zones and the gap leave no room")
-    return Coverage(tuple(zones), tuple(limits), tuple(warnings))
+    return zones, limits, warnings
 
 
 def _bands(table: ZoneSpec | OutsideSpec, antenna: Antenna) -> Flags:
@@ -72,14 +87,17 @@ def _bands(table: ZoneSpec | OutsideSpec, antenna: Antenna) -> Flags:
 
 
 def _shape(
-    zone: ZoneSpec, spec: BeamSpec, satellite: Satellite | None, warnings: list[str]
+    zone: ZoneSpec,
+    places: dict[str, list[Polygon]],
+    satellite: Satellite | None,
+    warnings: list[str],
 ) -> BaseGeometry:
     if zone.polygon_uv:
         return solid(shapely.Polygon(zone.polygon_uv))
     if zone.radius_uv:
         return shapely.Point(zone.centre_uv or (0, 0)).buffer(zone.radius_uv, quad_segs=90)
     assert satellite is not None
-    polygons = spec.places()[zone.name]
+    polygons = places[zone.name]
     if any(leaps(np.array(rings[0])).any() for rings in polygons):
         warnings.append(f"an edge of {zone.name} spans over 180°, and is taken the short way round")
     if not satellite.sees_whole(polygons):
@@ -146,7 +164,7 @@ def _limits(
                 raise Fault(key, "no other zone has a floor at this frequency")
         levels = np.where(zone.applies & bands[:, None], level, np.nan)
         yield replace(
-            keyed_limit(prefix, key, zone.directions, levels),
+            keyed_limit(prefix, key, Points(zone.directions), levels),
             corners=corners,
             shares=zone.shares,
             zone=zone.name,

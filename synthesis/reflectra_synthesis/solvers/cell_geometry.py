@@ -15,46 +15,46 @@ _EVEN_SHARE = 0.25  # of a size's variable that goes by length, and not by chang
 _COEFFICIENT_UNIT, _STEP = 1e-3, 1e-4
 
 
-class Gauge:
-    """A size by how far the cell's matrix has moved, so that a step means as much everywhere."""
+class ArcLength:
+    """A size, measured by how far the cell's matrix has moved, so that all steps act alike."""
 
     def __init__(self, values: Reals, change: Reals) -> None:
         from scipy.interpolate import PchipInterpolator
 
         steps = change + _EVEN_SHARE * max(change.mean(), 1 / len(change))
-        self.marks = np.append(0, np.cumsum(steps))
+        self.lengths = np.append(0, np.cumsum(steps))
         self.values = values
-        self.curve = PchipInterpolator(self.marks, values)
+        self.curve = PchipInterpolator(self.lengths, values)
 
-    def mark_of(self, values: Reals) -> Reals:
-        marks = np.linspace(0, self.marks[-1], 4096)
-        return np.asarray(np.interp(values, self.curve(marks), marks))
+    def length_at(self, values: Reals) -> Reals:
+        lengths = np.linspace(0, self.lengths[-1], 4096)
+        return np.asarray(np.interp(values, self.curve(lengths), lengths))
 
 
-def gauges_of(
-    freedoms: Sequence[GeometryParameter], response: Response, resting: Reals
-) -> list[Gauge]:
-    """One for each freedom but the scale, from the cells' mean change about geometry (D, N)."""
-    gauges = []
-    for d, freedom in enumerate(freedoms):
-        if freedom.name != SCALE:
+def arc_lengths(
+    parameters: Sequence[GeometryParameter], response: Response, nominal: Reals
+) -> list[ArcLength]:
+    """One for each parameter but the scale, from the cells' mean change about geometry (D, N)."""
+    arcs = []
+    for d, parameter in enumerate(parameters):
+        if parameter.name != SCALE:
             values, geometry, change = (
-                np.linspace(freedom.low, freedom.high, 49),
-                resting.copy(),
+                np.linspace(parameter.low, parameter.high, 49),
+                nominal.copy(),
                 [],
             )
             for middle in (values[1:] + values[:-1]) / 2:
                 geometry[d] = middle
                 slope = np.abs(response(geometry)[1][d]).max(axis=(2, 3)).mean()
                 change.append(
-                    (2.0 if freedom.name == ROTATION else slope) * (values[1] - values[0])
+                    (2.0 if parameter.name == ROTATION else slope) * (values[1] - values[0])
                 )
-            gauges.append(Gauge(values, np.array(change)))
-    return gauges
+            arcs.append(ArcLength(values, np.array(change)))
+    return arcs
 
 
 @dataclass
-class _Point:
+class _Evaluation:
     """What has been worked out at the last variables."""
 
     x: Reals
@@ -64,8 +64,8 @@ class _Point:
     moves: Reals | None = None
 
 
-class Geometry(Variables):
-    """Each cell's own freedoms, then any distortion's coefficients. Bounds hold every range.
+class GeometryVariables(Variables):
+    """Each cell's own parameters, then any distortion's coefficients. Bounds hold every range.
 
     `correction` is added to the matrices, to make them exact at some geometry nearby.
     """
@@ -73,37 +73,35 @@ class Geometry(Variables):
     def __init__(
         self,
         response: Response,
-        gauges: Sequence[Gauge],
-        resting: Reals,
+        arcs: Sequence[ArcLength],
+        nominal: Reals,
         distortion: Distortion | None = None,
         correction: Complexes | float = 0.0,
     ) -> None:
-        self._response, self._gauges, self._resting = response, gauges, resting
+        self._response, self._arcs, self._nominal = response, arcs, nominal
         self._distortion, self._correction = distortion, correction
-        self._own = len(gauges) * resting.shape[1]
-        ends = np.repeat([gauge.marks[-1] for gauge in gauges], resting.shape[1])
+        self._own = len(arcs) * nominal.shape[1]
+        ends = np.repeat([arc.lengths[-1] for arc in arcs], nominal.shape[1])
         reach = np.full(distortion.count if distortion else 0, 1 / _COEFFICIENT_UNIT)
         self.bounds = self.box = np.append(0 * ends, -reach), np.append(ends, reach)
-        self._last: _Point | None = None
+        self._last: _Evaluation | None = None
 
     def of(self, geometry: Reals) -> Reals:
         """The variables of a geometry (D, N), in a regular grid."""
-        marks = [
-            gauge.mark_of(values) for gauge, values in zip(self._gauges, geometry, strict=False)
-        ]
-        return np.append(marks, np.zeros(len(self.box[0]) - self._own))
+        lengths = [arc.length_at(values) for arc, values in zip(self._arcs, geometry, strict=False)]
+        return np.append(lengths, np.zeros(len(self.box[0]) - self._own))
 
     def hold_near(self, x: Reals, reach: Reals) -> None:
         """Let each cell's own variables go no further from `x` than its `reach` (N,)."""
         (low, high), shared = self.box, np.zeros(len(x) - self._own)
-        reaches = np.append(np.tile(reach, len(self._gauges)), shared)
+        reaches = np.append(np.tile(reach, len(self._arcs)), shared)
         self.bounds = np.maximum(x - reaches, low), np.minimum(x + reaches, high)
 
     def geometry(self, x: Reals) -> tuple[Reals, Reals | None]:
         """(D, N), and positions (N, 3) if they move."""
-        geometry, positions_m = self._resting.copy(), None
-        for d, (gauge, marks) in enumerate(zip(self._gauges, self._marks(x), strict=True)):
-            geometry[d] = np.clip(gauge.curve(marks), *gauge.values[[0, -1]])
+        geometry, positions_m = self._nominal.copy(), None
+        for d, (arc, lengths) in enumerate(zip(self._arcs, self._lengths(x), strict=True)):
+            geometry[d] = np.clip(arc.curve(lengths), *arc.values[[0, -1]])
         if self._distortion:
             positions_m, geometry[-1] = self._distortion(x[self._own :] * _COEFFICIENT_UNIT)
         return geometry, positions_m
@@ -123,9 +121,9 @@ class Geometry(Variables):
         return port_state(matrices * area, positions_m)
 
     def tangents(self, x: Reals) -> Complexes:
-        """(freedoms, F, N, 2, 2): how each cell's part of the state follows its own variables."""
-        pairs = zip(self._gauges, self._marks(x), strict=True)
-        rates = np.array([gauge.curve(marks, 1) for gauge, marks in pairs])
+        """(parameters, F, N, 2, 2): how each cell's part of the state follows its own variables."""
+        pairs = zip(self._arcs, self._lengths(x), strict=True)
+        rates = np.array([arc.curve(lengths, 1) for arc, lengths in pairs])
         if self._distortion:
             rates = rates * self.geometry(x)[0][-1] ** 2
         return np.asarray(self._at(x).slopes[: len(rates)] * rates[:, None, :, None, None])
@@ -135,14 +133,14 @@ class Geometry(Variables):
         return np.asarray(sum(self.adjoint_each(x, state, f, row[None])[0] for f, row in rows))
 
     def adjoint_each(self, x: Reals, state: Complexes, row: int, gradients: Complexes) -> Reals:
-        count, here = self._resting.shape[1], self._at(x)
+        count, here = self._nominal.shape[1], self._at(x)
         if here.changes is None:
             here.changes = self._changes(x)
         # Re(conj(g)·t) is a dot product of real and imaginary parts: one small product per cell.
         parts = np.ascontiguousarray(gradients).view(gradients.real.dtype)
         on_matrices = parts[:, : 8 * count].reshape(-1, count, 8).swapaxes(0, 1)
         own = (on_matrices @ here.changes[row].astype(parts.dtype)).transpose(1, 2, 0)
-        on_own = own[:, : len(self._gauges)].reshape(len(gradients), -1)
+        on_own = own[:, : len(self._arcs)].reshape(len(gradients), -1)
         if not self._distortion:
             return np.asarray(on_own)
         if here.moves is None:
@@ -150,7 +148,7 @@ class Geometry(Variables):
         return np.hstack([on_own, np.hstack([parts[:, 8 * count :], own[:, -1]]) @ here.moves])
 
     def _changes(self, x: Reals) -> Reals:
-        """(F, N, 8, freedoms): the tangents' real and imaginary parts, then those of any scale."""
+        """(F, N, 8, parameters): real and imaginary parts of the tangents, and of any scale's."""
         tangents, here = self.tangents(x), self._at(x)
         if self._distortion:
             side = self.geometry(x)[0][-1, :, None, None]
@@ -172,10 +170,10 @@ class Geometry(Variables):
             (np.array([placed(step) for step in steps]) - placed(0 * steps[0])).T / _STEP
         )
 
-    def _marks(self, x: Reals) -> Reals:
-        return x[: self._own].reshape(len(self._gauges), -1)
+    def _lengths(self, x: Reals) -> Reals:
+        return x[: self._own].reshape(len(self._arcs), -1)
 
-    def _at(self, x: Reals) -> _Point:
+    def _at(self, x: Reals) -> _Evaluation:
         if self._last is None or not np.array_equal(x, self._last.x):
-            self._last = _Point(x.copy(), *self._response(self.geometry(x)[0]))
+            self._last = _Evaluation(x.copy(), *self._response(self.geometry(x)[0]))
         return self._last

@@ -1,0 +1,65 @@
+"""`steer`: a beam towards one direction."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.description.quantities import Cosine, Phi, Theta
+from reflectra_synthesis.description.schema import Schema
+from reflectra_synthesis.directions import direction_cosines
+from reflectra_synthesis.goals.spec import Aim, GoalDraft, GoalSpec, Term
+
+
+class DirectionSpec(Schema):
+    """Angles, or direction cosines."""
+
+    theta_deg: Theta | None = None
+    phi_deg: Phi | None = None
+    u: Cosine | None = None
+    v: Cosine | None = None
+
+    @model_validator(mode="after")
+    def _check_direction(self) -> Self:
+        if self.u is not None and self.v is not None and not self.given("theta_deg", "phi_deg"):
+            self._check_visible(self.u**2 + self.v**2)
+        elif self.theta_deg is None or self.given("u", "v"):
+            raise ValueError("give either theta_deg and phi_deg, or u and v")
+        return self
+
+    def _check_visible(self, sine_squared: float) -> None:
+        if sine_squared > 1 + 1e-9:
+            raise ValueError("u² + v² is over 1, so there is no such direction")
+
+    @property
+    def uv(self) -> tuple[float, float]:
+        if self.u is not None and self.v is not None:
+            return self.u, self.v
+        u, v = direction_cosines(self.theta_deg or 0.0, self.phi_deg or 0.0)
+        return float(u), float(v)
+
+
+class SteerGoal(GoalSpec):
+    steer: DirectionSpec | None = None
+
+    def terms(self, antenna: Antenna, draft: GoalDraft) -> Iterable[Term]:
+        if self.steer:
+            yield Aim(complex(*self.steer.uv), steered=True)
+
+
+def steering_warnings(aim: complex, antenna: Antenna) -> list[str]:
+    """A warning, if a beam towards `aim` (u + jv) has a grating lobe in view."""
+    steps = antenna.lattice_m
+    # No repeat is nearer than λ over the longest step.
+    if (
+        steps is None
+        or np.hypot(*steps.T).max() * (1 + abs(aim)) < 2 * np.pi / antenna.wavenumbers.max()
+    ):
+        return []
+    from shapely import Point
+
+    from reflectra_synthesis.goals.coverage.grating import stray_lobes
+
+    return stray_lobes(Point(aim.real, aim.imag), antenna)
