@@ -33,7 +33,7 @@ def main(path: str, frames_json: str, broker: str) -> None:
         switch(name)
         return {"beam": name}
 
-    def heard(client: Client, _: Any, message: MQTTMessage) -> None:
+    def on_message(client: Client, _: Any, message: MQTTMessage) -> None:
         command = json.loads(message.payload)
         switch(command["beam"])
         client.publish(f"reflectra/bare/reply/{command['id']}", '{"ok": true}', qos=1)
@@ -45,7 +45,7 @@ def main(path: str, frames_json: str, broker: str) -> None:
     http = listen(0)
     client = Client(callback_api_version=CallbackAPIVersion.VERSION2)
     client.on_socket_open = send_at_once
-    client.on_message = heard
+    client.on_message = on_message
     client.on_subscribe = lambda *_: print(port_of(http), broker_port, flush=True)
     client.connect(LOOPBACK, broker_port)
     client.subscribe("reflectra/bare/command", 1)

@@ -78,17 +78,19 @@ class BoardEnd:
         os.write(self._ours, reply)
 
 
-def attend(boards: Sequence[BoardEnd], until: Callable[[], object], line: Any = None) -> None:
-    """Answer the boards' hosts until the condition holds, or there is something on `line`."""
+def answer_boards(
+    boards: Sequence[BoardEnd], until: Callable[[], object], connection: Any = None
+) -> None:
+    """Answer the boards' hosts until the condition holds, or there is data on `connection`."""
     deadline = time.monotonic() + 120
     while not until():
         if time.monotonic() > deadline:
             raise TimeoutError("the service did not answer")
-        ready = select.select([*boards, *([line] if line else [])], [], [], 0.002)[0]
+        ready = select.select([*boards, *([connection] if connection else [])], [], [], 0.002)[0]
         for board in boards:
             if board in ready:
                 board.answer()
-        if line in ready:
+        if connection in ready:
             return
 
 
@@ -110,6 +112,9 @@ def served(
     command = sys.executable, "-m", program, "serve", board.bench_file
     with running(*command, "--port", 0, "--data", data, *(options or ("--mqtt-port", 0))) as child:
         assert child.stdout
-        found = (re.search(r"(?:REST|MQTT) +\w+://[\d.]+:(\d+)", line) for line in child.stdout)
+        found = (
+            re.search(r"(?:REST|MQTT) +\w+://[\d.]+:(\d+)", connection)
+            for connection in child.stdout
+        )
         ports = (int(match[1]) for match in found if match)
         yield next(ports), next(ports)

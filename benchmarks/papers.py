@@ -45,7 +45,7 @@ def flat_top_table() -> str:
 
 
 @dataclass(frozen=True)
-class Case:
+class PaperCase:
     example: str
     beam: str
     paper: str
@@ -66,19 +66,21 @@ MEASURES: dict[Callable[[Report], str], str] = {
     compliance: "Margin, compliance",
 }
 CASES = (
-    Case("dual-reflector", "tall", "Dehnavi", "0.00133", objective, SWARM),
-    Case("dual-reflector", "round", "Dehnavi", "0.00108", objective, SWARM),
-    Case("dual-reflector", "flat", "Dehnavi", "0.0026", objective, SWARM),
-    Case("south-america", "contour", "Angeletti", "93 to 100 %; 30 to 118 min", compliance, WEEDS),
-    Case("flat-top", "flat", "Angeletti", flat_top_table, mean_miss, FEW_WEEDS),
-    Case("dual-band-line", "pencil", "Buttazzoni", "Close to the masks", margin, PROJECTIONS),
-    Case("rings", "pencil", "Buttazzoni", "Two masks just missed", compliance, PROJECTIONS),
-    Case("europe-wideband", "contour", "Zhou", "0 dB, with real cells", margin),
-    Case("broadcast", "contour", "Prado", "+0.53 dB, with real cells", margin, INTERSECTION),
+    PaperCase("dual-reflector", "tall", "Dehnavi", "0.00133", objective, SWARM),
+    PaperCase("dual-reflector", "round", "Dehnavi", "0.00108", objective, SWARM),
+    PaperCase("dual-reflector", "flat", "Dehnavi", "0.0026", objective, SWARM),
+    PaperCase(
+        "south-america", "contour", "Angeletti", "93 to 100 %; 30 to 118 min", compliance, WEEDS
+    ),
+    PaperCase("flat-top", "flat", "Angeletti", flat_top_table, mean_miss, FEW_WEEDS),
+    PaperCase("dual-band-line", "pencil", "Buttazzoni", "Close to the masks", margin, PROJECTIONS),
+    PaperCase("rings", "pencil", "Buttazzoni", "Two masks just missed", compliance, PROJECTIONS),
+    PaperCase("europe-wideband", "contour", "Zhou", "0 dB, with real cells", margin),
+    PaperCase("broadcast", "contour", "Prado", "+0.53 dB, with real cells", margin, INTERSECTION),
 )
 
 
-def solved(case: Case, solver: Mapping[str, object]) -> tuple[str, float]:
+def solved(case: PaperCase, solver: Mapping[str, object]) -> tuple[str, float]:
     """The quality, and the CPU seconds of all threads from the bench file to the report."""
     began_s = time.process_time()
     design = load_design(example_path(case.example))
@@ -86,7 +88,7 @@ def solved(case: Case, solver: Mapping[str, object]) -> tuple[str, float]:
     return case.quality(beam.report), time.process_time() - began_s
 
 
-def row(case: Case) -> list[str]:
+def row(case: PaperCase) -> list[str]:
     figure = case.figure if isinstance(case.figure, str) else case.figure()
     ours, ours_s = solved(case, {"name": "gradient"})
     method = ratio = ""

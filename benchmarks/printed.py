@@ -15,7 +15,7 @@ from reflectra_synthesis.reports.report import Report
 
 
 @dataclass(frozen=True)
-class Case:
+class PrintedCase:
     example: str
     beam: str
     paper: str  # its figures, as published
@@ -23,12 +23,14 @@ class Case:
 
 
 CASES = (
-    Case("pencil-printed", "specular", "Zhou: directivity 30.7"),
-    Case("pencil-printed", "broadside", "Zhou: directivity 31.1"),
-    Case("europe-dual-linear", "contour", "Zhou A: directivity 26.4, XPD 24.1"),
-    Case("europe-circular", "contour", "Zhou B: directivity 26.6, XPD 24.0"),
-    Case("europe-irregular", "contour", "Zhou C: directivity 27.3, XPD 27.8, isolation 27.2"),
-    Case(
+    PrintedCase("pencil-printed", "specular", "Zhou: directivity 30.7"),
+    PrintedCase("pencil-printed", "broadside", "Zhou: directivity 31.1"),
+    PrintedCase("europe-dual-linear", "contour", "Zhou A: directivity 26.4, XPD 24.1"),
+    PrintedCase("europe-circular", "contour", "Zhou B: directivity 26.6, XPD 24.0"),
+    PrintedCase(
+        "europe-irregular", "contour", "Zhou C: directivity 27.3, XPD 27.8, isolation 27.2"
+    ),
+    PrintedCase(
         "broadcast-printed",
         "contour",
         "Prado: gain 29.29 / 26.03, XPD 39.64 / 35.96, XPI 39.25 / 34.49",
@@ -57,13 +59,13 @@ def figures(report: Report) -> list[str]:
     return [gain, directivity, ", ".join(ratios), margin]
 
 
-def make_table(case: Case) -> None:
+def make_table(case: PrintedCase) -> None:
     antenna = build_antenna(load_design(example_path(case.example)))
     assert isinstance(antenna, FullWaveAntenna)
     antenna.approximation()
 
 
-def row(case: Case, solver: str) -> list[str]:
+def row(case: PrintedCase, solver: str) -> list[str]:
     began_s = time.process_time()
     design = load_design(example_path(case.example))
     antenna, spec = build_antenna(design), design.beam(case.beam).overridden(solver, None)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, attend, served
+from benchmarks.board_end import BEAMS, SERVOS, SHIFTERS, BoardEnd, answer_boards, served
 from reflectra_controller import Client
 from reflectra_controller.futures import in_thread
 
@@ -33,7 +33,7 @@ def run() -> str:
             board = BoardEnd(Path(folder) / str(number), cell, motion, baud, paced=True)
             with closing(board), served(board) as (port, _), Client(f"127.0.0.1:{port}") as client:
                 done = in_thread(lambda: _rows(name, client, board, notes))  # noqa: B023
-                attend([board], done.done)
+                answer_boards([board], done.done)
                 rows += done.result()
     return "\n".join([*rows, "", *notes])
 

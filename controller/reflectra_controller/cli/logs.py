@@ -42,7 +42,7 @@ class _RateWindow:
     lines: int = 0
 
 
-class _RateLimit(logging.Filter):
+class _RateLimitFilter(logging.Filter):
     """Limits the lines from each place in the code, which also bounds the number of windows."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ def handler() -> logging.Handler:
     """A record with `whole` set is the last copy of something, and is never cut or left out."""
     stream = logging.StreamHandler()
     stream.setFormatter(_LineFormatter())
-    stream.addFilter(_RateLimit())
+    stream.addFilter(_RateLimitFilter())
     return stream
 
 

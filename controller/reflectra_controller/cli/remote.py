@@ -42,9 +42,11 @@ def apply(
 
 
 def stop(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
-    """Stop the run and all motion, ahead of any command that is waiting.
+    """Cancel the runs and the sequence, and tell the hardware to stop.
 
-    The exit status is 1 unless every board and the turntable confirm the stop.
+    A stop goes ahead of every waiting command. Some servos and turntables still finish their move,
+    so this is not an emergency stop. The exit status is 1 unless every board and the turntable
+    confirm the stop.
     """
     with Client(url) as client:
         state = client.stop()

@@ -33,9 +33,9 @@ from reflectra_controller.service.ports import (
     MQTT_TLS_PORT,
     is_loopback,
     listen,
+    listen_error,
     port_of,
     resolve,
-    why_not,
 )
 from reflectra_synthesis.errors import InputError
 
@@ -203,7 +203,7 @@ def _listen_on(address: str, port: int, flag: str) -> socket.socket:
     except OSError as error:
         if error.errno in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
             raise InputError(f"--host {address} is not an address of this machine") from None
-        raise BenchError(f"{why_not(port, error)}: choose another with {flag}") from None
+        raise BenchError(f"{listen_error(port, error)}: choose another with {flag}") from None
 
 
 def _listen_for_mqtt(address: str, port: int | None, *, tls: bool = False) -> socket.socket:
@@ -214,7 +214,7 @@ def _listen_for_mqtt(address: str, port: int | None, *, tls: bool = False) -> so
         return listen(usual, address)
     except OSError as error:
         listener = listen(0, address)
-        _log.warning("%s, so MQTT is on port %d", why_not(usual, error), port_of(listener))
+        _log.warning("%s, so MQTT is on port %d", listen_error(usual, error), port_of(listener))
         return listener
 
 

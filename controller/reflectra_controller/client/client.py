@@ -95,7 +95,10 @@ class Client(BeamMethods, RunMethods):
         return self._connection.record("GET", "/antenna")
 
     def stop(self) -> Json:
-        """Stop the run and all motion, ahead of any command that is waiting.
+        """Cancel the runs and the sequence, and tell the hardware to stop.
+
+        A stop goes ahead of every waiting command. Some servos and turntables still finish their
+        move, so this is not an emergency stop.
 
         Another thread may call this while one waits in another call. It also ends another client's
         lease.

@@ -16,7 +16,7 @@ from reflectra_controller.service.ports import listen
 from reflectra_controller.service.server import Service
 from reflectra_synthesis.description.schema import parse
 
-_PATIENCE_S = 60.0
+_TIMEOUT_S = 60.0
 
 
 @contextmanager
@@ -29,9 +29,9 @@ def emulated_service(bench: str, data: Path, speed: float) -> Iterator[Client]:
         opened = open_bench(spec.model_copy(update={"emulator": truth}), data, emulate=True)
         service = Service(opened, http, mqtt)
         running = in_thread(lambda: service.run(lambda: None))
-        stack.callback(running.result, _PATIENCE_S)
+        stack.callback(running.result, _TIMEOUT_S)
         stack.callback(service.end)
-        deadline_s = time.monotonic() + _PATIENCE_S
+        deadline_s = time.monotonic() + _TIMEOUT_S
         while opened.state().status == "starting":
             if wait([running], 0.01).done or time.monotonic() > deadline_s:
                 raise BenchError(f"the emulated bench {spec.name} did not start")

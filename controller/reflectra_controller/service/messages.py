@@ -41,7 +41,7 @@ _CODES = (
 
 
 def failure(error: BaseException) -> Failure:
-    """Describe an error for a client. One that nobody foresaw is also logged."""
+    """Describe an error for a client. An unexpected error is also logged."""
     for kind, code in _CODES:
         if isinstance(error, kind):
             return Failure(error=str(error), code=code)

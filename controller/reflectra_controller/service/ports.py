@@ -48,7 +48,7 @@ def listen(port: int, address: str = LOOPBACK) -> socket.socket:
     return listener
 
 
-def why_not(port: int, error: OSError) -> str:
+def listen_error(port: int, error: OSError) -> str:
     """Say why `listen` failed."""
     if error.errno == errno.EADDRINUSE:
         return f"port {port} is already in use"

@@ -8,7 +8,7 @@ from reflectra_controller.bench.bench import Bench
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.mqtt.broker import EmbeddedBroker
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
-from reflectra_controller.service.mqtt.link import Link, topic_prefix
+from reflectra_controller.service.mqtt.link import MqttLink, topic_prefix
 from reflectra_controller.service.mqtt.service import MqttService
 from reflectra_controller.service.ports import authority, host_of, port_of
 from reflectra_controller.service.rest.app import build_app
@@ -39,7 +39,7 @@ class Service:
             mqtt = BrokerAddress(host_of(mqtt), port_of(mqtt), tls=access.tls)
         scheme = "https" if access.tls else "http"
         self.url = f"{scheme}://{authority(host_of(http), port_of(http))}"
-        self.link = Link(mqtt, bench.name, self._embedded.inner if self._embedded else None)
+        self.link = MqttLink(mqtt, bench.name, self._embedded.inner if self._embedded else None)
         self._mqtt = MqttService(bench, self.link)
         self._bench_open = ExitStack()
         self._bench_open.callback(bench.close)

@@ -11,7 +11,7 @@ from controller.tests.access import wire
 from controller.tests.access.wire import connect, dial, logged_in, packet, text, until_closed
 from controller.tests.service.peers import Peer, eventually
 from reflectra_controller.service.access import token_file
-from reflectra_controller.service.access.rates import Rate
+from reflectra_controller.service.access.rates import RateLimiter
 from reflectra_controller.service.mqtt.broker import connection
 from reflectra_controller.service.mqtt.broker.topics import is_filter, matches
 
@@ -29,18 +29,18 @@ def pilot(guarded):
 
 
 @pytest.fixture
-def exchange(guarded):
-    return guarded.service._embedded._sessions._exchange
+def router(guarded):
+    return guarded.service._embedded._sessions._router
 
 
 @pytest.mark.parametrize("token", [None, "wrong"])
-def test_without_a_token_nothing_acts_and_nobody_is_displaced(guarded, pilot, exchange, token):
-    service = exchange.service
+def test_without_a_token_nothing_acts_and_nobody_is_displaced(guarded, pilot, router, token):
+    service = router.service
     first = connect(token, "reflectra-lab", will=(COMMAND, order("stranger")))
     first += packet(0x30, text(COMMAND) + order("stranger").encode())
     assert until_closed(dial(guarded.mqtt_port, first)) == wire.NOT_AUTHORISED
     assert pilot.ask("track_status")["ok"]
-    assert (pilot.on("reply/stranger"), exchange.service) == ([], service)
+    assert (pilot.on("reply/stranger"), router.service) == ([], service)
 
 
 def test_the_services_own_port_takes_no_token(guarded):
@@ -78,8 +78,8 @@ def test_only_an_operators_last_will_acts(guarded, pilot):
     assert pilot.on("reply/bobs-will") == []
 
 
-def test_not_even_an_operator_speaks_for_the_service_or_takes_its_id(guarded, pilot, exchange):
-    service = exchange.service
+def test_not_even_an_operator_speaks_for_the_service_or_takes_its_id(guarded, pilot, router):
+    service = router.service
     topics = ["state", "online", "instance", "reply/x", "runs/1", "command/wall"]
     line = logged_in(
         guarded, guarded.operator, id="reflectra-lab", will=("reflectra/lab/online", "forged")
@@ -91,7 +91,7 @@ def test_not_even_an_operator_speaks_for_the_service_or_takes_its_id(guarded, pi
     with Peer(guarded.mqtt_port, login=("any", guarded.operator)) as late:
         assert late.ask("track_status")["ok"]
     assert not any(b"forged" in message.payload for message in pilot.heard + late.heard)
-    assert exchange.service is service
+    assert router.service is service
 
 
 def test_an_id_displaces_only_the_same_tokens(guarded):
@@ -112,9 +112,9 @@ def test_a_removed_token_loses_its_session_and_its_will(guarded, pilot):
     assert pilot.on("reply/eves-will") == []
 
 
-def test_past_its_rate_a_client_can_still_stop(guarded, pilot, exchange, monkeypatch):
+def test_past_its_rate_a_client_can_still_stop(guarded, pilot, router, monkeypatch):
     assert pilot.ask("track_status")["ok"]  # Its subscription has been counted by now.
-    monkeypatch.setattr(exchange, "_rate", Rate(0.01, 1))
+    monkeypatch.setattr(router, "_rate", RateLimiter(0.01, 1))
     assert pilot.ask("track_status")["ok"]
     assert pilot.ask("track_status")["code"] == 429
     assert pilot.ask("stop")["ok"]

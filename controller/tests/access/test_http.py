@@ -165,7 +165,7 @@ def test_past_its_rate_a_client_is_refused_but_not_its_stop_nor_another():
 def test_the_rate_passes_4000_a_second_and_forgets_old_clients(monkeypatch):
     clock = iter(range(10**6))
     monkeypatch.setattr(rates, "time", type("", (), {"monotonic": lambda: next(clock) / 4000}))
-    rate = rates.Rate(*rates.REQUESTS)
+    rate = rates.RateLimiter(*rates.REQUESTS)
     assert not any(rate.wait_s("one") for _ in range(40_000))
     assert not any(rate.wait_s(client) for client in range(5000))
     assert len(rate._empty_at) == 4096
@@ -189,7 +189,7 @@ def test_with_too_many_in_flight_only_stop_passes(guarded, monkeypatch):
 
 def test_idlers_give_way_to_a_stop_and_a_stream_stays(guarded, monkeypatch):
     assert sum(gate.MAX_IN_FLIGHT.values()) < web_server.MAX_CONNECTIONS
-    monkeypatch.setattr(guarded.service._http._doorway, "_cap", 20)
+    monkeypatch.setattr(guarded.service._http._limiter, "_cap", 20)
     monkeypatch.setattr(web_server, "HEADERS_S", 1000)
     events = guarded.client.events()
     next(events)

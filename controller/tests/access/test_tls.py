@@ -13,7 +13,7 @@ from reflectra_controller.cli.serve import outside_broker
 from reflectra_controller.service.access.policy import Access
 from reflectra_controller.service.access.tls import server_context
 from reflectra_controller.service.access.tokens import Tokens
-from reflectra_controller.service.mqtt.link import Link
+from reflectra_controller.service.mqtt.link import MqttLink
 from reflectra_synthesis.errors import InputError
 
 TOKEN = "0123456789abcdefghij"
@@ -113,7 +113,7 @@ def link_to(mosquitto, pems, monkeypatch):
 
     def start(host="127.0.0.1", ca=pems.ca, cert=pems.client, key=pems.client_key):
         address = outside_broker(f"mqtts://pilot@{host}:{mosquitto.port}", ca, cert, key)
-        links.append(Link(address, "lab"))
+        links.append(MqttLink(address, "lab"))
         links[-1].start(lambda payload, *_: heard.put(payload), print, lambda: None)
         return links[-1], heard
 
@@ -149,7 +149,7 @@ def test_an_outside_broker_that_is_not_proven_is_not_used(link_to, pems, caplog,
 def test_tls_to_a_brokers_plain_port_is_named_as_the_cause(require_tool, tmp_path, caplog):
     plain = Mosquitto(require_tool("mosquitto"), tmp_path)
     plain.start()
-    link = Link(outside_broker(f"mqtts://127.0.0.1:{plain.port}", None, None, None), "lab")
+    link = MqttLink(outside_broker(f"mqtts://127.0.0.1:{plain.port}", None, None, None), "lab")
     link.start(print, print, lambda: None)
     try:
         eventually(lambda: "check that this port is for TLS" in caplog.text)

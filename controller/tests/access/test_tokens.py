@@ -76,7 +76,7 @@ def test_a_newer_or_damaged_file_is_refused_unquoted_and_left_alone(path, conten
 
 def test_the_advice_on_an_empty_or_damaged_file_works(run, no_listening, path, tmp_path):
     path.write_text("{")
-    assert "mend it, or delete it" in run("token", "add", "pilot", "--tokens", path).err
+    assert "fix it, or delete it" in run("token", "add", "pilot", "--tokens", path).err
     path.write_text("")
     refusal = run("serve", "--tokens", path, "--data", tmp_path / "data")
     assert "(it is empty): put a token in it with `reflectra token add`" in refusal.err

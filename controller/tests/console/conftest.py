@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from controller.tests.console.serving import Service, demo
+from controller.tests.console.service_process import Service, demo
 
 PATIENCE_MS = 30_000
 DESKTOP = {"width": 1440, "height": 900}

@@ -7,7 +7,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from playwright.sync_api import expect
 
 from controller.tests.access.wire import connect, packet, text
-from controller.tests.console.watching import finished, saved
+from controller.tests.console.run_views import finished, saved
 from controller.tests.service.peers import Served
 from reflectra_controller.service.access import token_file
 from reflectra_controller.service.access.policy import Access

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.tests.console.seeing import SquareArray, beam, number, readout
+from controller.tests.console.page_content import SquareArray, beam, number, readout
 
 
 def test_one_click_applies_a_beam_and_two_browsers_show_it(service, open_page):

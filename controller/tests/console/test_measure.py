@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.tests.console.watching import LONG_CUT, MARKUP, finished, region, start, traces
+from controller.tests.console.run_views import LONG_CUT, MARKUP, finished, region, start, traces
 from controller.tests.service.peers import BENCH
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.tests.console.serving import Service
-from controller.tests.console.watching import MARKUP, finished, region, saved, traces
+from controller.tests.console.run_views import MARKUP, finished, region, saved, traces
+from controller.tests.console.service_process import Service
 from controller.tests.service.peers import BENCH, eventually
 
 PNG = b"\x89PNG"

@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 from playwright.sync_api import expect
 
-from controller.tests.console.seeing import SquareArray, beam, readout
+from controller.tests.console.page_content import SquareArray, beam, readout
 
 BENCH = """
 [antenna]

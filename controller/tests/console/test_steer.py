@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
-from controller.tests.console.steering import Steer, demo_peak, uv
+from controller.tests.console.steer_view import Steer, demo_peak, uv
 
 SATELLITE = """
 format = 1

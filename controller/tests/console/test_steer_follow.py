@@ -5,8 +5,8 @@ from playwright.sync_api import expect
 from pytest import approx
 
 from controller.tests.boards.rig import Rig
-from controller.tests.console.serving import demo
-from controller.tests.console.steering import Steer, demo_peak, uv
+from controller.tests.console.service_process import demo
+from controller.tests.console.steer_view import Steer, demo_peak, uv
 
 # Requests reach the real service, but their answers wait until the test lets each through.
 HOLD_ANSWERS = """() => {

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from controller.tests.console.seeing import beam
-from controller.tests.console.test_trouble import SMALL
+from controller.tests.console.page_content import beam
+from controller.tests.console.test_faults import SMALL
 from controller.tests.service.peers import eventually
 
 NO_SHARED_WORKER = "delete window.SharedWorker"

@@ -10,7 +10,6 @@ import pytest
 
 from controller.tests.service.peers import BENCH, Served, eventually
 from reflectra_controller import ServiceError
-from reflectra_controller.bench import events as news
 from reflectra_controller.bench.events import Event
 from reflectra_controller.service.rest.events import MAX_UNSENT, Mailbox
 
@@ -66,7 +65,7 @@ def test_a_client_that_reads_nothing_holds_up_neither_commands_nor_the_end(tmp_p
 def test_streams_are_limited_and_a_closed_one_frees_its_place(served, monkeypatch):
     followers = served.bench._events._subscribers
     eventually(lambda: not followers)
-    monkeypatch.setattr(news, "MAX_SUBSCRIBERS", 1)
+    monkeypatch.setattr("reflectra_controller.bench.events.MAX_SUBSCRIBERS", 1)
     with closing(served.client.events()) as first:
         next(first)
         with pytest.raises(ServiceError, match="open already"):

@@ -3,7 +3,7 @@
 import socket
 
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
-from reflectra_controller.service.mqtt.link import Link
+from reflectra_controller.service.mqtt.link import MqttLink
 
 CONNECT, PUBLISH, SUBSCRIBE = 1, 3, 8
 ACCEPT_TWO_AT_ONCE = bytes.fromhex("20 06 00 00 03 21 0002")
@@ -24,7 +24,7 @@ def test_no_more_messages_are_in_flight_than_the_broker_allows():
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(10)
-        link = Link(BrokerAddress(*server.getsockname()), "bench")
+        link = MqttLink(BrokerAddress(*server.getsockname()), "bench")
         link.start(print, print, on_up)
         unacknowledged = 0
         try:

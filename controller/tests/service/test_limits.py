@@ -14,8 +14,7 @@ from controller.tests.service.peers import ELEMENTS
 from reflectra_controller.bench.beams import version as beam_version
 from reflectra_controller.bench.compute import routing
 from reflectra_controller.bench.messages import json_text
-from reflectra_controller.bench.runs.kinds import calibration as calibrating
-from reflectra_controller.bench.runs.kinds import refine as refining
+from reflectra_controller.bench.runs.kinds import calibration, refine
 from reflectra_controller.service import messages
 from reflectra_controller.service.mqtt import service as mqtt
 from reflectra_controller.service.rest import intake
@@ -148,7 +147,7 @@ def test_an_intricate_beam_is_refined_in_the_same_directions(served, monkeypatch
     served.client.define("nulled", STEER | {"nulls": [{"theta_deg": 40}, {"theta_deg": -30}]})
     here = served.http.post("/runs/estimate", json=request).json()
     monkeypatch.setattr(routing, "MAX_ROWS", -1)
-    monkeypatch.setattr(refining, "goal_directions", None)
+    monkeypatch.setattr(refine, "goal_directions", None)
     assert served.http.post("/runs/estimate", json=request).json() == here
     assert here["directions"] >= 3
 
@@ -169,7 +168,7 @@ def test_there_is_room_for_only_so_much(served, monkeypatch):
     ]
     assert codes == [409, 200, 200]
 
-    monkeypatch.setattr(calibrating, "MAX_PLANNED", 2 * 35**2)
+    monkeypatch.setattr(calibration, "MAX_PLANNED", 2 * 35**2)
     answer = served.http.post("/runs/estimate", json={"kind": "calibration"})
     assert "random takes at most 35 elements" in answer.json()["error"]
 

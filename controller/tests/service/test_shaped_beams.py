@@ -9,8 +9,7 @@ import pytest
 
 from controller.tests.cli.conftest import reflectra as reflectra
 from controller.tests.service.peers import BENCH, Peer, Served, eventually
-from reflectra_controller.bench.beams import commands
-from reflectra_controller.bench.beams import shortcut_cache as shortening
+from reflectra_controller.bench.beams import commands, shortcut_cache
 from reflectra_controller.bench.bench import open_bench
 from reflectra_controller.bench.compute import queue
 from reflectra_controller.bench.hardware.bench_file import load_bench
@@ -94,7 +93,7 @@ def test_a_file_name_is_refused(served, peer):
 
 def test_an_intricate_outline_is_checked_in_the_synthesis_process(served, monkeypatch):
     monkeypatch.setattr(commands, "check_beam", None)
-    monkeypatch.setattr(shortening, "build_goal", None)
+    monkeypatch.setattr(shortcut_cache, "build_goal", None)
     turn = np.linspace(0, 2 * np.pi, 6000, endpoint=False)
     zone = {"name": "disc", "min_dbi": 12, "polygon_uv": 0.1 * np.c_[np.cos(turn), np.sin(turn)]}
     assert served.client.define("disc", zones=[zone])["report"]["met"]

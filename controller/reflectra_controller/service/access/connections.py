@@ -1,4 +1,4 @@
-"""Accepting connections up to a cap, at which a newcomer takes the place of an idler."""
+"""Accepts connections up to a limit. At the limit, a new connection replaces an idle one."""
 
 import asyncio
 import socket
@@ -9,33 +9,33 @@ from contextlib import suppress
 
 _HANDSHAKE_S = 10.0
 _BATCH = 32
-_REST_S = 0.05
+_RETRY_S = 0.05
 
 
 class OpenConnection:
-    """One connection, from before its TLS handshake. While `kept`, none may take its place."""
+    """One connection, from before its TLS handshake. While `protected`, it is never replaced."""
 
-    def __init__(self, line: socket.socket, address: str) -> None:
-        self.line = line
+    def __init__(self, sock: socket.socket, address: str) -> None:
+        self.sock = sock
         self.address = address.removeprefix("::ffff:")
         self.transport: asyncio.Transport | None = None
-        self.kept: Callable[[], bool] = lambda: False
+        self.protected: Callable[[], bool] = lambda: False
 
     def end(self) -> None:
         if self.transport:
             self.transport.abort()
         else:
             with suppress(OSError):
-                self.line.shutdown(socket.SHUT_RDWR)
+                self.sock.shutdown(socket.SHUT_RDWR)
 
 
 class ConnectionLimiter:
-    """Whoever sets `kept` must keep fewer than `cap`, so that a stop can always get in."""
+    """The protocol must protect fewer than `cap` connections, so that a stop can always connect."""
 
     def __init__(self, listener: socket.socket, tls: ssl.SSLContext | None, cap: int) -> None:
         self._listener, self._tls, self._cap = listener, tls, cap
-        self._visits: list[OpenConnection] = []
-        self._arriving: set[asyncio.Task[None]] = set()
+        self._connections: list[OpenConnection] = []
+        self._handshakes: set[asyncio.Task[None]] = set()
 
     async def serve(self, protocol: Callable[[OpenConnection], asyncio.Protocol]) -> None:
         """Accept until cancelled, and then close the listener."""
@@ -45,39 +45,43 @@ class ConnectionLimiter:
             while True:
                 for _ in range(_BATCH):
                     try:
-                        line, peer = await loop.sock_accept(listener)
+                        sock, peer = await loop.sock_accept(listener)
                     except ConnectionError:
                         continue
-                    except OSError:  # The system has no more files for us.
-                        self._make_room(len(self._visits) - _BATCH)
-                        await asyncio.sleep(_REST_S)
+                    except OSError:  # There are no more file descriptors.
+                        self._make_room(len(self._connections) - _BATCH)
+                        await asyncio.sleep(_RETRY_S)
                         continue
                     self._make_room(self._cap - 1)
-                    self._visits.append(visit := OpenConnection(line, peer[0]))
-                    task = loop.create_task(self._connect(visit, protocol))
-                    self._arriving.add(task)
-                    task.add_done_callback(self._arriving.discard)
+                    self._connections.append(connection := OpenConnection(sock, peer[0]))
+                    task = loop.create_task(self._connect(connection, protocol))
+                    self._handshakes.add(task)
+                    task.add_done_callback(self._handshakes.discard)
                 await asyncio.sleep(0)
 
     async def _connect(
-        self, visit: OpenConnection, protocol: Callable[[OpenConnection], asyncio.Protocol]
+        self, connection: OpenConnection, protocol: Callable[[OpenConnection], asyncio.Protocol]
     ) -> None:
         try:
-            visit.transport, _ = await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: protocol(visit),
-                visit.line,
+            connection.transport, _ = await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: protocol(connection),
+                connection.sock,
                 ssl=self._tls,
                 ssl_handshake_timeout=_HANDSHAKE_S if self._tls else None,
             )
-        except OSError:  # It hung up, or does not speak TLS.
+        except OSError:  # The client disconnected, or does not use TLS.
             if not self._tls:
-                visit.line.close()
+                connection.sock.close()
 
-    def _make_room(self, most: int) -> None:
-        """End the oldest idlers of whichever address has the most."""
-        self._visits = [visit for visit in self._visits if visit.line.fileno() >= 0]
-        while len(self._visits) > most and (idle := [v for v in self._visits if not v.kept()]):
-            crowds = Counter(visit.address for visit in idle)
-            oldest = max(idle, key=lambda visit: crowds[visit.address])
-            self._visits.remove(oldest)
+    def _make_room(self, limit: int) -> None:
+        """Close the oldest idle connections of whichever address has the most."""
+        self._connections = [
+            connection for connection in self._connections if connection.sock.fileno() >= 0
+        ]
+        while len(self._connections) > limit and (
+            idle := [each for each in self._connections if not each.protected()]
+        ):
+            per_address = Counter(connection.address for connection in idle)
+            oldest = max(idle, key=lambda connection: per_address[connection.address])
+            self._connections.remove(oldest)
             oldest.end()

@@ -1,4 +1,4 @@
-"""The one gate before every HTTP request: its site, its token, its role and its rate."""
+"""The middleware that checks every HTTP request's site, token, role and rate."""
 
 import json
 import math
@@ -7,10 +7,10 @@ from collections import Counter
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from reflectra_controller.service.access.policy import READ_ONLY, Access, FailedLogins
-from reflectra_controller.service.access.rates import Rate
+from reflectra_controller.service.access.rates import RateLimiter
 from reflectra_controller.service.access.tokens import Caller
 
-CALLER = "reflectra.caller"  # in the scope of a request that was let in
+CALLER = "reflectra.caller"  # in the scope of a request that was admitted
 MAX_IN_FLIGHT = {"operator": 320, "read-only": 128}
 
 _READING = ("GET", "HEAD")
@@ -21,7 +21,7 @@ _HARMLESS_POSTS = ("/api/v1/runs/estimate", "/api/v1/preview", "/api/v1/preview/
 
 
 def needed_role(method: str, path: str) -> str | None:
-    """The least that a request needs. A route that is not named here is guarded too."""
+    """The lowest role that may make a request, or None if it is public. Unknown routes need one."""
     if method not in _READING:
         return "read-only" if method == "POST" and path in _HARMLESS_POSTS else "operator"
     if path in _PUBLIC or path.startswith(_PUBLIC_FOLDERS):
@@ -30,9 +30,9 @@ def needed_role(method: str, path: str) -> str | None:
     return "operator" if path.startswith("/api/v1/backup") else "read-only"
 
 
-class _Barred(Exception):
-    def __init__(self, code: int, words: str, wait_s: float = 0.0) -> None:
-        self.code, self.words, self.wait_s = code, words, wait_s
+class _AccessDenied(Exception):
+    def __init__(self, code: int, message: str, wait_s: float = 0.0) -> None:
+        self.code, self.message, self.wait_s = code, message, wait_s
 
 
 class Gate:
@@ -40,15 +40,15 @@ class Gate:
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._sites, self._tokens = app, access.sites, access.tokens
-        self._rate = Rate(*access.rate)
+        self._rate = RateLimiter(*access.rate)
         self._failures = FailedLogins("REST")
         self._in_flight: Counter[str] = Counter()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
             caller = self._admit(scope)
-        except _Barred as barred:
-            await _refuse(barred, send)
+        except _AccessDenied as denied:
+            await _refuse(denied, send)
             return
         if caller is None:
             await self._app(scope, receive, send)
@@ -63,19 +63,21 @@ class Gate:
     def _admit(self, scope: Scope) -> Caller | None:
         method, path, headers = scope["method"], scope["path"], dict(scope["headers"])
         page = method in _READING and path in _PAGES
-        if objection := self._sites.objection(headers, scope["scheme"], page=page):
-            raise _Barred(403, objection)
+        if refusal := self._sites.refusal(headers, scope["scheme"], page=page):
+            raise _AccessDenied(403, refusal)
         address = (scope.get("client") or [""])[0]
         role = needed_role(method, path)
         caller = self._identify(headers.get(b"authorization"), address) if role else None
         if caller and role == "operator" != caller.role:
-            raise _Barred(403, READ_ONLY)
+            raise _AccessDenied(403, READ_ONLY)
         if path == "/api/v1/stop" and method == "POST":
             return caller
         if wait_s := self._rate.wait_s((caller and caller.name, address)):
-            raise _Barred(429, f"over the limit of requests, {self._rate}: slow down", wait_s)
+            raise _AccessDenied(429, f"over the limit of requests, {self._rate}: slow down", wait_s)
         if caller and self._in_flight[caller.role] >= (most := MAX_IN_FLIGHT[caller.role]):
-            raise _Barred(429, f"{most} requests await their answers: send it again later", 1)
+            raise _AccessDenied(
+                429, f"{most} requests are unfinished: retry when some have finished", 1
+            )
         return caller
 
     def _identify(self, authorization: bytes | None, address: str) -> Caller:
@@ -84,22 +86,24 @@ class Gate:
         if caller := self._tokens.identify(token):
             return caller
         if not token:
-            raise _Barred(401, "this service needs a token: send `Authorization: Bearer TOKEN`")
+            raise _AccessDenied(
+                401, "this service needs a token: send `Authorization: Bearer TOKEN`"
+            )
         if wait_s := self._failures.count(address):
-            raise _Barred(429, "too many unknown tokens came from this address", wait_s)
-        raise _Barred(401, "the token is unknown, or was removed: ask for a new one")
+            raise _AccessDenied(429, "too many unknown tokens came from this address", wait_s)
+        raise _AccessDenied(401, "the token is unknown, or was removed: ask for a new one")
 
 
-async def _refuse(barred: _Barred, send: Send) -> None:
-    body = json.dumps({"error": barred.words, "code": barred.code}).encode()
+async def _refuse(denied: _AccessDenied, send: Send) -> None:
+    body = json.dumps({"error": denied.message, "code": denied.code}).encode()
     headers = [
         (b"content-type", b"application/json"),
         (b"content-length", b"%d" % len(body)),
         (b"x-content-type-options", b"nosniff"),
     ]
-    if barred.code == 401:
+    if denied.code == 401:
         headers.append((b"www-authenticate", b'Bearer realm="Reflectra"'))
-    if barred.code == 429:
-        headers.append((b"retry-after", b"%d" % math.ceil(barred.wait_s)))
-    await send({"type": "http.response.start", "status": barred.code, "headers": headers})
+    if denied.code == 429:
+        headers.append((b"retry-after", b"%d" % math.ceil(denied.wait_s)))
+    await send({"type": "http.response.start", "status": denied.code, "headers": headers})
     await send({"type": "http.response.body", "body": body})

@@ -4,7 +4,7 @@ import logging
 import ssl
 from dataclasses import dataclass, field
 
-from reflectra_controller.service.access.rates import FAILED_LOGINS, REQUESTS, Rate
+from reflectra_controller.service.access.rates import FAILED_LOGINS, REQUESTS, RateLimiter
 from reflectra_controller.service.access.sites import Sites
 from reflectra_controller.service.access.tokens import Tokens
 
@@ -26,13 +26,13 @@ class Access:
 class FailedLogins:
     """Only failures are counted and slowed, so they cannot lock a valid token out."""
 
-    def __init__(self, way: str) -> None:
-        self._way = way
-        self._rate = Rate(*FAILED_LOGINS)
-        self._told = Rate(1 / 60, 10)  # lines in the log
+    def __init__(self, protocol: str) -> None:
+        self._protocol = protocol
+        self._rate = RateLimiter(*FAILED_LOGINS)
+        self._log_rate = RateLimiter(1 / 60, 10)
 
     def count(self, address: str) -> float:
         """How long the address should wait, or 0 if it is within the limit."""
-        if not self._told.wait_s(None):
-            _log.warning("%s from %s: refused an unknown token", self._way, address)
+        if not self._log_rate.wait_s(None):
+            _log.warning("%s from %s: refused an unknown token", self._protocol, address)
         return self._rate.wait_s(address)

@@ -1,4 +1,4 @@
-"""How often one client may ask."""
+"""Limits on the rate of each client's requests."""
 
 import time
 from collections import OrderedDict
@@ -9,7 +9,7 @@ FAILED_LOGINS = (1.0, 20)
 MAX_CLIENTS = 4096
 
 
-class Rate:
+class RateLimiter:
     """A leaky bucket for each client, of which the least recent are forgotten. For one thread."""
 
     def __init__(self, per_s: float, burst: int) -> None:

@@ -1,4 +1,4 @@
-"""Telling our own pages from another site's, by headers that a browser lets no page forge."""
+"""Tells the service's own pages from another site's, by headers that a page cannot forge."""
 
 import ipaddress
 import re
@@ -14,15 +14,17 @@ class Sites:
     """`own` are this machine's names. `allowed` are proxies and aliases, as NAME[:PORT]."""
 
     def __init__(self, own: Iterable[str] = (), allowed: Iterable[str] = ()) -> None:
-        fronts = [_checked(name) for name in allowed]
-        self._names = {"localhost", *(_name_in(host) for host in [*map(str.lower, own), *fronts])}
-        self._fronts = {f"https://{front.removesuffix(':443')}".encode() for front in fronts}
-        self._knows = lru_cache(256)(self._judge)
+        proxies = [_checked(name) for name in allowed]
+        self._names = {"localhost", *(_name_in(host) for host in [*map(str.lower, own), *proxies])}
+        self._proxy_origins = {
+            f"https://{proxy.removesuffix(':443')}".encode() for proxy in proxies
+        }
+        self._is_known = lru_cache(256)(self._check_host)
 
-    def objection(self, headers: dict[bytes, bytes], scheme: str, *, page: bool) -> str | None:
+    def refusal(self, headers: dict[bytes, bytes], scheme: str, *, page: bool) -> str | None:
         """Why a request is refused, if it is. A link from anywhere may lead to a `page`."""
         host = headers.get(b"host", b"localhost").lower()  # Every browser sends one.
-        if not self._knows(host):
+        if not self._is_known(host):
             name = host[:100].decode("latin-1")
             return (
                 f"this service does not answer to the name {name!r}: "
@@ -32,13 +34,13 @@ class Sites:
         followed = page and headers.get(b"sec-fetch-dest") == b"document"
         if (site in (b"none", b"same-origin") or followed) and (
             origin is None
-            or origin in self._fronts
+            or origin in self._proxy_origins
             or origin.lower() in (b"https://" + host, scheme.encode() + b"://" + host)
         ):
             return None
         return "a page from another site may not use this service: open its own console"
 
-    def _judge(self, host: bytes) -> bool:
+    def _check_host(self, host: bytes) -> bool:
         # Another site can point a name of its own at us, but it cannot do that with an address.
         if (name := _name_in(host.decode("latin-1"))) is None:
             return False

@@ -12,19 +12,19 @@ def server_context(cert: Path | None, key: Path | None) -> ssl.SSLContext | None
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
-    _present(context, cert, key, "--tls")
+    _load_certificate(context, cert, key, "--tls")
     return context
 
 
 def broker_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
     """It checks the broker's certificate and name, against `ca` or else the system's list."""
-    context = _trusting(ca, "--broker-ca") if ca else ssl.create_default_context()
+    context = _context_trusting(ca, "--broker-ca") if ca else ssl.create_default_context()
     if cert or key:
-        _present(context, cert, key, "--broker")
+        _load_certificate(context, cert, key, "--broker")
     return context
 
 
-def _trusting(path: Path, option: str) -> ssl.SSLContext:
+def _context_trusting(path: Path, option: str) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=path)
     except ssl.SSLError:
@@ -33,17 +33,19 @@ def _trusting(path: Path, option: str) -> ssl.SSLContext:
         raise InputError(f"{option} {path} cannot be read ({error.strerror})") from None
 
 
-def _present(context: ssl.SSLContext, cert: Path | None, key: Path | None, stem: str) -> None:
+def _load_certificate(
+    context: ssl.SSLContext, cert: Path | None, key: Path | None, stem: str
+) -> None:
     if cert is None:
         raise InputError(f"{stem}-key needs its certificate, in {stem}-cert")
-    _trusting(cert, f"{stem}-cert")
+    _context_trusting(cert, f"{stem}-cert")
     place = f"{stem}-key {key}" if key else f"{stem}-cert {cert}"
 
-    def locked() -> NoReturn:  # OpenSSL would wait for it at the terminal.
+    def refuse_passphrase() -> NoReturn:  # OpenSSL would wait for it at the terminal.
         raise InputError(f"{place} has a passphrase: write a copy without, with `openssl pkey`")
 
     try:
-        context.load_cert_chain(cert, key, locked)
+        context.load_cert_chain(cert, key, refuse_passphrase)
     except ssl.SSLError as error:
         if error.reason in ("KEY_VALUES_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
             raise InputError(f"{place} is not the key of the certificate in {cert}") from None

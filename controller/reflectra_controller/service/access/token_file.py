@@ -38,7 +38,7 @@ class _Versioned(BaseModel):
     format: int = Field(ge=1, strict=True)
 
 
-class _File(_Versioned):
+class _TokenFile(_Versioned):
     model_config = ConfigDict(extra="forbid")
 
     tokens: list[TokenEntry]
@@ -63,8 +63,8 @@ def read_entries(path: Path) -> list[TokenEntry]:
             raise InputError(
                 f"{path} is in format {found}, and this version reads {FORMAT}: upgrade Reflectra"
             )
-        entries = _File.model_validate_json(text).tokens
-        if not (cause := _repeat_in(entries)):
+        entries = _TokenFile.model_validate_json(text).tokens
+        if not (cause := _duplicate_in(entries)):
             return entries
     except FileNotFoundError:
         return []
@@ -76,14 +76,14 @@ def read_entries(path: Path) -> list[TokenEntry]:
         first = error.errors()[0]
         place = first["loc"][:-1] if first["type"] == "extra_forbidden" else first["loc"]
         cause = ": ".join(filter(None, [".".join(map(str, place)), first["msg"]]))
-    advice = "mend it, or delete it and start afresh" if raw else "put a token in it"
+    advice = "fix it, or delete it and start again" if raw else "put a token in it"
     raise InputError(
         f"{path} is not a file of tokens ({cause if raw else 'it is empty'}): "
         f"{advice} with `reflectra token add`"
     )
 
 
-def _repeat_in(entries: list[TokenEntry]) -> str | None:
+def _duplicate_in(entries: list[TokenEntry]) -> str | None:
     """A copied entry would leave a token's role in doubt, and let it outlast its removal."""
     firsts: dict[tuple[str, str], int] = {}
     for place, entry in enumerate(entries):
@@ -123,14 +123,16 @@ def remove(path: Path, name: str) -> None:
 def _editing(path: Path) -> Iterator[list[TokenEntry]]:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _alone(path.with_name(f"{path.name}.lock")):
+    with _lock_file(path.with_name(f"{path.name}.lock")):
         # An empty file, as from `touch`, can be filled. To a service it may be one that was cut.
         entries = [] if path.is_file() and not path.stat().st_size else read_entries(path)
         yield entries
         handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")  # mode 0600
         try:
             with os.fdopen(handle, "w", encoding="utf-8") as file:
-                print(_File(format=FORMAT, tokens=entries).model_dump_json(indent=2), file=file)
+                print(
+                    _TokenFile(format=FORMAT, tokens=entries).model_dump_json(indent=2), file=file
+                )
                 file.flush()
                 os.fsync(handle)
             if os.name == "posix" and os.geteuid() == 0 and path.exists():
@@ -142,7 +144,7 @@ def _editing(path: Path) -> Iterator[list[TokenEntry]]:
 
 
 @contextmanager
-def _alone(lock: Path) -> Iterator[None]:
+def _lock_file(lock: Path) -> Iterator[None]:
     """Two edits at once could bring a removed token back."""
     deadline_s = time.monotonic() + _LOCK_S
     while True:

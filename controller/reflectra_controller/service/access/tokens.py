@@ -17,9 +17,9 @@ VARIABLES: dict[str, Role] = {
     "REFLECTRA_OPERATOR_TOKEN": "operator",
     "REFLECTRA_READ_ONLY_TOKEN": "read-only",
 }
-_FROM_OUTSIDE = re.compile(r"[!-~]{20,512}")
-_LOOK_S = 0.25
-_PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+_VARIABLE_TOKEN = re.compile(r"[!-~]{20,512}")
+_POLL_S = 0.25
+_TRANSIENT_ERRORS = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 _log = logging.getLogger(__name__)
 
@@ -36,18 +36,18 @@ class Caller:
 ANYONE = Caller(None, "operator")
 
 
-def signed(name: str | None, way: str) -> str:
+def log_name(name: str | None, channel: str) -> str:
     """Who acted, as the bench's log says it."""
-    return f"{name} ({way})" if name else way
+    return f"{name} ({channel})" if name else channel
 
 
 class Tokens:
-    """Once there has been a token, one is `required` for good, even if the last is removed."""
+    """Once there has been a token, one is always `required`, even if the last is removed."""
 
     def __init__(self, path: Path | None = None, environment: Mapping[str, str] = {}) -> None:
         self._path = path
         self._fixed = tuple(_from_variables(environment))
-        self._callers = self._fixed + self._filed()
+        self._callers = self._fixed + self._from_file()
         self.required = bool(self._callers)
 
     def identify(self, token: bytes | None) -> Caller | None:
@@ -61,7 +61,7 @@ class Tokens:
         return found if token else None
 
     def admits(self, caller: Caller) -> bool:
-        """Whether one who was let in earlier still belongs."""
+        """Whether the token of a caller who was admitted earlier is still valid."""
         return not self.required or caller in self._callers
 
     @contextmanager
@@ -77,25 +77,25 @@ class Tokens:
             done.set()
 
     def _watch(self, done: threading.Event) -> None:
-        trouble = ""
-        while not done.wait(_LOOK_S):
+        problem = ""
+        while not done.wait(_POLL_S):
             try:
-                callers, trouble = self._fixed + self._filed(), ""
+                callers, problem = self._fixed + self._from_file(), ""
             except InputError as error:
-                if getattr(error.__context__, "errno", None) in _PASSING:
-                    continue  # A crowd that uses up our files must not lock the operator out.
-                if trouble != (trouble := str(error)):
-                    _log.error("%s. Until then, its tokens are refused", trouble)
+                if getattr(error.__context__, "errno", None) in _TRANSIENT_ERRORS:
+                    continue  # Running out of file descriptors must not lock operators out.
+                if problem != (problem := str(error)):
+                    _log.error("%s. Until then, its tokens are refused", problem)
                 callers = self._fixed
             if callers != self._callers:
                 self._callers = callers
                 _log.info("the tokens are now: %s", ", ".join(self.names()) or "none")
-            self.required = self.required or bool(callers or trouble)
+            self.required = self.required or bool(callers or problem)
 
     def names(self) -> list[str]:
         return [f"{caller.name} ({caller.role})" for caller in self._callers]
 
-    def _filed(self) -> tuple[Caller, ...]:
+    def _from_file(self) -> tuple[Caller, ...]:
         entries = read_entries(self._path) if self._path else []
         return tuple(Caller(entry.name, entry.role, entry.sha256) for entry in entries)
 
@@ -105,7 +105,7 @@ def _from_variables(environment: Mapping[str, str]) -> Iterator[Caller]:
     if len(set(tokens.values())) < len(tokens):
         raise InputError(f"{' and '.join(tokens)} are the same: give each its own token")
     for name, token in tokens.items():
-        if not _FROM_OUTSIDE.fullmatch(token):
+        if not _VARIABLE_TOKEN.fullmatch(token):
             raise InputError(
                 f"{name} must be 20 to 512 ASCII characters with no spaces, "
                 "such as `openssl rand -hex 32` prints"

@@ -48,7 +48,7 @@ class _OneCalibration(Schema):
 
 
 @dataclass(frozen=True)
-class _Ask:
+class _ActionRequest:
     fields: Fields
     who: str
     lease: str | None
@@ -58,48 +58,62 @@ class _Ask:
         return large.read(model) if isinstance(large, CheckedRequest) else parse(model, self.fields)
 
 
-def _define(bench: Bench, ask: _Ask) -> Outcome:
-    names = [ask.fields.pop(key) for key in ("beam", "name") if key in ask.fields]
+def _define(bench: Bench, request: _ActionRequest) -> Outcome:
+    names = [request.fields.pop(key) for key in ("beam", "name") if key in request.fields]
     if len(names) != 1 or not isinstance(names[0], str):
         raise InputError('define needs the beam\'s name once, as in "beam": "left"')
-    return bench.define(names[0], ask.read(BeamSpec), ask.who)
+    return bench.define(names[0], request.read(BeamSpec), request.who)
 
 
-def _cancel(bench: Bench, ask: _Ask) -> Outcome:
-    if ("beam" in ask.fields) == ("run" in ask.fields):
+def _cancel(bench: Bench, request: _ActionRequest) -> Outcome:
+    if ("beam" in request.fields) == ("run" in request.fields):
         raise InputError("cancel needs either run, a run's id, or beam, a beam's name")
-    if "beam" in ask.fields:
-        return bench.cancel_beam(ask.read(_OneBeam).beam, ask.who)
-    return bench.cancel(ask.read(_OneRun).run, ask.who)
+    if "beam" in request.fields:
+        return bench.cancel_beam(request.read(_OneBeam).beam, request.who)
+    return bench.cancel(request.read(_OneRun).run, request.who)
 
 
-_ACTIONS: dict[str, Callable[[Bench, _Ask], Outcome]] = {
-    "apply": lambda bench, ask: bench.apply(ask.read(_OneBeam).beam, ask.who, ask.lease),
-    "define": _define,
-    "set": lambda bench, ask: bench.set(ask.read(SettingsRequest), ask.who, ask.lease),
-    "measure": lambda bench, ask: bench.measure(ask.read(MeasureRequest), ask.who, ask.lease),
-    "run": lambda bench, ask: bench.start_run(ask.read(RunRequest), ask.who, ask.lease),
-    "estimate": lambda bench, ask: bench.estimate(ask.read(RunRequest)),
-    "pause": lambda bench, ask: bench.pause(ask.read(_OneRun).run, ask.who),
-    "resume": lambda bench, ask: bench.resume(ask.read(_OneRun).run, ask.who, ask.lease),
-    "cancel": _cancel,
-    "fit": lambda bench, ask: bench.fit(ask.read(_OneRun).run, ask.who),
-    "confirm": lambda bench, ask: bench.confirm(ask.read(Confirmation).prompt, ask.who),
-    "activate": lambda bench, ask: bench.activate(
-        ask.read(_OneCalibration).calibration, ask.who, ask.lease
+_ACTIONS: dict[str, Callable[[Bench, _ActionRequest], Outcome]] = {
+    "apply": lambda bench, request: bench.apply(
+        request.read(_OneBeam).beam, request.who, request.lease
     ),
-    "deactivate": lambda bench, ask: bench.activate(None, ask.who, ask.lease),
-    "rollback": lambda bench, ask: bench.rollback(ask.who, ask.lease),
-    "lease": lambda bench, ask: bench.take_lease(ask.read(LeaseRequest), ask.who),
-    "renew": lambda bench, ask: bench.renew_lease(ask.lease),
-    "release": lambda bench, ask: bench.release_lease(ask.lease, ask.who),
-    "sequence": lambda bench, ask: bench.play(ask.read(SequenceRequest), ask.who, ask.lease),
-    "sequence_status": lambda bench, ask: bench.sequence(),
-    "cancel_sequence": lambda bench, ask: bench.cancel_sequence(ask.who),
-    "track": lambda bench, ask: bench.track(ask.read(Direction), ask.who, ask.lease),
-    "track_status": lambda bench, ask: bench.tracking(),
-    "end_track": lambda bench, ask: bench.end_track(ask.who, ask.lease),
-    "stop": lambda bench, ask: bench.stop(ask.who, ask.lease),
+    "define": _define,
+    "set": lambda bench, request: bench.set(
+        request.read(SettingsRequest), request.who, request.lease
+    ),
+    "measure": lambda bench, request: bench.measure(
+        request.read(MeasureRequest), request.who, request.lease
+    ),
+    "run": lambda bench, request: bench.start_run(
+        request.read(RunRequest), request.who, request.lease
+    ),
+    "estimate": lambda bench, request: bench.estimate(request.read(RunRequest)),
+    "pause": lambda bench, request: bench.pause(request.read(_OneRun).run, request.who),
+    "resume": lambda bench, request: bench.resume(
+        request.read(_OneRun).run, request.who, request.lease
+    ),
+    "cancel": _cancel,
+    "fit": lambda bench, request: bench.fit(request.read(_OneRun).run, request.who),
+    "confirm": lambda bench, request: bench.confirm(request.read(Confirmation).prompt, request.who),
+    "activate": lambda bench, request: bench.activate(
+        request.read(_OneCalibration).calibration, request.who, request.lease
+    ),
+    "deactivate": lambda bench, request: bench.activate(None, request.who, request.lease),
+    "rollback": lambda bench, request: bench.rollback(request.who, request.lease),
+    "lease": lambda bench, request: bench.take_lease(request.read(LeaseRequest), request.who),
+    "renew": lambda bench, request: bench.renew_lease(request.lease),
+    "release": lambda bench, request: bench.release_lease(request.lease, request.who),
+    "sequence": lambda bench, request: bench.play(
+        request.read(SequenceRequest), request.who, request.lease
+    ),
+    "sequence_status": lambda bench, request: bench.sequence(),
+    "cancel_sequence": lambda bench, request: bench.cancel_sequence(request.who),
+    "track": lambda bench, request: bench.track(
+        request.read(Direction), request.who, request.lease
+    ),
+    "track_status": lambda bench, request: bench.tracking(),
+    "end_track": lambda bench, request: bench.end_track(request.who, request.lease),
+    "stop": lambda bench, request: bench.stop(request.who, request.lease),
 }
 _WITHOUT_FIELDS = (
     "deactivate",
@@ -120,7 +134,7 @@ def read_large(bench: Bench, payload: bytes) -> Future[Fields]:
 
 
 def steer(bench: Bench, message: Fields, who: str, overtaken: int) -> None:
-    """Follow a message on the topic `track`: a direction, and under a lease its token."""
+    """Carry out a message on the topic `track`: a direction, and under a lease its token."""
     lease = message.pop("lease", None)
     if not isinstance(lease, str | None):
         raise InputError("lease: give the token that came with the lease, as text")
@@ -146,7 +160,7 @@ def act(bench: Bench, command: Fields, who: str) -> Outcome:
     if fields and action in _WITHOUT_FIELDS:
         raise InputError(f"{next(iter(fields))[:64]}: {action} takes no such field")
     with due_by(None if action == "stop" else _deadline_s(command.get("deadline"))):
-        return _ACTIONS[action](bench, _Ask(fields, who, lease or None))
+        return _ACTIONS[action](bench, _ActionRequest(fields, who, lease or None))
 
 
 def _deadline_s(given: object) -> float | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from reflectra_controller.bench.messages.records import Record
 from reflectra_controller.errors import Halted
-from reflectra_controller.service.access.tokens import signed
+from reflectra_controller.service.access.tokens import log_name
 from reflectra_controller.service.messages import CUT_OFF, checked_id, decode, failure
 from reflectra_synthesis.errors import InputError
 
@@ -21,7 +21,7 @@ class Arrival(NamedTuple):
     name: str | None
 
     def who(self, id: str) -> str:
-        return signed(self.name, f"mqtt {id}")
+        return log_name(self.name, f"mqtt {id}")
 
 
 def reply_to(id: str | None, outcome: Record | BaseException) -> dict[str, Any]:
@@ -45,8 +45,8 @@ def readable_id(payload: bytes) -> str | None:
     return None
 
 
-def glance(payload: bytes) -> dict[str, Any]:
-    """A short, sound command; otherwise nothing."""
+def decode_short(payload: bytes) -> dict[str, Any]:
+    """Decode a command if it is short and valid. Otherwise return an empty dict."""
     with suppress(InputError):
         if len(payload) <= _HEAD_BYTES:
             return decode(payload)

@@ -23,7 +23,7 @@ _RETRY_S = (0.1, 2.0)  # first and longest wait
 _MAX_UNSENT = 10_000
 _MAX_IN_FLIGHT = 20
 
-_Hearer = Callable[[bytes, bool, str | None], None]
+_Handler = Callable[[bytes, bool, str | None], None]
 
 _log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ def topic_prefix(bench_name: str) -> str:
     return f"reflectra/{bench_name}/"
 
 
-class Link:
-    """One bench's topics on a broker: hears commands, keeps `online` true, and publishes.
+class MqttLink:
+    """One bench's topics on a broker: receives commands, keeps `online` true, and publishes.
 
     `address` is where clients find the broker. The embedded one has an `inner` address for us.
     """
@@ -42,20 +42,25 @@ class Link:
         self, address: BrokerAddress, bench_name: str, inner: BrokerAddress | None = None
     ) -> None:
         self.address = address
-        self._embedded, self._way_in = inner is not None, inner or address
+        self._embedded, self._connect_to = inner is not None, inner or address
         self.prefix = topic_prefix(bench_name)
         self.online = threading.Event()
         self._client: Client | None = None
         self._changed = threading.Condition()
         self._closing = False
-        self._trouble = ""
-        self._namesakes = NameClashDetector()
-        self._intruding = False
+        self._problem = ""
+        self._name_clash = NameClashDetector()
+        self._must_leave = False
         self._in_flight = _MAX_IN_FLIGHT
 
-    def start(self, on_command: _Hearer, on_direction: _Hearer, on_up: Callable[[], None]) -> None:
-        """Connect in the background. Hearers get `(payload, retained, token's name)`: be brief."""
-        self._hearers = {self.prefix + "command": on_command, self.prefix + "track": on_direction}
+    def start(
+        self, on_command: _Handler, on_direction: _Handler, on_up: Callable[[], None]
+    ) -> None:
+        """Connect in the background. Handlers get `(payload, retained, token name)`.
+
+        They run on the network thread, so they must not block.
+        """
+        self._handlers = {self.prefix + "command": on_command, self.prefix + "track": on_direction}
         self._on_up = on_up
         self._thread = threading.Thread(target=self._stay_connected, name="mqtt-link", daemon=True)
         self._thread.start()
@@ -85,13 +90,13 @@ class Link:
         versions = [] if self._embedded else [MQTTProtocolVersion.MQTTv5]
         try:
             for version in [*versions, MQTTProtocolVersion.MQTTv311]:
-                session = self._hold(version)
+                session = self._run_session(version)
                 if session.over_quota:
-                    session = self._hold(version)
+                    session = self._run_session(version)
                 if session.subscribed:
                     self._report("the connection was lost")
                     return True
-            hint = "it may want --broker-cert" if self._way_in.tls else "for TLS, use mqtts://"
+            hint = "it may want --broker-cert" if self._connect_to.tls else "for TLS, use mqtts://"
             self._report(session.refusal or f"it did not answer as a broker ({hint})")
         except ssl.SSLCertVerificationError as error:
             cause = error.verify_message.rstrip(".")
@@ -100,32 +105,32 @@ class Link:
             )
         except OSError as error:
             cause = error.strerror or str(error)
-            if self._way_in.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+            if self._connect_to.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
                 cause = f"the TLS handshake failed ({cause}): check that this port is for TLS"
             self._report(cause)
         return False
 
-    def _hold(self, version: MQTTProtocolVersion) -> "_Session":
-        session = _Session()
+    def _run_session(self, version: MQTTProtocolVersion) -> "_ConnectionState":
+        session = _ConnectionState()
         client = self._new_client(version, session)
-        client.connect(self._way_in.host, self._way_in.port, keepalive=_KEEPALIVE_S)
+        client.connect(self._connect_to.host, self._connect_to.port, keepalive=_KEEPALIVE_S)
         client.loop_start()
         self._wait(lambda: session.subscribed or session.ended, _HANDSHAKE_S)
         if session.subscribed:
             self._wait(lambda: session.ended, None)
         self._client = None
         self.online.clear()
-        if session.subscribed and not session.ended and not self._intruding:
+        if session.subscribed and not session.ended and not self._must_leave:
             with suppress(RuntimeError, ValueError):  # The broker may go at the same moment.
-                farewell = client.publish(self.prefix + "online", "false", qos=1, retain=True)
-                farewell.wait_for_publish(timeout=1)
+                offline = client.publish(self.prefix + "online", "false", qos=1, retain=True)
+                offline.wait_for_publish(timeout=1)
         client.disconnect()
         client.loop_stop()
         return session
 
-    def _new_client(self, version: MQTTProtocolVersion, session: "_Session") -> Client:
+    def _new_client(self, version: MQTTProtocolVersion, session: "_ConnectionState") -> Client:
         # The session is clean, so commands sent while the service was away never move anything.
-        # The id is steady, so a dead predecessor's will cannot come after our `online`.
+        # The client id is constant, so a dead predecessor's will cannot come after our `online`.
         client = Client(
             callback_api_version=CallbackAPIVersion.VERSION2,
             client_id=self.prefix.strip("/").replace("/", "-"),
@@ -137,19 +142,24 @@ class Link:
         client.max_queued_messages_set(_MAX_UNSENT)
         client.max_inflight_messages_set(self._in_flight)
         client.will_set(self.prefix + "online", "false", qos=1, retain=True)
-        if self._way_in.user:
-            client.username_pw_set(self._way_in.user, self._way_in.password)
-        if self._way_in.tls:
-            client.tls_set_context(self._way_in.tls)
-        client.on_socket_open = _send_at_once
+        if self._connect_to.user:
+            client.username_pw_set(self._connect_to.user, self._connect_to.password)
+        if self._connect_to.tls:
+            client.tls_set_context(self._connect_to.tls)
+        client.on_socket_open = _disable_nagle
         client.on_connect = self._connected
         client.on_subscribe = self._subscribed
-        client.on_message = self._heard
+        client.on_message = self._received
         client.on_disconnect = self._disconnected
         return client
 
     def _connected(
-        self, client: Client, session: "_Session", flags: Any, reason: ReasonCode, properties: Any
+        self,
+        client: Client,
+        session: "_ConnectionState",
+        flags: Any,
+        reason: ReasonCode,
+        properties: Any,
     ) -> None:
         if reason.is_failure:
             session.refusal = f"it refused the connection ({reason})"
@@ -174,16 +184,21 @@ class Link:
             client.subscribe(topics)
 
     def _subscribed(
-        self, client: Client, session: "_Session", mid: int, reasons: list[ReasonCode], _: Any
+        self,
+        client: Client,
+        session: "_ConnectionState",
+        mid: int,
+        reasons: list[ReasonCode],
+        _: Any,
     ) -> None:
         if reasons[0].is_failure:
             session.refusal = f"it does not let this user subscribe to {self.prefix}command"
             client.disconnect()
             return
-        if self._trouble:
+        if self._problem:
             _log.info("MQTT broker %s is connected", self.address)
-        self._trouble = ""
-        self.publish("instance", self._namesakes.claim(), retain=True)
+        self._problem = ""
+        self.publish("instance", self._name_clash.claim(), retain=True)
         self._on_up()
         self.publish("online", "true", retain=True)
         self.online.set()
@@ -191,30 +206,32 @@ class Link:
             session.subscribed = True
             self._changed.notify_all()
 
-    def _heard(self, client: Client, session: "_Session", message: MQTTMessage) -> None:
+    def _received(self, client: Client, session: "_ConnectionState", message: MQTTMessage) -> None:
         topic, payload, name = message.topic, bytes(message.payload), None
-        if self._embedded and topic not in self._hearers and topic != self.prefix + "instance":
+        if self._embedded and topic not in self._handlers and topic != self.prefix + "instance":
             topic, _, name = topic.rpartition("/")  # It adds the name of the sender's token.
-        if (hearer := self._hearers.get(topic)) and not self._intruding:
-            hearer(payload, message.retain, name)
-        elif topic == self.prefix + "instance" and (news := self._namesakes.judge(payload)):
-            self._meet_namesake(intruding=news == "intruding")
+        if (handler := self._handlers.get(topic)) and not self._must_leave:
+            handler(payload, message.retain, name)
+        elif topic == self.prefix + "instance" and (
+            outcome := self._name_clash.read_claim(payload)
+        ):
+            self._on_name_clash(must_leave=outcome == "must leave")
 
-    def _meet_namesake(self, *, intruding: bool) -> None:
+    def _on_name_clash(self, *, must_leave: bool) -> None:
         _log.error(
             "MQTT broker %s: another service has this bench's name, and uses %s too. %s: "
             "give each bench its own `name`, and start it again",
             *(self.address, self.prefix),
-            "This one leaves the broker, and serves REST alone" if intruding else "It must leave",
+            "This one leaves the broker, and serves REST alone" if must_leave else "It must leave",
         )
-        if not intruding:
-            self.publish("instance", self._namesakes.claim(), retain=True)
+        if not must_leave:
+            self.publish("instance", self._name_clash.claim(), retain=True)
             return
         with self._changed:
-            self._intruding = self._closing = True
+            self._must_leave = self._closing = True
             self._changed.notify_all()
 
-    def _disconnected(self, client: Client, session: "_Session", *details: Any) -> None:
+    def _disconnected(self, client: Client, session: "_ConnectionState", *details: Any) -> None:
         with self._changed:
             session.ended = True
             self._changed.notify_all()
@@ -223,14 +240,14 @@ class Link:
         with self._changed:
             self._changed.wait_for(lambda: self._closing or until(), timeout_s)
 
-    def _report(self, trouble: str) -> None:
-        if trouble != self._trouble and not self._closing:
-            _log.warning("MQTT broker %s: %s; retrying", self.address, trouble)
-        self._trouble = trouble
+    def _report(self, problem: str) -> None:
+        if problem != self._problem and not self._closing:
+            _log.warning("MQTT broker %s: %s; retrying", self.address, problem)
+        self._problem = problem
 
 
 @dataclass
-class _Session:
+class _ConnectionState:
     """How far one connection got."""
 
     subscribed: bool = False
@@ -239,6 +256,6 @@ class _Session:
     refusal: str = ""
 
 
-def _send_at_once(client: Client, session: _Session, connection: Any) -> None:
+def _disable_nagle(client: Client, session: _ConnectionState, connection: Any) -> None:
     # Nagle's algorithm would hold each reply for 40 ms behind the command's acknowledgement.
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

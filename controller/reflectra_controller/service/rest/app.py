@@ -17,13 +17,15 @@ from starlette.types import ASGIApp
 
 from reflectra_controller.bench.bench import Bench
 from reflectra_controller.errors import BenchError
-from reflectra_controller.service.access.openapi import with_access
 from reflectra_controller.service.messages import Failure, failure
 from reflectra_controller.service.rest import pages
+from reflectra_controller.service.rest.command_headers import (
+    CommandHeaders,
+    describe_command_headers,
+)
 from reflectra_controller.service.rest.early_switch import with_early_switch
-from reflectra_controller.service.rest.envelope import Envelope, describe_envelope
 from reflectra_controller.service.rest.intake import Intake
-from reflectra_controller.service.rest.openapi import EXAMPLES, SCHEMAS, failures
+from reflectra_controller.service.rest.openapi import EXAMPLES, SCHEMAS, failures, with_access
 from reflectra_controller.service.rest.routes import (
     beams,
     calibrations,
@@ -78,13 +80,13 @@ def build_app(bench: Bench, broker_is_up: Callable[[], bool], cleanup: ExitStack
     app.include_router(pages.routes())
 
     for kind in (InputError, BenchError, RequestValidationError, HTTPException, Exception):
-        app.add_exception_handler(kind, _answer_failure)
+        app.add_exception_handler(kind, _failure_response)
     app.openapi = _with_request_schemas(app.openapi)  # type: ignore[method-assign]
     switching = with_early_switch(with_access(app), bench, intake)
-    return pages.guarded(Envelope(switching, bench, intake))
+    return pages.with_security_headers(CommandHeaders(switching, bench, intake))
 
 
-async def _answer_failure(request: Request, error: Exception) -> JSONResponse:
+async def _failure_response(request: Request, error: Exception) -> JSONResponse:
     headers = None
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
@@ -115,7 +117,7 @@ def _with_request_schemas(describe: Callable[[], dict[str, Any]]) -> Callable[[]
             models: list[type[BaseModel]] = [*EXAMPLES, Failure]
             _, ours = models_json_schema([(m, "validation") for m in models], ref_template=SCHEMAS)
             schemas.update(ours["$defs"])
-            describe_envelope(document, failures(409)[409])
+            describe_command_headers(document, failures(409)[409])
         return document
 
     return described

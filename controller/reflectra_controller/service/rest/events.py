@@ -1,4 +1,4 @@
-"""The bench's news as server-sent events, at the pace of each client."""
+"""The bench's events as server-sent events, at the rate that each client reads them."""
 
 import asyncio
 import threading
@@ -15,7 +15,7 @@ from reflectra_controller.bench.events import Event
 
 PING_S = 2.0
 MAX_UNSENT = 1000
-_REST_S = 0.04  # between two writes, so that a burst costs one
+_WRITE_INTERVAL_S = 0.04  # between two writes, so that a burst costs one
 
 
 class Mailbox:
@@ -29,16 +29,16 @@ class Mailbox:
         self.ended = False
 
     def put(self, event: Event | None) -> None:
-        """None ends it. So do too many subjects: the client connects again, and starts afresh."""
+        """None ends the stream. So do too many unsent events, and the client then reconnects."""
         with self._lock:
             if self.ended:
                 return
-            asleep = not self._unsent
+            was_empty = not self._unsent
             if event:
                 self._unsent.pop((event.kind, event.subject), None)
                 self._unsent[event.kind, event.subject] = event
             self.ended = event is None or len(self._unsent) >= MAX_UNSENT
-        if asleep:
+        if was_empty:
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(self._filled.set)
 
@@ -57,7 +57,7 @@ class EventStream(StreamingResponse):
 
     def __init__(self, bench: Bench) -> None:
         self._mailbox = Mailbox()
-        state, self._leave = bench.follow(self._mailbox.put)
+        state, self._unsubscribe = bench.follow(self._mailbox.put)
         headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
         super().__init__(self._chunks(state), headers=headers)
 
@@ -65,7 +65,7 @@ class EventStream(StreamingResponse):
         try:
             await super().__call__(scope, receive, send)
         finally:
-            self._leave()
+            self._unsubscribe()
 
     async def _chunks(self, state: Event) -> AsyncIterator[bytes]:
         yield _text(state) + b"retry: 1000\n\n"
@@ -78,7 +78,7 @@ class EventStream(StreamingResponse):
                 events.append(Event("ping", {"time": time.time()}))
             if events:
                 yield b"".join(map(_text, events))
-                await asyncio.sleep(_REST_S)
+                await asyncio.sleep(_WRITE_INTERVAL_S)
 
 
 def _text(event: Event) -> bytes:

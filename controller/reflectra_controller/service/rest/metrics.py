@@ -14,7 +14,7 @@ from reflectra_controller.bench.messages.records import BenchStatus, RunStatus
 from reflectra_controller.bench.metrics import SWITCH_BOUNDS_S
 
 MEDIA_TYPE = "text/plain; version=0.0.4"
-_ENDINGS: tuple[RunStatus, ...] = ("done", "failed", "cancelled", "paused")
+_END_STATUSES: tuple[RunStatus, ...] = ("done", "failed", "cancelled", "paused")
 
 
 class Metrics(Collector):
@@ -32,12 +32,16 @@ class Metrics(Collector):
         counters, gauge, counter = now.counters, GaugeMetricFamily, CounterMetricFamily
 
         statuses = [(status, status == now.status) for status in get_args(BenchStatus)]
-        yield _by("status", statuses, gauge, "status", "1 for the bench's status.")
-        yield _by("part", self._health().items(), gauge, "healthy", "1 for a part that is fit.")
+        yield _labelled("status", statuses, gauge, "status", "1 for the bench's status.")
+        yield _labelled(
+            "part", self._health().items(), gauge, "healthy", "1 for a part that is fit."
+        )
         connected = [(name, up) for name, up, _ in now.boards]
-        yield _by("board", connected, gauge, "board_connected", "1 for a board that answers.")
+        yield _labelled("board", connected, gauge, "board_connected", "1 for a board that answers.")
         retries = [(name, count) for name, _, count in now.boards]
-        yield _by("board", retries, counter, "board_retries", "Requests that were sent again.")
+        yield _labelled(
+            "board", retries, counter, "board_retries", "Requests that were sent again."
+        )
         yield counter("reflectra_faults", "Faults of the boards.", counters.faults)
 
         bounds = [*map(str, SWITCH_BOUNDS_S), "+Inf"]
@@ -48,15 +52,15 @@ class Metrics(Collector):
             sum_value=counters.switching_s,
         )
         yield counter("reflectra_readings", "Readings taken, in runs or singly.", now.readings)
-        endings = [(status, counters.endings.get(status, 0)) for status in _ENDINGS]
-        yield _by("status", endings, counter, "runs_ended", "Runs, by how they ended.")
+        endings = [(status, counters.endings.get(status, 0)) for status in _END_STATUSES]
+        yield _labelled("status", endings, counter, "runs_ended", "Runs, by how they ended.")
         yield gauge("reflectra_commands_waiting", "Commands queued for the hardware.", now.waiting)
         jobs = zip(("waiting", "running"), now.synthesis, strict=True)
-        yield _by("state", jobs, gauge, "synthesis_jobs", "Beams to synthesise, and fits.")
+        yield _labelled("state", jobs, gauge, "synthesis_jobs", "Beams to synthesise, and fits.")
         yield gauge("reflectra_threads", "The service's Python threads.", threading.active_count())
 
 
-def _by(
+def _labelled(
     label: str,
     values: Iterable[tuple[str, float]],
     kind: type[GaugeMetricFamily | CounterMetricFamily],

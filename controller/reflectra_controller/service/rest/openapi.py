@@ -1,8 +1,9 @@
-"""The OpenAPI descriptions of request bodies and errors, which FastAPI cannot infer."""
+"""The parts of the OpenAPI document that FastAPI cannot infer: bodies, errors and tokens."""
 
 from typing import Any
 
-from pydantic import BaseModel
+from fastapi import FastAPI, Request
+from pydantic import BaseModel, Field
 
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.requests import (
@@ -13,6 +14,8 @@ from reflectra_controller.bench.messages.requests import (
 from reflectra_controller.bench.messages.views import PreviewRequest
 from reflectra_controller.bench.playback.sequences import SequenceRequest
 from reflectra_controller.bench.runs.kinds import RunRequest
+from reflectra_controller.service.access.gate import CALLER, needed_role
+from reflectra_controller.service.access.token_file import Role
 from reflectra_controller.service.messages import Confirmation
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
@@ -28,6 +31,22 @@ EXAMPLES: dict[type[BaseModel], dict[str, Any]] = {
     RunRequest: {"kind": "scan", "phi_deg": 0, "theta_deg": {"start": -45, "stop": 45, "step": 3}},
 }
 SCHEMAS = "#/components/schemas/{model}"
+_SCHEME = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "From `reflectra token add`. A service with no tokens needs none.",
+}
+_REFUSALS = {
+    "401": "No token, or an unknown one",
+    "403": "A read-only token, an unknown host name, or another site's page",
+    "429": "Too many requests",
+}
+_FAILURE = {"application/json": {"schema": {"$ref": SCHEMAS.format(model="Failure")}}}
+
+
+class CallerRecord(BaseModel):
+    name: str | None = Field(description="The token's name, or null if the service has no tokens.")
+    role: Role
 
 
 def failures(*codes: int) -> dict[int | str, dict[str, Any]]:
@@ -38,8 +57,7 @@ def failures(*codes: int) -> dict[int | str, dict[str, Any]]:
         422: "Bad input",
         503: "A board, an instrument or the store failed",
     }
-    content = {"application/json": {"schema": {"$ref": SCHEMAS.format(model="Failure")}}}
-    return {code: {"description": meanings[code], "content": content} for code in codes}
+    return {code: {"description": meanings[code], "content": _FAILURE} for code in codes}
 
 
 def request_body(model: type[BaseModel], *, required: bool = True) -> dict[str, Any]:
@@ -49,3 +67,31 @@ def request_body(model: type[BaseModel], *, required: bool = True) -> dict[str, 
 
 def text_response(media_type: str) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+
+
+def with_access(app: FastAPI) -> FastAPI:
+    """Add the route `/whoami`, and describe which routes need a token."""
+
+    @app.get("/api/v1/whoami", tags=["access"])
+    async def whoami(request: Request) -> CallerRecord:
+        """The name and the role of your token."""
+        caller = request.scope[CALLER]
+        return CallerRecord(name=caller.name, role=caller.role)
+
+    describe = app.openapi
+
+    def described() -> dict[str, Any]:
+        document = describe()
+        document["components"]["securitySchemes"] = {"token": _SCHEME}
+        for path, operations in document["paths"].items():
+            for method, operation in operations.items():
+                guarded = needed_role(method.upper(), path) is not None
+                operation["security"] = [{"token": []}] if guarded else []
+                for code, meaning in _REFUSALS.items():
+                    if guarded or code != "401":
+                        refusal = {"description": meaning, "content": _FAILURE}
+                        operation["responses"].setdefault(code, refusal)
+        return document
+
+    app.openapi = described  # type: ignore[method-assign]
+    return app

@@ -27,7 +27,7 @@ _POLICY = (
     "img-src 'self' data: blob:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
     "frame-ancestors 'none'"
 )
-_GUARDS = [
+_SECURITY_HEADERS = [
     (b"content-security-policy", _POLICY.encode()),
     (b"x-content-type-options", b"nosniff"),
     (b"cross-origin-resource-policy", b"same-origin"),
@@ -35,7 +35,7 @@ _GUARDS = [
 ]
 _HERE = Path(__file__).parents[1]
 _PLAIN_PATH = re.compile(r"([\w-]{1,64}/){0,4}[\w-][\w.-]{0,63}", re.ASCII)
-_LIBRARY_KEPT_S = 3600
+_LIBRARY_MAX_AGE_S = 3600
 _PIECE_BYTES = 2**16
 _LIBRARIES = {
     "console/plotly.min.js": ("plotly", "package_data/plotly.min.js"),
@@ -60,18 +60,18 @@ def routes() -> APIRouter:
     return router
 
 
-def guarded(app: ASGIApp) -> ASGIApp:
+def with_security_headers(app: ASGIApp) -> ASGIApp:
     """Tell browsers to run only our own scripts, to trust our types, and to refuse frames."""
 
-    async def guard(scope: Scope, receive: Receive, send: Send) -> None:
-        async def marked(message: Message) -> None:
+    async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message = {**message, "headers": [*message.get("headers", ()), *_GUARDS]}
+                message = {**message, "headers": [*message.get("headers", ()), *_SECURITY_HEADERS]}
             await send(message)
 
-        await app(scope, receive, marked)
+        await app(scope, receive, send_with_headers)
 
-    return guard
+    return serve
 
 
 def _file(name: str, request: Request) -> Response:
@@ -83,7 +83,7 @@ def _file(name: str, request: Request) -> Response:
     tag = f'W/"{facts.st_mtime_ns:x}-{facts.st_size:x}"'
     headers = {
         "ETag": tag,
-        "Cache-Control": f"max-age={_LIBRARY_KEPT_S}" if library else "no-cache",
+        "Cache-Control": f"max-age={_LIBRARY_MAX_AGE_S}" if library else "no-cache",
         "Vary": "Accept-Encoding",
     }
     if tag in request.headers.get("if-none-match", ""):
@@ -91,9 +91,9 @@ def _file(name: str, request: Request) -> Response:
     headers["Content-Type"] = _TYPES[path.suffix]
     if not library:
         return Response(path.read_bytes(), headers=headers)
-    if packed := "gzip" in request.headers.get("accept-encoding", ""):
+    if gzipped := "gzip" in request.headers.get("accept-encoding", ""):
         headers["Content-Encoding"] = "gzip"
-    content = _content(path, tag, packed)
+    content = _content(path, tag, gzipped)
     headers["Content-Length"] = str(len(content))
     return StreamingResponse(_pieces(content), headers=headers)
 
@@ -113,5 +113,5 @@ def _installed(package: str, name: str) -> Path:
 
 
 @lru_cache(2 * len(_LIBRARIES))
-def _content(path: Path, tag: str, packed: bool) -> bytes:
-    return gzip.compress(path.read_bytes(), compresslevel=4) if packed else path.read_bytes()
+def _content(path: Path, tag: str, gzipped: bool) -> bytes:
+    return gzip.compress(path.read_bytes(), compresslevel=4) if gzipped else path.read_bytes()

@@ -1,4 +1,4 @@
-"""uvicorn behind a doorway, with an end to connections that dawdle or whose token is gone."""
+"""uvicorn with a limit on connections. It closes those that stall or whose token is revoked."""
 
 import asyncio
 import math
@@ -23,15 +23,15 @@ HEADERS_S = 10.0
 STALL_S = 60.0  # for each piece of a body to come, or for any of an answer to be taken
 _PIECE_BYTES = 2**20
 _GRACE_S = 5
-_LOOK_S = 0.02
+_POLL_S = 0.02
 
 
-class _Connection(H11Protocol):
-    """It is looked over from time to time, so a request pays for no timer."""
+class _HttpConnection(H11Protocol):
+    """The server checks it periodically, so that a request needs no timer of its own."""
 
-    def __init__(self, visit: OpenConnection, **settings: Any) -> None:
+    def __init__(self, accepted: OpenConnection, **settings: Any) -> None:
         super().__init__(**settings)
-        visit.kept = lambda: self.caller() is not None
+        accepted.protected = lambda: self.caller() is not None
         self._phase: object = None
         self._since_s = 0.0
         self._received = 0
@@ -41,7 +41,7 @@ class _Connection(H11Protocol):
         super().data_received(data)
 
     def caller(self) -> Caller | None:
-        """Who was let in, while the answer is under way."""
+        """The admitted caller, until the response is complete."""
         scope: Any = self.scope
         return scope.get(CALLER) if self.busy() else None
 
@@ -78,7 +78,7 @@ class WebServer(uvicorn.Server):
             timeout_graceful_shutdown=_GRACE_S,
         )
         super().__init__(config)
-        self._doorway = ConnectionLimiter(listener, access.tls, MAX_CONNECTIONS)
+        self._limiter = ConnectionLimiter(listener, access.tls, MAX_CONNECTIONS)
         self._tokens = access.tokens
         self._close_bench = close_bench
 
@@ -90,7 +90,7 @@ class WebServer(uvicorn.Server):
         await super().startup([])
         settings = {"config": self.config, "server_state": self.server_state, "app_state": {}}
         self._accepting = asyncio.create_task(
-            self._doorway.serve(lambda visit: _Connection(visit, **settings))
+            self._limiter.serve(lambda accepted: _HttpConnection(accepted, **settings))
         )
 
     async def on_tick(self, counter: int) -> bool:
@@ -109,18 +109,18 @@ class WebServer(uvicorn.Server):
 
     async def _end_requests(self) -> None:
         await asyncio.to_thread(self._close_bench)
-        for _ in range(round(_GRACE_S / _LOOK_S)):
+        for _ in range(round(_GRACE_S / _POLL_S)):
             for connection in self._connections():
                 unsent = connection.transport.get_write_buffer_size()
                 path = connection.scope and connection.scope["path"]
                 streaming = path == "/api/v1/events"
                 copying = path == "/api/v1/backup" or connection.conn.their_state is h11.SEND_BODY
-                # A client may have stopped reading, and an idle one need not answer TLS's farewell.
+                # A client may have stopped reading, and an idle one may ignore TLS's close_notify.
                 if copying or (streaming if unsent else not connection.busy()):
                     connection.transport.abort()
             if not self._connections():
                 return
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_POLL_S)
 
-    def _connections(self) -> list[_Connection]:
-        return [each for each in self.server_state.connections if isinstance(each, _Connection)]
+    def _connections(self) -> list[_HttpConnection]:
+        return [each for each in self.server_state.connections if isinstance(each, _HttpConnection)]

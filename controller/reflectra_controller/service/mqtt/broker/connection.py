@@ -19,7 +19,7 @@ CONNECT_S = 5.0
 MAX_UNSENT_BYTES = 4 * 2**20
 
 
-class Violation(Exception):
+class ProtocolViolation(Exception):
     """The client broke the protocol or a limit, which ends its connection."""
 
 
@@ -28,14 +28,14 @@ class ClientConnection:
 
     def __init__(
         self,
-        visit: OpenConnection,
+        accepted: OpenConnection,
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         *,
-        own: bool,
+        is_service: bool,
     ) -> None:
-        self.address = visit.address
-        self.own = own  # the service's connection
+        self.address = accepted.address
+        self.is_service = is_service
         self.caller: Caller | None = None
         self.client_id = ""
         self.will: Message | None = None
@@ -46,10 +46,10 @@ class ClientConnection:
         self._headers = StreamReaderAdapter(reader)
         self._ids = itertools.count()
         self._largest = 0  # of the packets in the present backlog
-        visit.kept = lambda: self.caller is not None
+        accepted.protected = lambda: self.caller is not None
 
-    def allow(self, silence_s: float) -> None:
-        """0 is for ever."""
+    def set_timeout(self, silence_s: float) -> None:
+        """Close the connection after this many seconds from now. 0 means no limit."""
         self.deadline_s = time.monotonic() + (silence_s or math.inf)
 
     async def header(self) -> Any:
@@ -59,7 +59,7 @@ class ClientConnection:
 
     async def body(self, header: Any, most_bytes: int) -> bytes:
         if header.remaining_length > most_bytes:
-            raise Violation(f"a packet is over the limit of {most_bytes:,} bytes")
+            raise ProtocolViolation(f"a packet is over the limit of {most_bytes:,} bytes")
         return await self._reader.readexactly(header.remaining_length)
 
     def qos_for(self, levels: list[str]) -> int:
@@ -75,19 +75,19 @@ class ClientConnection:
         )
 
     def send(self, packet: Any) -> None:
-        """Never waits. A client that has fallen too far behind is let go."""
+        """Never waits. A client that has fallen too far behind is disconnected."""
         if self.writer.is_closing():
             return
         data, unsent = packet.to_bytes(), self.writer.transport.get_write_buffer_size()
         self._largest = max(len(data), self._largest if unsent else 0)
-        if unsent + len(data) > MAX_UNSENT_BYTES + self._largest and not self.own:
+        if unsent + len(data) > MAX_UNSENT_BYTES + self._largest and not self.is_service:
             self.writer.transport.abort()
         else:
             self.writer.write(data)
 
 
-async def parsed(header: Any, body: bytes) -> Any:
+async def parse_packet(header: Any, body: bytes) -> Any:
     try:
         return await packet_class(header).from_stream(BufferReader(body), fixed_header=header)
     except Exception:  # amqtt raises many kinds, and may quote a password.
-        raise Violation("a packet is malformed") from None
+        raise ProtocolViolation("a packet is malformed") from None

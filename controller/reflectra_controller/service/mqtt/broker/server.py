@@ -1,4 +1,4 @@
-"""The embedded broker's thread, its two listeners, and its watch over the connections."""
+"""The embedded broker's thread, its two listeners, and its timeouts."""
 
 import asyncio
 import logging
@@ -13,17 +13,17 @@ from amqtt.errors import MQTTError
 
 from reflectra_controller.service.access.connections import ConnectionLimiter, OpenConnection
 from reflectra_controller.service.access.policy import Access
-from reflectra_controller.service.access.rates import Rate
-from reflectra_controller.service.mqtt.broker.connection import ClientConnection, Violation
+from reflectra_controller.service.access.rates import RateLimiter
+from reflectra_controller.service.mqtt.broker.connection import ClientConnection, ProtocolViolation
 from reflectra_controller.service.mqtt.broker.router import Router
 from reflectra_controller.service.mqtt.broker.session import Sessions
 from reflectra_controller.service.mqtt.broker_address import BrokerAddress
 from reflectra_controller.service.ports import LOOPBACK, listen, port_of
 
 MAX_CONNECTIONS = 256
-_OWN_CONNECTIONS = 8
-_LOOK_S = 0.25
-_FAREWELL_S = 0.5
+_SERVICE_CONNECTIONS = 8
+_POLL_S = 0.25
+_CLOSE_S = 0.5
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class EmbeddedBroker:
     """Serves on a listening socket, from `start` until `close`.
 
     The service whose topics are under `prefix` connects to `inner`, a loopback port of its own.
-    So it needs no token and no trust in the certificate, and no crowd can keep it out.
+    So it needs no token and no trust in the certificate, and other clients cannot lock it out.
     """
 
     def __init__(
@@ -42,13 +42,13 @@ class EmbeddedBroker:
         self.port = port_of(listener)
         inner, secret = listen(0), secrets.token_urlsafe(32)
         self.inner = BrokerAddress(LOOPBACK, port_of(inner), "service", secret)
-        self._doorways = {
+        self._limiters = {
             False: ConnectionLimiter(listener, access.tls, MAX_CONNECTIONS),
-            True: ConnectionLimiter(inner, None, _OWN_CONNECTIONS),
+            True: ConnectionLimiter(inner, None, _SERVICE_CONNECTIONS),
         }
         self._sessions = Sessions(Router(access, prefix), access, secret)
-        self._lines: set[ClientConnection] = set()
-        self._told = Rate(1 / 60, 10)  # lines in the log
+        self._connections: set[ClientConnection] = set()
+        self._log_rate = RateLimiter(1 / 60, 10)
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt-broker", daemon=True)
 
@@ -66,56 +66,62 @@ class EmbeddedBroker:
 
     async def _serve(self) -> None:
         tasks = [
-            asyncio.create_task(doorway.serve(partial(self._protocol, own)))
-            for own, doorway in self._doorways.items()
+            asyncio.create_task(limiter.serve(partial(self._protocol, is_service)))
+            for is_service, limiter in self._limiters.items()
         ]
         tasks.append(asyncio.create_task(self._watch()))
         await self._closing.wait()
         for task in tasks:
             task.cancel()
-        for line in self._lines:
-            line.writer.close()
-        deadline_s = time.monotonic() + _FAREWELL_S
-        while self._lines and time.monotonic() < deadline_s:
+        for connection in self._connections:
+            connection.writer.close()
+        deadline_s = time.monotonic() + _CLOSE_S
+        while self._connections and time.monotonic() < deadline_s:
             await asyncio.sleep(0.005)
-        for line in self._lines:
-            line.writer.transport.abort()
+        for connection in self._connections:
+            connection.writer.transport.abort()
         await asyncio.sleep(0.005)
 
-    def _protocol(self, own: bool, visit: OpenConnection) -> asyncio.Protocol:
+    def _protocol(self, is_service: bool, accepted: OpenConnection) -> asyncio.Protocol:
         return asyncio.StreamReaderProtocol(
-            asyncio.StreamReader(), partial(self._attend, own, visit)
+            asyncio.StreamReader(), partial(self._serve_connection, is_service, accepted)
         )
 
-    async def _attend(
+    async def _serve_connection(
         self,
-        own: bool,
-        visit: OpenConnection,
+        is_service: bool,
+        accepted: OpenConnection,
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
     ) -> None:
         # Whatever a client sends, or however it leaves, only its own connection ends.
-        self._lines.add(line := ClientConnection(visit, reader, writer, own=own))
+        self._connections.add(
+            connection := ClientConnection(accepted, reader, writer, is_service=is_service)
+        )
         with suppress(asyncio.CancelledError):
             try:
-                await self._sessions.attend(line)
+                await self._sessions.serve(connection)
             except (EOFError, OSError, MQTTError):
                 pass
-            except Violation as cause:
-                if not self._told.wait_s(None):
-                    _log.warning("MQTT from %s: dropped, because %s", line.address, cause)
+            except ProtocolViolation as cause:
+                if not self._log_rate.wait_s(None):
+                    _log.warning("MQTT from %s: dropped, because %s", connection.address, cause)
             finally:
                 writer.close()
-                line.allow(_FAREWELL_S)
+                connection.set_timeout(_CLOSE_S)
                 with suppress(OSError):
                     await writer.wait_closed()
-                self._lines.discard(line)
+                self._connections.discard(connection)
 
     async def _watch(self) -> None:
         while True:
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_POLL_S)
             now_s = time.monotonic()
-            for line in self._lines:
-                gone = line.caller and not line.own and not self._access.tokens.admits(line.caller)
-                if gone or now_s > line.deadline_s:
-                    line.writer.transport.abort()
+            for connection in self._connections:
+                revoked = (
+                    connection.caller
+                    and not connection.is_service
+                    and not self._access.tokens.admits(connection.caller)
+                )
+                if revoked or now_s > connection.deadline_s:
+                    connection.writer.transport.abort()

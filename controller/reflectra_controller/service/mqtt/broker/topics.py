@@ -1,8 +1,8 @@
-"""Who may publish on a topic, and who may hear it."""
+"""MQTT topics and filters: which are valid, which match, and which carry commands or status."""
 
 from typing import NamedTuple
 
-_ORDERS = ("command", "track")
+_COMMAND_TOPICS = ("command", "track")
 
 
 class Message(NamedTuple):
@@ -12,14 +12,14 @@ class Message(NamedTuple):
     retain: bool = False
 
 
-def is_order(topic: str) -> bool:
+def is_command(topic: str) -> bool:
     """Whether it tells a bench what to do."""
     levels = topic.split("/")
-    return len(levels) == 3 and levels[0] == "reflectra" and levels[2] in _ORDERS
+    return len(levels) == 3 and levels[0] == "reflectra" and levels[2] in _COMMAND_TOPICS
 
 
-def is_news(topic: str, prefix: str) -> bool:
-    """What a read-only token hears. Commands and replies would tell it a lease's token."""
+def is_status(topic: str, prefix: str) -> bool:
+    """What a read-only token may receive. Commands and replies would reveal a lease's token."""
     return topic in (f"{prefix}state", f"{prefix}online") or topic.startswith(f"{prefix}runs/")
 
 

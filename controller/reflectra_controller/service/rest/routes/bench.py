@@ -54,7 +54,7 @@ def routes(bench: Bench, intake: Intake) -> APIRouter:
 
     @router.post("/stop", responses=failures(409, 503))
     async def stop(who: Who, lease: Lease) -> StateRecord:
-        """Jump the queue: end the run and all motion. 503 names whatever did not confirm."""
+        """Cancel the runs and tell the hardware to stop. 503 names whatever did not confirm."""
         return await asyncio.wrap_future(bench.stop(who, lease))
 
     @router.post(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
-from fastapi import Path as InPath
+from fastapi import Path as PathParameter
 from fastapi.responses import StreamingResponse
 
 from reflectra_controller.bench.bench import Bench
@@ -16,8 +16,8 @@ from reflectra_controller.service.rest.routes.responses import Download, attachm
 from reflectra_synthesis.exports.c_header import identifier
 from reflectra_synthesis.exports.kinds import DATA, MEDIA, SETTINGS
 
-Data = Annotated[str, InPath(json_schema_extra={"enum": list(DATA)})]
-Settings = Annotated[str, InPath(json_schema_extra={"enum": list(SETTINGS)})]
+Data = Annotated[str, PathParameter(json_schema_extra={"enum": list(DATA)})]
+Settings = Annotated[str, PathParameter(json_schema_extra={"enum": list(SETTINGS)})]
 
 
 def routes(bench: Bench, thread: Executor) -> APIRouter:

@@ -24,7 +24,7 @@ def routes(bench: Bench, intake: Intake) -> APIRouter:
 
     @router.post("/renew")
     def renew_lease(lease: Lease) -> LeaseGrant:
-        """Start the lease's duration afresh."""
+        """Start the lease's duration again."""
         return bench.renew_lease(lease)
 
     @router.delete("", status_code=204)

@@ -6,7 +6,7 @@ from fastapi import Depends, Header, Query, Request
 from starlette.types import Scope
 
 from reflectra_controller.service.access.gate import CALLER
-from reflectra_controller.service.access.tokens import ANYONE, signed
+from reflectra_controller.service.access.tokens import ANYONE, log_name
 
 MAX_LISTED = 100_000
 
@@ -18,8 +18,8 @@ Limit = Annotated[
 
 def sender(scope: Scope) -> str:
     """Who sent the request, as the bench's log records it."""
-    way = f"rest {client[0]}" if (client := scope.get("client")) else "rest"
-    return signed(scope.get(CALLER, ANYONE).name, way)
+    channel = f"rest {client[0]}" if (client := scope.get("client")) else "rest"
+    return log_name(scope.get(CALLER, ANYONE).name, channel)
 
 
 async def _who(request: Request) -> str:

@@ -30,7 +30,7 @@ def routes(bench: Bench, intake: Intake) -> APIRouter:
 
     @router.delete("/sequence", responses=failures(404, 409))
     async def cancel_sequence(who: Who) -> SequenceRecord:
-        """End it once the switch in hand is complete."""
+        """End it once the current switch is complete."""
         return await intake.command(bench.cancel_sequence, who)
 
     @router.put("/track", responses=failures(409, 413), openapi_extra=request_body(TrackRequest))

@@ -63,7 +63,7 @@ def routes(bench: Bench, intake: Intake) -> APIRouter:
     @router.get("/{id}/points", response_model=PointsRecord)
     def get_point_columns(
         id: int,
-        after: Annotated[int, Query(ge=0, description="How many rows to pass over.")] = 0,
+        after: Annotated[int, Query(ge=0, description="How many rows to skip.")] = 0,
         limit: Annotated[int, Query(ge=1, le=MAX_ROWS)] = 20_000,
     ) -> Response:
         """A stretch of the points so far, with a row for each point and frequency."""

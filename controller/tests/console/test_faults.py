@@ -7,7 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from controller.tests.boards.rig import Rig
-from controller.tests.console.seeing import SquareArray, beam, readout
+from controller.tests.console.page_content import SquareArray, beam, readout
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp; %{x}"
 SMALL = """

@@ -27,19 +27,19 @@ _STOP = "/api/v1/stop"
 _BAD_INPUT = (413, 422)
 _KEPT_ANSWERS = 1000  # in memory: of stops, and those that the store could not take
 _CLOCK = "A Unix time in seconds on the service's clock, which `Reflectra-Time` gives. "
-_DESCRIBED = {
+_DESCRIPTIONS = {
     ID: ({"type": "string", "maxLength": MAX_ID}, "A repeat gets the first answer, and no more."),
     DEADLINE: ({"type": "number"}, f"{_CLOCK}After it, the command is refused."),
     SENT: ({"type": "number"}, f"{_CLOCK}If a stop has come since, the command is refused."),
 }
 
-Answer = dict[str, Any]  # `status`, and the JSON text of the `body`
+StoredResponse = dict[str, Any]  # `status`, and the JSON text of the `body`
 
 logger = logging.getLogger(__name__)
 
 
-class Envelope:
-    """Gives each request its turn, heeds a command's headers, and dates each answer.
+class CommandHeaders:
+    """Numbers requests as they arrive, obeys a command's headers, and adds `Reflectra-Time`.
 
     Args:
         app: What carries the commands out.
@@ -49,10 +49,10 @@ class Envelope:
 
     def __init__(self, app: ASGIApp, bench: Bench, intake: Intake) -> None:
         self._app, self._bench, self._intake = app, bench, intake
-        self._answers: dict[str, asyncio.Future[Answer]] = {}  # those that the store lacks
+        self._answers: dict[str, asyncio.Future[StoredResponse]] = {}  # those that the store lacks
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def dated(message: Message) -> None:
+        async def send_with_time(message: Message) -> None:
             if message["type"] == "http.response.start":
                 now = (b"reflectra-time", b"%.6f" % time.time())
                 message = {**message, "headers": [*message.get("headers", ()), now]}
@@ -60,21 +60,21 @@ class Envelope:
 
         with arrived(next_turn()):
             if scope["method"] in ("GET", "HEAD"):
-                await self._app(scope, receive, dated)
+                await self._app(scope, receive, send_with_time)
                 return
             headers, key = dict(scope["headers"]), None
             try:
                 key = _key(scope, headers)
             except InputError as error:
                 if scope["path"] != _STOP:  # A stray header must not keep the bench moving.
-                    await _send(_refusal(error), dated)
+                    await _send(_refusal(error), send_with_time)
                     return
             if key is None:
-                await self._in_time(scope, headers, receive, dated)
+                await self._call_if_in_time(scope, headers, receive, send_with_time)
             else:
-                await self._once(key, scope, headers, receive, dated)
+                await self._call_once(key, scope, headers, receive, send_with_time)
 
-    async def _in_time(
+    async def _call_if_in_time(
         self, scope: Scope, headers: dict[bytes, bytes], receive: Receive, send: Send
     ) -> None:
         with ExitStack() as stack:
@@ -89,7 +89,7 @@ class Envelope:
                 return
             await self._app(scope, receive, send)
 
-    async def _once(
+    async def _call_once(
         self, key: str, scope: Scope, headers: dict[bytes, bytes], receive: Receive, send: Send
     ) -> None:
         """A stop never waits for the disk, so its id stays in memory."""
@@ -100,13 +100,13 @@ class Envelope:
         commands, stored = self._bench.commands, scope["path"] != _STOP
         status, pieces = 0, []
 
-        async def noting(message: Message) -> None:
+        async def send_and_record(message: Message) -> None:
             nonlocal status
             status = message.get("status", status)
             pieces.append(message.get("body", b""))
             if message["type"] == "http.response.body" and not message.get("more_body"):
                 first.set_result({"status": status, "body": b"".join(pieces).decode()})
-                if status in _BAD_INPUT:  # before the sender can put it right and try again
+                if status in _BAD_INPUT:  # before the sender can correct it and retry
                     await self._store(key, commands.release)
             await send(message)
 
@@ -116,7 +116,7 @@ class Envelope:
                 del self._answers[key]
                 await _send(first.result(), send)
                 return
-            await self._in_time(scope, headers, receive, noting)
+            await self._call_if_in_time(scope, headers, receive, send_and_record)
         finally:
             if not first.done():
                 first.set_result(_refusal(Halted(CUT_OFF)))
@@ -128,11 +128,11 @@ class Envelope:
                     del self._answers[old]
 
     def _claim(self, key: str) -> bool:
-        """A store that is busy or full holds no command up: the id then waits in memory."""
+        """A store that is busy or full delays no command: the id then waits in memory."""
         claimed = self._bench.commands.claim_at_once(key)
         return not self._bench.commands.knows(key) if claimed is None else claimed
 
-    def _recall(self, key: str) -> Answer:
+    def _recall(self, key: str) -> StoredResponse:
         try:
             return self._bench.commands.reply(key) or _refusal(Halted(CUT_OFF))
         except StoreError as error:
@@ -147,7 +147,7 @@ class Envelope:
             self._answers.pop(key, None)
 
 
-def describe_envelope(document: dict[str, Any], refusal: dict[str, Any]) -> None:
+def describe_command_headers(document: dict[str, Any], refusal: dict[str, Any]) -> None:
     """Add the headers to every command of an OpenAPI document.
 
     Args:
@@ -160,8 +160,8 @@ def describe_envelope(document: dict[str, Any], refusal: dict[str, Any]) -> None
                 continue
             operation["responses"].setdefault("409", refusal)
             operation.setdefault("parameters", []).extend(
-                {"name": name, "in": "header", "schema": schema, "description": words}
-                for name, (schema, words) in _DESCRIBED.items()
+                {"name": name, "in": "header", "schema": schema, "description": description}
+                for name, (schema, description) in _DESCRIPTIONS.items()
                 if path != _STOP or name == ID
             )
 
@@ -184,12 +184,12 @@ def _time_s(headers: dict[bytes, bytes], name: str) -> float | None:
     raise InputError(f"{name}: give a Unix time in seconds, as in the header Reflectra-Time")
 
 
-def _refusal(error: Exception) -> Answer:
+def _refusal(error: Exception) -> StoredResponse:
     described = failure(error)
     return {"status": described.code, "body": described.model_dump_json()}
 
 
-async def _send(answer: Answer, send: Send) -> None:
+async def _send(answer: StoredResponse, send: Send) -> None:
     body = answer["body"].encode()
     headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
     start = {"status": answer["status"], "headers": headers if body else []}
