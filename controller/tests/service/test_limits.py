@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.tests.service.peers import ELEMENTS
-from reflectra_controller.bench.beams import version as beam_version
+from reflectra_controller.bench.beams import versions as beam_version
 from reflectra_controller.bench.compute import routing
 from reflectra_controller.bench.messages import json_text
 from reflectra_controller.bench.runs.kinds import calibration, refine
@@ -42,7 +42,9 @@ STATED = {
     ],
     "Population × variables": [f"{D}.solvers.population:MAX_POPULATION_VALUES"],
     "Zernike order": [f"{D}.solvers.zernike:MAX_ORDER"],
-    "Beams defined over the network": [f"{B}.beams.version:MAX_DEFINED{k}" for k in ("", "_BYTES")],
+    "Beams defined over the network": [
+        f"{B}.beams.versions:MAX_DEFINED{k}" for k in ("", "_BYTES")
+    ],
     "A codebook": [f"{B}.offline.codebook_beams:MAX_BEAMS"],
     "A run": [f"{B}.messages.requests:MAX_POINTS", f"{B}.runs.estimate:MAX_SAMPLES"],
     "`phi_deg` of a reading or a track": [f"{B}.messages.requests:MAX_PHI_DEG"],
