@@ -1,4 +1,4 @@
-"""The kept stores and their bench, which tests open in place of measuring anew."""
+"""The kept stores and their bench, which tests open in place of measuring again."""
 
 import re
 import sqlite3

@@ -51,7 +51,8 @@ import sys, time
 sys.stdin.readline()
 for line in sys.stdin:
     time.sleep(0.3)
-    print('{"failed": "no"}' if "fail" in line else '{"solution": {}}', flush=True)
+    failure = '{"error": "ValueError", "message": "no"}'
+    print(failure if "fail" in line else '{"result": {}}', flush=True)
 """
 glibc = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc")
 
@@ -78,25 +79,25 @@ def test_a_solver_takes_its_pages_from_the_system_once():
 
 
 @pytest.fixture
-def synthesizer():
+def job_queue():
     gc.disable()
-    with closing(JobQueue({}, [sys.executable, "-c", ANSWERING])) as synthesizer:
-        synthesizer.start()
-        yield synthesizer
+    with closing(JobQueue({}, [sys.executable, "-c", ANSWERING])) as job_queue:
+        job_queue.start()
+        yield job_queue
     gc.enable()
 
 
-def test_an_idle_synthesizer_keeps_no_answer(synthesizer):
-    task = synthesizer.submit({}, awaited=True)
+def test_an_idle_job_queue_keeps_no_answer(job_queue):
+    task = job_queue.submit({}, awaited=True)
     assert outcome(task.solution) == {}
     task = weakref.ref(task)
     until(lambda: task() is None)
 
 
-def test_a_failed_job_keeps_no_request(synthesizer):
+def test_a_failed_job_keeps_no_request(job_queue):
     job = {"fail": Large()}
-    request, task = weakref.ref(job["fail"]), synthesizer.submit(job, awaited=True)
+    request, task = weakref.ref(job["fail"]), job_queue.submit(job, awaited=True)
     del job
-    with pytest.raises(BenchError, match="failed: no"):
+    with pytest.raises(BenchError, match=r"failed: .*no$"):
         outcome(task.solution)
     until(lambda: request() is None)

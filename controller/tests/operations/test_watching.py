@@ -108,10 +108,10 @@ def test_each_failing_part_is_named_and_logged_once(served, caplog, monkeypatch)
 def test_a_store_that_was_replaced_under_the_service_is_failing(served):
     fails(served)
     store = served.data / "reflectra.sqlite"
-    store.rename(served.data / "aside")
+    store.rename(served.data / "moved")
     store.touch()
     fails(served, "store")
-    (served.data / "aside").replace(store)
+    (served.data / "moved").replace(store)
     fails(served)
 
 

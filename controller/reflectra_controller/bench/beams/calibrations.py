@@ -88,7 +88,7 @@ class Calibrations:
         if row["antenna"] != self.store.antenna:
             raise Refused(
                 f"calibration {number} was fitted for another antenna or cell: "
-                "fit its readings again, or calibrate anew"
+                "fit its readings again, or calibrate again"
             )
 
     def check_same_emulation(self, subject: str, *, emulated: bool) -> None:
@@ -96,7 +96,7 @@ class Calibrations:
         if emulated != self.store.emulated:
             then, now = ("emulated", "real") if emulated else ("real", "emulated")
             raise Refused(
-                f"{subject} is of the {then} bench, and this one is {now}: calibrate anew"
+                f"{subject} is of the {then} bench, and this one is {now}: calibrate again"
             )
 
     def activate(self, number: int | None) -> None:
@@ -106,7 +106,7 @@ class Calibrations:
             if not self.store.suits_wiring(number):
                 raise Refused(
                     f"calibration {number} was measured with other wiring or trims: calibrate "
-                    "anew, or verify it first, which clears it for use if it holds"
+                    "again, or verify it first, which clears it for use if it holds"
                 )
         with self._lock:
             if number != self.active_id() or self.warning:

@@ -226,7 +226,7 @@ class BeamLibrary:
         with self._lock:
             old = self._latest(name := self.spelling(name))
             if old.table != table:
-                raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
+                raise Refused(f"beam {name!r} was defined again meanwhile: refine it again")
             held = HeldSolution(self._sources.fingerprint(table, calibration), calibration, refined)
             beam = BeamVersion(name, old.source, table, held, completed(refined))
             self._install(beam)

@@ -75,11 +75,11 @@ def test_a_slow_turntable_goes_round_once_even_across_a_restart(lab, monkeypatch
 
 @pytest.mark.parametrize("outer", ["cells", "turntable"])
 def test_a_stage_goes_on_from_any_point(outer):
-    outline = RunPlan(grid([1, 2, 3], [0, 90]), states=3, repeats=2)
-    whole = list(stage_points(outline, outer, range(1, 4)))
+    plan = RunPlan(grid([1, 2, 3], [0, 90]), states=3, repeats=2)
+    whole = list(stage_points(plan, outer, range(1, 4)))
     assert (len(whole), len(set(whole))) == (36, 18)
     for done in range(38):
-        assert list(stage_points(outline, outer, range(1, 4), done)) == whole[done:]
+        assert list(stage_points(plan, outer, range(1, 4), done)) == whole[done:]
 
 
 def test_chosen_frequencies_each_get_a_row(lab):
@@ -108,7 +108,7 @@ def test_a_run_that_is_too_large_is_refused(lab):
         estimate(lab, theta_deg=many, repeats=200, frequency_ghz=list(range(1, 100)))
 
 
-def test_the_time_left_follows_the_real_pace():
+def test_the_time_left_follows_the_real_rate():
     assert remaining_s(100, 1000, 0, 0, 0) == 100
     assert remaining_s(100, 1000, 800, 800, 800 * 0.5) == pytest.approx(200 * 0.5, rel=0.05)
 

@@ -1,4 +1,4 @@
-"""Runs in stages: waiting for slow work, concluding, and going on after a kill."""
+"""Runs in stages: waiting for slow work, analysing, and going on after a kill."""
 
 import shutil
 import subprocess
@@ -42,11 +42,11 @@ def ready(value):
 
 
 class Steps:
-    """Turns every cell by 10° a stage, for two of its five stages, and concludes when told to."""
+    """Turns every cell by 10° a stage, for two of its five stages, and analyses when told to."""
 
     def __init__(self, lab):
         lab.bench._engine._kinds["refine"] = self
-        self.conclusions, self.kept = [], []
+        self.analyses, self.committed = [], []
 
     def plan(self, request):
         return RunPlan(grid([0, 5, 10], [0]), states=1, stages=5, context={"step": 10})
@@ -58,27 +58,27 @@ class Steps:
         return ready([CellState(settings)] if done < 2 else [])
 
     def analyse(self, request, so_far):
-        self.conclusions.append(Future())
-        return self.conclusions[-1]
+        self.analyses.append(Future())
+        return self.analyses[-1]
 
     def commit(self, request, so_far, analysis):
-        self.kept.append(analysis)
+        self.committed.append(analysis)
         return RunResult(7, {"said": analysis})
 
 
-def concluding(lab):
+def analysing(lab):
     steps = Steps(lab)
     run_id = lab.bench.start_run(parse(RunRequest, {"kind": "refine"}), "test").id
-    until(lambda: steps.conclusions)
+    until(lambda: steps.analyses)
     return steps, run_id
 
 
-def test_a_run_is_done_only_once_it_has_concluded(lab):
-    steps, run_id = concluding(lab)
+def test_a_run_is_done_only_once_it_is_committed(lab):
+    steps, run_id = analysing(lab)
     run = lab.bench.run(run_id)
     assert (run.status, run.points_done, run.points_total, run.result) == ("running", 6, 6, None)
     assert lab.bench.state().settings == [10] * COUNT
-    steps.conclusions[0].set_result(FinalMove(np.zeros(COUNT), "fine"))
+    steps.analyses[0].set_result(FinalMove(np.zeros(COUNT), "fine"))
     run = lab.ended(run_id)
     assert (run.status, run.calibration, run.result) == ("done", 7, {"said": "fine"})
     assert lab.bench.state().settings == [0] * COUNT
@@ -87,31 +87,31 @@ def test_a_run_is_done_only_once_it_has_concluded(lab):
 
 
 @pytest.mark.parametrize("status", ["failed", "interrupted", "paused"])
-def test_a_conclusion_is_tried_again_without_measuring(lab, status):
-    steps, run_id = concluding(lab)
+def test_an_analysis_is_tried_again_without_measuring(lab, status):
+    steps, run_id = analysing(lab)
     rows = lab.rows(run_id)
     if status == "failed":
-        steps.conclusions[0].set_exception(BenchError("the fit crashed"))
+        steps.analyses[0].set_exception(BenchError("the fit crashed"))
         lab.ended(run_id)
     elif status == "paused":
         lab.bench.pause(run_id, "test")
     assert lab.open().run(run_id).status == status
     steps, gate = Steps(lab), lab.hold(0)
     lab.bench.resume(run_id, "test")
-    until(lambda: steps.conclusions)[0].set_result("fine")
+    until(lambda: steps.analyses)[0].set_result("fine")
     assert (lab.ended(run_id).status, lab.rows(run_id)) == ("done", rows)
     assert not gate.reached.is_set()
 
 
-def test_the_boards_are_tended_and_a_stop_works_during_a_conclusion(lab, monkeypatch):
-    steps, run_id = concluding(lab)
+def test_the_boards_are_polled_and_a_stop_works_during_an_analysis(lab, monkeypatch):
+    steps, run_id = analysing(lab)
     beats = []
     monkeypatch.setattr(lab.hardware.panel, "poll", lambda: beats.append(1))
     until(lambda: beats)
     assert outcome(lab.bench.stop("test")).status == "stopped"
-    steps.conclusions[0].set_result("late")
+    steps.analyses[0].set_result("late")
     lab.apply("left")
-    assert (lab.bench.run(run_id).status, steps.kept) == ("cancelled", [])
+    assert (lab.bench.run(run_id).status, steps.committed) == ("cancelled", [])
 
 
 @pytest.mark.parametrize(

@@ -153,12 +153,12 @@ class CalibrationRun(RunKind):
             if old_setting != setting or (bits and old_bits and bits != old_bits):
                 raise Refused(
                     f"run {run.id} measured another kind of cell than [cell] now describes, so "
-                    "its settings would mean something else: calibrate anew"
+                    "its settings would mean something else: calibrate again"
                 )
         if runs.has_other_wiring(run.id):
             raise Refused(
                 f"the cells, the wiring or the trims have changed since run {run.id}, so its "
-                "readings no longer describe this bench: calibrate anew"
+                "readings no longer describe this bench: calibrate again"
             )
 
     def _check_fits_antenna(self, so_far: RunSoFar, rows: Sequence[Any]) -> None:
@@ -170,7 +170,7 @@ class CalibrationRun(RunKind):
             or read_hz != [*antenna.frequencies_hz]
         ):
             raise Refused(
-                f"run {so_far.run} measured other elements or frequencies: calibrate anew"
+                f"run {so_far.run} measured other elements or frequencies: calibrate again"
             )
         antenna.cell.accept(state.settings)
 

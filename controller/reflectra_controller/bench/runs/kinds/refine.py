@@ -116,7 +116,7 @@ class RefineRun(RunKind):
         name = so_far.plan.beam
         assert name
         if self.context.library.record(name).table != so_far.plan.context["table"]:
-            raise Refused(f"beam {name!r} was defined again meanwhile: refine it anew")
+            raise Refused(f"beam {name!r} was defined again meanwhile: refine it again")
         return name
 
     def _first_round(self, request: RefineRequest, so_far: RunSoFar) -> CellState:
