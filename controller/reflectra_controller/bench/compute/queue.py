@@ -241,7 +241,7 @@ class JobQueue:
         try:
             outcome = _result(running.process, task, show)
         except Exception as error:
-            traceback.clear_frames(error.__traceback__)
+            _clear_frames(error)
             outcome = error
         with self._changed:
             del self._running[task]
@@ -263,6 +263,13 @@ class JobQueue:
             task.solution.set_exception(outcome)
         else:
             task.solution.set_result(outcome)
+
+
+def _clear_frames(error: BaseException | None) -> None:
+    """Free the locals, which include the job, that a failure and its causes would keep alive."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 def _result(process: WorkerProcess, task: Task, progress: Callable[[float], None]) -> Solution:
