@@ -12,7 +12,7 @@ from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.margins import Margins
 from reflectra_synthesis.goals.objectives import Objective
-from reflectra_synthesis.goals.pooling import ExcessPool, Mean, Worst
+from reflectra_synthesis.goals.pooling import ExcessPool, MeanExcess, WorstExcess
 from reflectra_synthesis.goals.roughness import Smoothness
 
 NO_POINTS = Points(np.zeros(0, dtype=complex))
@@ -280,12 +280,12 @@ class Goal:
         return Margins(self.limits, self._index.locate, shape)
 
     @cached_property
-    def _mean(self) -> Mean:
-        return Mean(self.limits)
+    def _mean(self) -> MeanExcess:
+        return MeanExcess(self.limits)
 
     @property
     def _pooling(self) -> ExcessPool:
-        return self._mean if self.pools_mean else Worst()
+        return self._mean if self.pools_mean else WorstExcess()
 
 
 class _PointIndex:

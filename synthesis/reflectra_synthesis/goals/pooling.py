@@ -20,7 +20,7 @@ class ExcessPool(Protocol):
     def cost_and_gradient(self, excess: Reals, sharpness: float) -> tuple[float, Reals]: ...
 
 
-class Worst:
+class WorstExcess:
     """Softplus of the worst excess: it rises one for one with a miss, and fades with margin."""
 
     def cost(self, excess: Reals, sharpness: float) -> Reals:
@@ -33,7 +33,7 @@ class Worst:
         return DB_PER_NEPER * softplus, math.exp(x - softplus) * shares
 
 
-class Mean:
+class MeanExcess:
     """Equation 13 of Angeletti and others: a point that fails costs its distance from nominal.
 
     Each limit has its own mean, by area in a zone, so small zones count as much as large ones.

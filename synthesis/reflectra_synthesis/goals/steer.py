@@ -60,6 +60,6 @@ def steering_warnings(aim: complex, antenna: Antenna) -> list[str]:
         return []
     from shapely import Point
 
-    from reflectra_synthesis.goals.coverage.grating import stray_lobes
+    from reflectra_synthesis.goals.coverage.grating import grating_lobe_warnings
 
-    return stray_lobes(Point(aim.real, aim.imag), antenna)
+    return grating_lobe_warnings(Point(aim.real, aim.imag), antenna)

@@ -27,7 +27,13 @@ from reflectra_synthesis.solvers.methods.swarm import SwarmSpec
 from reflectra_synthesis.solvers.methods.weeds import WeedsSpec
 from reflectra_synthesis.solvers.zernike import ZernikeSpec
 
-_METHODS = GradientSpec | SwarmSpec | WeedsSpec | ProjectionsSpec | IntersectionSpec
+_METHODS = (
+    GradientSpec  # the default
+    | SwarmSpec
+    | WeedsSpec
+    | ProjectionsSpec
+    | IntersectionSpec
+)
 _ALIASES = {
     alias: get_args(method.model_fields["name"].annotation)[0]
     for method in get_args(_METHODS)

@@ -1,4 +1,4 @@
-"""From wanted phases to each cell's geometry: a look along its curve, then Newton's method."""
+"""From wanted phases to each cell's geometry: a scan of its sizes, then Newton's method."""
 
 from collections.abc import Callable, Sequence
 

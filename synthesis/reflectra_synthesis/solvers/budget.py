@@ -10,7 +10,7 @@ _LEAST_STEP = 0.002  # of progress that is worth showing
 
 
 @dataclass
-class _Record:
+class _SharedState:
     """What all parts of one piece of work share."""
 
     started_s: float = field(default_factory=lambda: time.monotonic())
@@ -31,7 +31,7 @@ class Budget:
     budget_s: float = math.inf
     begin: float = 0.0
     end: float = 1.0
-    _record: _Record = field(default_factory=_Record)
+    _shared: _SharedState = field(default_factory=_SharedState)
 
     def part(self, begin: float, end: float) -> Self:
         """Begin a smaller part, between two shares (0 to 1) of this one."""
@@ -41,8 +41,8 @@ class Budget:
     def show(self, fraction: float) -> None:
         """Progress only rises, and reaches 1 only by `finish`."""
         whole = min(self._whole(fraction), 1 - _LEAST_STEP)
-        if whole >= self._record.shown + _LEAST_STEP:
-            self._record.shown = whole
+        if whole >= self._shared.shown + _LEAST_STEP:
+            self._shared.shown = whole
             self.progress(whole)
 
     def finish(self) -> None:
@@ -50,11 +50,11 @@ class Budget:
 
     def over(self) -> bool:
         """Whether the caller has cancelled, or this part's share of the time has gone."""
-        record = self._record
-        if "cancelled" in record.cuts or self.cancelled():
-            record.cuts.add("cancelled")
-        elif time.monotonic() - record.started_s > self.budget_s * self.end:
-            record.cuts.add("time")
+        shared = self._shared
+        if "cancelled" in shared.cuts or self.cancelled():
+            shared.cuts.add("cancelled")
+        elif time.monotonic() - shared.started_s > self.budget_s * self.end:
+            shared.cuts.add("time")
         else:
             return False
         return True
@@ -63,22 +63,22 @@ class Budget:
         """Show progress in work that only a cancellation ends, and say if there has been one."""
         self.show(fraction)
         if self.cancelled():
-            self._record.cuts.add("cancelled")
-        return "cancelled" in self._record.cuts
+            self._shared.cuts.add("cancelled")
+        return "cancelled" in self._shared.cuts
 
     def spent(self) -> bool:
         """Whether the whole budget has gone, and not just this part's share."""
-        return time.monotonic() - self._record.started_s > self.budget_s
+        return time.monotonic() - self._shared.started_s > self.budget_s
 
     @property
     def cut_short(self) -> str | None:
         """Why any part ended before it was done."""
-        return min(self._record.cuts, default=None)
+        return min(self._shared.cuts, default=None)
 
     @property
     def warnings(self) -> list[str]:
         """For the report. Any part may add to them."""
-        return self._record.warnings
+        return self._shared.warnings
 
     def _whole(self, fraction: float) -> float:
         return self.begin + fraction * (self.end - self.begin)

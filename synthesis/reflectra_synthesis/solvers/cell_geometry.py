@@ -1,4 +1,4 @@
-"""Cell geometry as a solver's variables: sizes, rotations, and the distortion of the grid."""
+"""Cell geometry as a method's variables: sizes, rotations, and the distortion of the grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

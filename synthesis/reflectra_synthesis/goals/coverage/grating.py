@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.goals.coverage.satellite import Satellite
-from reflectra_synthesis.goals.coverage.shapes import SKY, solid
+from reflectra_synthesis.goals.coverage.shapes import SKY, valid_area
 
 _FAR = 4  # in u–v, further than any two directions are apart
 
@@ -41,10 +41,10 @@ def one_period(antenna: Antenna, centre: complex, frequency: int) -> BaseGeometr
     # What the horizon cuts from the cell can come back into view on the other side.
     hidden = cell - SKY
     returns = [translate(hidden, s.real, s.imag) for s in repeats_uv(antenna, frequency)]
-    return solid(shapely.union_all([cell, *returns], grid_size=1e-9) & SKY)
+    return valid_area(shapely.union_all([cell, *returns], grid_size=1e-9) & SKY)
 
 
-def stray_lobes(lit: BaseGeometry, antenna: Antenna) -> list[str]:
+def grating_lobe_warnings(lit: BaseGeometry, antenna: Antenna) -> list[str]:
     """A warning, if a repeat of the directions that are lit is in the field of view."""
     view: BaseGeometry = SKY
     what = "in visible space"

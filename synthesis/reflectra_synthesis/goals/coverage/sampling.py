@@ -14,9 +14,9 @@ from reflectra_synthesis.description.coverage import OUTSIDE, ZONE_KEYS, Outside
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.formats.geojson import Polygon
 from reflectra_synthesis.geometry.points import Points
-from reflectra_synthesis.goals.coverage.grating import one_period, stray_lobes
-from reflectra_synthesis.goals.coverage.satellite import Satellite, leaps
-from reflectra_synthesis.goals.coverage.shapes import SKY, rings_of, sample, solid
+from reflectra_synthesis.goals.coverage.grating import grating_lobe_warnings, one_period
+from reflectra_synthesis.goals.coverage.satellite import Satellite, spans_over_180
+from reflectra_synthesis.goals.coverage.shapes import SKY, rings_of, sample, valid_area
 from reflectra_synthesis.goals.limit import Limit, Zone, keyed_limit
 from reflectra_synthesis.goals.spec import check_points, select_frequencies
 
@@ -46,13 +46,13 @@ def sample_zones(
     shapes: dict[str, BaseGeometry] = {}
     for place, table in enumerate(tables):
         if table.name not in shapes:
-            shapes[table.name] = solid(_shape(table, places, satellite, warnings) & SKY)
+            shapes[table.name] = valid_area(_shape(table, places, satellite, warnings) & SKY)
         if shapes[table.name].area < _LEAST_AREA:
             raise Fault(("zones", place), f"{table.name} has no area that the antenna can see")
     floors = [table for table in tables if table.has_floor]
     lit = shapely.union_all([shapes[name] for name in {t.name: t for t in floors or tables}])
     if floors:
-        warnings += stray_lobes(lit.buffer(float(antenna.lobe_uv.min()) / 2), antenna)
+        warnings += grating_lobe_warnings(lit.buffer(float(antenna.lobe_uv.min()) / 2), antenna)
     warnings += _conflicts(tables, shapes, antenna)
 
     zones: list[Zone] = []
@@ -93,12 +93,12 @@ def _shape(
     warnings: list[str],
 ) -> BaseGeometry:
     if zone.polygon_uv:
-        return solid(shapely.Polygon(zone.polygon_uv))
+        return valid_area(shapely.Polygon(zone.polygon_uv))
     if zone.radius_uv:
         return shapely.Point(zone.centre_uv or (0, 0)).buffer(zone.radius_uv, quad_segs=90)
     assert satellite is not None
     polygons = places[zone.name]
-    if any(leaps(np.array(rings[0])).any() for rings in polygons):
+    if any(spans_over_180(np.array(rings[0])).any() for rings in polygons):
         warnings.append(f"an edge of {zone.name} spans over 180°, and is taken the short way round")
     if not satellite.sees_whole(polygons):
         warnings.append(f"part of {zone.name} is beyond the Earth's limb, and is left out")
@@ -135,7 +135,7 @@ def _outside(
     bands = np.flatnonzero(_bands(spec, antenna)).tolist()
     centre = complex(*shapely.get_coordinates(lit.centroid)[0])
     views = [satellite.earth if satellite else one_period(antenna, centre, f) for f in bands]
-    shape = solid(shapely.union_all(views) - taken.buffer(gap, quad_segs=32))
+    shape = valid_area(shapely.union_all(views) - taken.buffer(gap, quad_segs=32))
     if shape.area < _LEAST_AREA:
         return None
     directions, corners, shares = sample(shape, lobes)

@@ -13,7 +13,7 @@ from reflectra_synthesis.description.coverage import SatelliteSpec
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import unit
 from reflectra_synthesis.formats.geojson import Polygon
-from reflectra_synthesis.goals.coverage.shapes import MOST_EDGES, solid, swept_edges
+from reflectra_synthesis.goals.coverage.shapes import MOST_EDGES, swept_edges, valid_area
 
 _EARTH_KM, _ORBIT_KM = 6378.137, 42164.17
 _STEP_DEG = 0.5  # an edge is straight in longitude and latitude, so it curves in u–v
@@ -70,23 +70,23 @@ class Satellite:
 
     def view(self, polygons: list[Polygon]) -> BaseGeometry:
         """In u–v, everywhere that the visible part of the polygons can be, with pointing errors."""
-        land = solid(shapely.union_all([_area(rings) for rings in polygons]))
+        land = valid_area(shapely.union_all([_area(rings) for rings in polygons]))
         cap = shapely.Polygon(self._limb_deg())
         caps = [translate(cap, turns * 360) for turns in range(-3, 4)]
-        pieces = shapely.segmentize([solid(land & each) for each in caps], _STEP_DEG)
+        pieces = shapely.segmentize([valid_area(land & each) for each in caps], _STEP_DEG)
         seen = [
-            solid(shapely.transform(p, lambda at: self._uv(self._toward(at)).astype(float)))
+            valid_area(shapely.transform(p, lambda at: self._uv(self._toward(at)).astype(float)))
             for p in pieces
         ]
         rings = shapely.get_rings(shapely.get_parts(pieces))
         places, ring = shapely.get_coordinates(rings, return_index=True)
         if not len(places) or (len(self._errors) == 1 and len(places) <= MOST_EDGES):
-            return solid(shapely.union_all(seen))
+            return valid_area(shapely.union_all(seen))
         # Each edge sweeps the hull of its images; with the zone itself, those make the whole.
         images = self._images(places)
         edges = np.concatenate([images[:-1], images[1:]], axis=1)[ring[:-1] == ring[1:]]
         whole = shapely.union_all(swept_edges(edges)) | shapely.union_all(seen)
-        return solid(shapely.simplify(whole, _DETAIL_UV, preserve_topology=whole.area < 1e-8))
+        return valid_area(shapely.simplify(whole, _DETAIL_UV, preserve_topology=whole.area < 1e-8))
 
     @cached_property
     def _errors(self) -> list[Reals]:
@@ -115,7 +115,7 @@ class Satellite:
         return np.column_stack([longitude, np.degrees(np.arcsin(sine * np.sin(around)))])
 
 
-def leaps(ring_deg: Reals) -> Flags:
+def spans_over_180(ring_deg: Reals) -> Flags:
     """The edges that jump across the antimeridian, from each position to the next."""
     longitude = ring_deg[:, 0]
     steps = np.roll(longitude, -1) - longitude
@@ -143,7 +143,7 @@ def _area(rings: Polygon) -> BaseGeometry:
 def _ring_area(ring: Reals, outward: int) -> BaseGeometry:
     """A very long ring is simplified, then moved away from the land by as much as that lost."""
     closed = np.vstack([ring, ring[:1]])
-    closed[1:, 0] -= 360 * np.cumsum(leaps(ring) * np.round(np.diff(closed[:, 0]) / 360))
+    closed[1:, 0] -= 360 * np.cumsum(spans_over_180(ring) * np.round(np.diff(closed[:, 0]) / 360))
     if closed[-1, 0] != closed[0, 0]:  # it goes round a pole
         pole = np.copysign(90, ring[:, 1].mean())
         closed = np.vstack([closed, [[closed[-1, 0], pole], [closed[0, 0], pole]]])
@@ -155,5 +155,5 @@ def _ring_area(ring: Reals, outward: int) -> BaseGeometry:
         )
     if len(fewer) < 4:
         return shapely.envelope(shapely.LineString(closed))
-    area = solid(shapely.Polygon(fewer))
+    area = valid_area(shapely.Polygon(fewer))
     return area.buffer(outward * lost_deg, quad_segs=2) if lost_deg else area

@@ -15,7 +15,7 @@ _FEWEST_POINTS, _MOST_POINTS = 2000, 150_000
 _EDGE_SHARE = 1e-3  # edges have no area, but a miss on one must still show
 
 
-def solid(shape: BaseGeometry) -> BaseGeometry:
+def valid_area(shape: BaseGeometry) -> BaseGeometry:
     """Only the area of a shape, with any crossing of its edges untangled."""
     if shape.geom_type.endswith("Polygon") and shape.is_valid:
         return shape
@@ -60,7 +60,9 @@ def sample(shape: BaseGeometry, lobe_uv: Reals) -> tuple[Complexes, Flags, Reals
     step = lobe_uv / _INSIDE
     count = shape.area / step.prod()
     step = step * np.sqrt(count / np.clip(count, _FEWEST_POINTS, _MOST_POINTS))
-    step = np.maximum(step, shape.length / _MOST_POINTS)  # a hair has no area, but is long
+    step = np.maximum(
+        step, shape.length / _MOST_POINTS
+    )  # a thin shape has little area, but a long edge
     parts = shapely.get_parts(shape)
     # A sliver's bounds are far larger than it is.
     bounded = shapely.area(shapely.envelope(parts)).sum() / step.prod()
