@@ -2,7 +2,10 @@
 
 import json
 import queue
+import socket
+import ssl
 import subprocess
+import threading
 
 import pytest
 from cryptography.hazmat.primitives import serialization
@@ -156,3 +159,20 @@ def test_tls_to_a_brokers_plain_port_is_named_as_the_cause(require_tool, tmp_pat
     finally:
         link.close()
         plain.stop()
+
+
+def test_the_service_ends_cleanly_while_a_tls_connection_is_closing(tmp_path, pems, monkeypatch):
+    failures = []
+    monkeypatch.setattr(threading, "excepthook", lambda caught: failures.append(caught.exc_value))
+    access = Access(tls=server_context(pems.server, pems.server_key))
+    context = ssl.create_default_context(cafile=pems.ca)
+    with (
+        context.wrap_socket(socket.socket(), server_hostname="127.0.0.1") as connection,
+        Served(tmp_path, access=access, ca=pems.ca) as served,
+    ):
+        connection.settimeout(PATIENCE_S)
+        connection.connect(("127.0.0.1", int(served.url.rpartition(":")[2])))
+        connection.sendall(b"GET /api/v1/health HTTP/1.0\r\n\r\n")
+        while connection.recv(4096):  # It ends at the close_notify, which we leave unanswered.
+            pass
+    assert failures == []

@@ -40,6 +40,11 @@ class _HttpConnection(H11Protocol):
         self._received += len(data)
         super().data_received(data)
 
+    def shutdown(self) -> None:
+        # asyncio detaches a TLS transport that is closed twice, which then cannot be aborted.
+        if not self.transport.is_closing():
+            super().shutdown()
+
     def caller(self) -> Caller | None:
         """The admitted caller, until the response is complete."""
         scope: Any = self.scope
