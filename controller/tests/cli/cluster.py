@@ -30,7 +30,8 @@ class Cluster:
     def _start(self, *words):
         # The workers are told of the scheduler too, as they may be on a real cluster.
         named = {"REFLECTRA_SCHEDULER": self.address} if self._processes else {}
-        own = {"PYTHONPATH": str(Path(__file__).parents[3]), "DASK_TEMPORARY_DIRECTORY": "."}
+        paths = filter(None, [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH")])
+        own = {"PYTHONPATH": os.pathsep.join(paths), "DASK_TEMPORARY_DIRECTORY": "."}
         with (self._folder / f"{len(self._processes)}.log").open("w") as log:
             process = subprocess.Popen(
                 [*_DASK, *map(str, words), *_LOOPBACK],
