@@ -29,7 +29,7 @@ class GainGrid:
     def step(self) -> complex:
         return complex(self.u[1] - self.u[0], self.v[1] - self.v[0])
 
-    def summits(self, frequency: int) -> Flags:
+    def local_maxima(self, frequency: int) -> Flags:
         """The grid points that no neighbour exceeds."""
         gain = self.gain[frequency, 0]
         padded = np.pad(gain, 1)
@@ -66,7 +66,7 @@ def region(marked: Flags, row: int, column: int) -> Flags:
     return inside.reshape(padded.shape)[:, 1:]
 
 
-def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainGrid:
+def gain_grid(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainGrid:
     """Four samples to a lobe, which miss no peak by more than about 0.5 dB."""
     view = antenna.view_uv
     sides = np.clip(2 * np.ceil(4 * view / antenna.lobe_uv).astype(int) + 1, least_side, _MAX_SIDE)
@@ -79,7 +79,7 @@ def survey(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainG
     return GainGrid(u, v, np.concatenate(blocks, axis=2))
 
 
-def climb(
+def refine_peaks(
     antenna: Antenna, state: Complexes, frequency: int, starts: Complexes, step: complex
 ) -> tuple[Complexes, Reals]:
     """Zoom in on the peak near each start. Returns the directions and their gains."""
@@ -100,9 +100,9 @@ def climb(
 
 def highest_lobes(antenna: Antenna, state: Complexes, count: int = 4) -> Complexes:
     """The peaks of the highest few lobes at every frequency."""
-    pattern = survey(antenna, state)
+    pattern = gain_grid(antenna, state)
     peaks = [np.zeros(1, dtype=complex)]
     for f in range(len(pattern.gain)):
-        if (starts := pattern.highest(f, pattern.summits(f), count)).size:
-            peaks.append(climb(antenna, state, f, starts, pattern.step)[0])
+        if (starts := pattern.highest(f, pattern.local_maxima(f), count)).size:
+            peaks.append(refine_peaks(antenna, state, f, starts, pattern.step)[0])
     return np.concatenate(peaks)

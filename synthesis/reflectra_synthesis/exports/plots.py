@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure, SubFigure
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.lobes import GainGrid, survey
+from reflectra_synthesis.antenna.lobes import GainGrid, gain_grid
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.artwork import metal_mm
@@ -73,7 +73,7 @@ def plot_state(
     if metal:
         _plot_metal(next(top), metal)
     _plot_cells(next(top), antenna, state, report)
-    pattern = survey(antenna, state, least_side=301)
+    pattern = gain_grid(antenna, state, least_side=301)
     for channel, axes in enumerate(top):
         _plot_uv_map(axes, pattern, antenna.middle, channel, report)
     for axes, plane in zip(cuts, planes(report, goal), strict=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.lobes import GainGrid, climb, region, survey
+from reflectra_synthesis.antenna.lobes import GainGrid, gain_grid, refine_peaks, region
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
 from reflectra_synthesis.geometry.points import Points
@@ -31,7 +31,7 @@ class Figures:
 
 def measure(antenna: Antenna, state: Complexes, aim: complex | None) -> list[Figures]:
     """The figures of the lobe that holds `aim`, or with no aim of the highest one."""
-    pattern = survey(antenna, state)
+    pattern = gain_grid(antenna, state)
     return [_figures(antenna, state, pattern, f, aim) for f in range(len(pattern.gain))]
 
 
@@ -40,11 +40,11 @@ def _figures(
 ) -> Figures:
     main = _main_lobe(pattern, f, aim)
     top = _nearest_top(pattern, f, main, aim or 0j)
-    (peak,), (gain,) = climb(antenna, state, f, np.array([top]), pattern.step)
+    (peak,), (gain,) = refine_peaks(antenna, state, f, np.array([top]), pattern.step)
     sidelobe_db = None
-    if (others := pattern.highest(f, pattern.summits(f) & ~main, 6)).size:
+    if (others := pattern.highest(f, pattern.local_maxima(f) & ~main, 6)).size:
         sidelobe_db = float(
-            decibels(climb(antenna, state, f, others, pattern.step)[1].max() / gain)
+            decibels(refine_peaks(antenna, state, f, others, pattern.step)[1].max() / gain)
         )
     theta, phi = angles_deg(peak.real, peak.imag)
     return Figures(
