@@ -67,7 +67,8 @@ def synthesize(
         time_budget_s: The time for the search in seconds, in place of the beam's. When it has
             passed, the result is the best so far.
         progress: Called with the share done, which rises from 0 to 1.
-        cancelled: Called often. Once it returns true, the result is the best so far.
+        cancelled: Called often. Once it returns true, the result is the best so far. Both
+            callbacks run in the calling thread.
 
     Returns:
         The beam, with each cell's setting and the report on the pattern.

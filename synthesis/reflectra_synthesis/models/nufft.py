@@ -48,7 +48,7 @@ class _Plan:
             upsampling, tolerance = 1.25, min(tolerance, 2e-6)
         else:
             upsampling = 1.6 if share > 0.7 or tolerance > 1e-6 else 2.0
-        # Solvers use double precision. One thread adds their sums in one order, so a seed repeats.
+        # Searches use the double-precision plans. One thread sums in one order, so a seed repeats.
         threads = min(cores(), 1 + count // _POINTS_PER_THREAD) if real == np.float32 else 1
         self._plan: Any = finufft.Plan(
             2 if modes else 3,

@@ -30,13 +30,7 @@ class Beam:
     N is the number of elements, in the bench file's order. F is the number of frequencies.
 
     Attributes:
-        settings: (N,) each cell's setting: a word, a rotation in degrees, a bias in volts, or a
-            phase in degrees for an ideal cell. It is (F, N) with `phases = "per-frequency"`.
-        phase_deg: The phase that each setting gives, in degrees from 0 to 360.
-        amplitude: (N,) each element's linear amplitude.
         state: (1 or F, N) each cell's complex response.
-        report: The figures of merit and the margin of each limit, as plain data. `report["met"]`
-            says whether every limit holds.
         applicable: Whether boards can take the beam. They need cells that can be switched, one
             set of phases, and the antenna's own amplitudes.
         antenna: The antenna that `state` belongs to. With real cells, it has this geometry.
@@ -44,10 +38,17 @@ class Beam:
     """
 
     settings: Reals
+    """(N,) each cell's setting: a word, a rotation in degrees, a bias in volts, or a phase in
+    degrees for an ideal cell. It is (F, N) with `phases = "per-frequency"`. A printed cell's
+    geometry is not here: `reflectra synthesize --csv` writes that."""
     phase_deg: Reals
+    """The phase that each setting gives, in degrees from 0 to 360, shaped as `settings`."""
     amplitude: Reals
+    """(N,) each element's linear amplitude."""
     state: Complexes
     report: Report
+    """A dict of the figures of merit and the margin of each limit. `report["met"]` says whether
+    every limit holds."""
     applicable: bool
     antenna: Antenna
     aim: complex
