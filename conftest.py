@@ -10,6 +10,33 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
 
+# Browsers, whole services, outside solvers and full-size designs. Single tests carry the marker.
+SLOW = """
+    controller/tests/console
+    controller/tests/bench/hardware/test_real_cells.py
+    controller/tests/bench/runs/test_calibration_demo.py
+    controller/tests/cli/test_cluster.py
+    controller/tests/cli/test_codebook.py
+    controller/tests/cli/test_flash.py
+    controller/tests/emulator/test_spectrum.py
+    controller/tests/operations/test_process.py
+    controller/tests/service/test_openapi.py
+    controller/tests/test_paper_examples.py
+    hil_tests
+    synthesis/tests/calibration/test_nec.py
+    synthesis/tests/cells/test_cell_solver.py
+    synthesis/tests/cells/test_solved_tables.py
+    synthesis/tests/pipeline/test_printed.py
+"""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    slow = [(config.rootpath / name).resolve(strict=True) for name in SLOW.split()]
+    for item in items:
+        if any(item.path.resolve().is_relative_to(path) for path in slow):
+            item.add_marker(pytest.mark.slow)
+
 
 def pytest_addoption(parser):
     parser.addoption(

@@ -2,15 +2,15 @@
 
 import importlib
 import pkgutil
-from types import ModuleType
 from typing import Any
 
 
-def driver_modules(package: ModuleType) -> list[str]:
-    """The names of the drivers in `package`, in alphabetical order. None is imported."""
-    return sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+def driver_modules(package: str) -> list[str]:
+    """The sorted names of the drivers in `package`, without modules that begin with `_`."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    return sorted(module.name for module in modules if not module.name.startswith("_"))
 
 
-def load_driver(package: ModuleType, name: str) -> Any:
+def load_driver(package: str, name: str) -> Any:
     """Import the driver `name` from `package`, and return the class of its bench-file keys."""
-    return importlib.import_module(f"{package.__name__}.{name}").SPEC
+    return importlib.import_module(f"{package}.{name}").SPEC

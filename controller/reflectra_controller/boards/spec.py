@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import Field, GetCoreSchemaHandler, ValidationInfo, field_validator, model_validator
 from pydantic_core import CoreSchema, core_schema
 
-from reflectra_controller.boards import drivers
 from reflectra_controller.boards.board import Board
 from reflectra_controller.boards.servos import Servos
 from reflectra_controller.discovery import driver_modules, load_driver
@@ -19,6 +18,7 @@ from reflectra_synthesis.arrays import Flags, Integers, Reals
 from reflectra_synthesis.description.schema import Fault, Name, Schema, from_table, suggest
 from reflectra_synthesis.errors import InputError
 
+_BUILT_IN = "reflectra_controller.boards.drivers"
 DEFAULT_DRIVER = "reflectra"
 ENTRY_POINT_GROUP = "reflectra.boards"
 
@@ -94,7 +94,7 @@ def board_drivers() -> "dict[str, Callable[[], type[BoardSpec]]]":
     found: dict[str, Callable[[], type[BoardSpec]]] = {
         point.name: partial(_load, point) for point in entry_points(group=ENTRY_POINT_GROUP)
     }
-    found |= {name: partial(load_driver, drivers, name) for name in driver_modules(drivers)}
+    found |= {name: partial(load_driver, _BUILT_IN, name) for name in driver_modules(_BUILT_IN)}
     return dict(sorted(found.items()))
 
 

@@ -23,7 +23,7 @@ class InstrumentDrivers(Mapping[str, type[Spec]], Generic[Spec]):
     """
 
     def __init__(self, package: ModuleType, listed_first: list[str]) -> None:
-        self._package = package
+        self._package = package.__name__
         self._listed_first = listed_first
 
     @property

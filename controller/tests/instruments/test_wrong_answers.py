@@ -12,7 +12,7 @@ from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.drivers import RECEIVERS, TURNTABLES
 from reflectra_controller.instruments.power_meter import PowerMeter
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.user_instruments import UserReceiver
+from reflectra_controller.instruments.receivers._user import UserReceiver
 from reflectra_controller.instruments.validity import check_reading
 
 GO = threading.Event()

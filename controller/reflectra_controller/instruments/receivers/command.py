@@ -1,11 +1,8 @@
 """`driver = "command"`: a user's program takes each reading."""
 
 from reflectra_controller.instruments.interface import Receiver
-from reflectra_controller.instruments.user_instruments import (
-    Arguments,
-    UserReceiver,
-    UserReceiverSpec,
-)
+from reflectra_controller.instruments.receivers._user import UserReceiver, UserReceiverSpec
+from reflectra_controller.instruments.user_keys import Arguments
 from reflectra_controller.links.transport import Transport
 
 

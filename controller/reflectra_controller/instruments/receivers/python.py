@@ -1,11 +1,8 @@
 """`driver = "python"`: a user's Python function takes each reading."""
 
 from reflectra_controller.instruments.interface import Receiver
-from reflectra_controller.instruments.user_instruments import (
-    FunctionName,
-    UserReceiver,
-    UserReceiverSpec,
-)
+from reflectra_controller.instruments.receivers._user import UserReceiver, UserReceiverSpec
+from reflectra_controller.instruments.user_keys import FunctionName
 from reflectra_controller.links.transport import Transport
 
 

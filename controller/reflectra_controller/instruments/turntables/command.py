@@ -3,11 +3,8 @@
 from reflectra_controller.clock import Clock
 from reflectra_controller.instruments.interface import Turntable
 from reflectra_controller.instruments.prompts import Prompts
-from reflectra_controller.instruments.user_instruments import (
-    Arguments,
-    UserTurntable,
-    UserTurntableSpec,
-)
+from reflectra_controller.instruments.turntables._user import UserTurntable, UserTurntableSpec
+from reflectra_controller.instruments.user_keys import Arguments
 from reflectra_controller.links.transport import Transport
 
 

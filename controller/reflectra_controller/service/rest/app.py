@@ -23,7 +23,6 @@ from reflectra_controller.service.rest.command_headers import (
     CommandHeaders,
     describe_command_headers,
 )
-from reflectra_controller.service.rest.early_switch import with_early_switch
 from reflectra_controller.service.rest.intake import Intake
 from reflectra_controller.service.rest.openapi import EXAMPLES, SCHEMAS, failures, with_access
 from reflectra_controller.service.rest.routes import (
@@ -37,6 +36,7 @@ from reflectra_controller.service.rest.routes import (
     views,
 )
 from reflectra_controller.service.rest.routes import bench as bench_routes
+from reflectra_controller.service.rest.routes.early_switch import with_early_switch
 from reflectra_synthesis.errors import InputError
 
 _PREFIX = "/api/v1"

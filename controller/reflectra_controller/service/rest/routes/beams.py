@@ -11,9 +11,9 @@ from reflectra_controller.bench.messages.records import (
     BeamSummary,
     StateRecord,
 )
-from reflectra_controller.service.rest.early_switch import early_result, switch
 from reflectra_controller.service.rest.intake import Intake
 from reflectra_controller.service.rest.openapi import failures, request_body
+from reflectra_controller.service.rest.routes.early_switch import early_result, switch
 from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
 from reflectra_controller.service.rest.routes.responses import beam_response
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
