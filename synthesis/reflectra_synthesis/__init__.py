@@ -78,11 +78,12 @@ def synthesize(
     """
     from reflectra_synthesis.antenna.build import build_antenna
     from reflectra_synthesis.description.schema import parse
-    from reflectra_synthesis.pipeline import synthesize as pipeline
     from reflectra_synthesis.pipeline.beam_spec import BeamSpec
     from reflectra_synthesis.pipeline.design_file import load_design
+    from reflectra_synthesis.pipeline.synthesize import Beam
+    from reflectra_synthesis.pipeline.synthesize import synthesize as synthesize_beam
 
-    if near is not None and not isinstance(near, pipeline.Beam):
+    if near is not None and not isinstance(near, Beam):
         raise InputError(f"near: give a result of synthesize, not a {type(near).__name__}")
     if not isinstance(beam, str | Mapping):
         raise InputError(f"beam: give a name or a dict, not a {type(beam).__name__}")
@@ -94,6 +95,6 @@ def synthesize(
     else:
         spec = parse(BeamSpec, dict(beam), folder=Path(bench).parent)
     spec = spec.overridden(solver, time_budget_s)
-    return pipeline.synthesize(
+    return synthesize_beam(
         build_antenna(design), spec, seed=seed, near=near, progress=progress, cancelled=cancelled
     )

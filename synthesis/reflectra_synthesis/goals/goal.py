@@ -293,12 +293,17 @@ class _PointIndex:
 
     def __init__(self, points: Points) -> None:
         self._uv = np.unique(points.uv)
+        if points.is_far:  # then the directions are the whole index
+            self.points = replace(points, uv=self._uv)
+            return
         self._nearness = np.unique(points.nearness_per_m)
         self._keys, first = np.unique(self._key(points), return_index=True)
         self.points = points[first]
 
     def locate(self, points: Points) -> Integers:
         """The place of each of these points, which must all be in the index."""
+        if self.points.is_far:
+            return np.searchsorted(self._uv, points.uv)
         return np.searchsorted(self._keys, self._key(points))
 
     def _key(self, points: Points) -> Integers:

@@ -35,7 +35,7 @@ class _Moves:
     """Changes of one cell each. Their effects on the field add, so each is found only once."""
 
     def __init__(self, problem: Problem, settings: Reals, cell: Cell, weights: CostWeights) -> None:
-        self._goal, self._emphasis, self._start = problem.goal, weights, settings
+        self._goal, self._weights, self._start = problem.goal, weights, settings
         self._state = cell.response(settings)
         self._field = problem.model.radiate(self._state)
         self._cells, self._values, steps = self._most_promising(problem, cell)
@@ -84,7 +84,7 @@ class _Moves:
         """Cells, their new settings and their changes of state, ranked by the gradient."""
         values = cell.alternatives(self._start)
         steps = cell.response(values) - self._state
-        _, gradient = problem.state_gradient(self._state, self._emphasis)
+        _, gradient = problem.state_gradient(self._state, self._weights)
         promise = (gradient.conj() * steps).real.sum(axis=1)
         order = np.argsort(promise, axis=None, kind="stable")[
             : max(8, _BATCH_VALUES // problem.size)
@@ -93,12 +93,12 @@ class _Moves:
         return cells, values[choice, cells], steps[choice, :, cells]
 
     def _cost(self) -> float:
-        return float(self._goal.cost(self._field, self._state, self._emphasis))
+        return float(self._goal.cost(self._field, self._state, self._weights))
 
     def _costs_after(self, moves: slice) -> Reals:
         """The cost after making or undoing each move; infinite if its cell has made another."""
         state = self._state + self._state_steps[moves] if self._goal.smoothness else self._state
-        costs = self._goal.cost(self._field + self._field_steps[moves], state, self._emphasis)
+        costs = self._goal.cost(self._field + self._field_steps[moves], state, self._weights)
         moved = np.zeros(len(self._start), dtype=bool)
         moved[self._cells[self._made]] = True
         return np.where(moved[self._cells[moves]] & ~self._made[moves], np.inf, costs)
