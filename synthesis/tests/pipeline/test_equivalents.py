@@ -43,7 +43,7 @@ def test_a_limit_that_was_met_must_stay_met_whatever_the_tolerance(antenna):
 
 
 def test_fixed_scattering_pins_the_common_phase(antenna):
-    def plan_with_scattering(u, v, plan=antenna._plan):
+    def plan_with_scattering(points, plan=antenna._plan):
         model = plan(points)
         radiate = model.radiate
         model.radiate = lambda state: radiate(state) + 0.8
