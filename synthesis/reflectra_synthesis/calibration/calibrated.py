@@ -82,6 +82,24 @@ class CalibratedAntenna(DerivedAntenna):
         field = self.radiate(state, points)[..., : self.calibration.fixed.shape[1], :]
         return np.asarray(field * self.reading_scale(points)[:, None])
 
+    def predict(self, settings: Reals, points: Points) -> Complexes:
+        """Predict the receiver's co-polar readings, in its own scale.
+
+        Args:
+            settings: (S, N) in the unit of the cell's `setting`.
+            points: The M directions of the readings.
+
+        Returns:
+            (S, F, M). If the fit had power alone, they are magnitudes, and include the noise floor.
+        """
+        values = self.at_probe().readings(self.cell.response(settings), points)[..., 0, :]
+        if self.calibration.report.get("method") != "power":
+            return values
+        power = np.abs(values) ** 2
+        if (floor := self.calibration.floor) is not None:
+            power += floor[:, nearest_measured(self.calibration.directions, points.uv)[0]]
+        return np.asarray(np.sqrt(power) + 0j)
+
     def contributions(self, u: float, v: float) -> Complexes:
         columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()
         return self.calibration.miswiring.undo(columns)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from reflectra_synthesis.arrays import Complexes
+from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.faults import Miswiring
+from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.setup import Setup
 
 # A cell radiates x·z^h. An ideal one has only h = 0; a turning dipole seen aslant has the others.
@@ -33,6 +34,8 @@ class Calibration:
     miswiring: Miswiring
     setup: Setup
     report: dict[str, Any]
+    floor: Reals | None = None  # (F, M): power that adds to a power reading, in the readings' scale
+    held_out: HeldOut | None = None  # only straight from a fit: the file does not keep it
 
 
 def ports(z: Complexes, x: Complexes, count: int) -> Complexes:
