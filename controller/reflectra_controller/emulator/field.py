@@ -21,7 +21,7 @@ class TrueField:
         self._vector = antenna if antenna.polarimetric else None
         self._antenna = antenna = antenna.scalar
         if truth.feed_shift_mm is not None:
-            if design.antenna.feed is None or design.antenna.feed.position_mm is None:
+            if design.antenna.feed is None or design.antenna.feed.place_mm is None:
                 raise Fault(("emulator", "feed_shift_mm"), "this antenna has no horn to shift")
             self._antenna = antenna.with_feed_moved(np.array(truth.feed_shift_mm) * 1e-3)
         distance_mm = truth.probe_distance_mm or design.probe.distance_mm

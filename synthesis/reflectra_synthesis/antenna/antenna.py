@@ -16,8 +16,10 @@ from reflectra_synthesis.description.quantities import middle_of
 from reflectra_synthesis.directions import angles_deg
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.distortion import Distortion
+from reflectra_synthesis.geometry.groups import Groups
 from reflectra_synthesis.geometry.layout import Layout
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.pose import Probe
 from reflectra_synthesis.geometry.probe import Nearness, nearness_of
 from reflectra_synthesis.models.model import MatrixModel, Model
 
@@ -40,6 +42,7 @@ class Antenna(ABC):
         direct: Whether a network feeds the elements, so that amplitudes can be chosen.
         switchable: Whether boards can set the cells. Cells of fixed geometry cannot be set.
         models_near_field: Whether `plan` takes points at a finite distance.
+        probe: The receiving horn, as the bench file describes it.
         satellite: The satellite from which the antenna sees the Earth, if any.
         pattern_key: The bench-file key that limits the directions in which the pattern is known.
         printed_cell: The full-wave description of one cell, if there is one.
@@ -57,6 +60,7 @@ class Antenna(ABC):
     direct = False
     switchable = True
     models_near_field = False
+    probe = Probe()
     satellite: SatelliteSpec | None = None
     pattern_key = "antenna.patterns"
     printed_cell: PrintedCell | None = None
@@ -82,6 +86,11 @@ class Antenna(ABC):
     def positions_m(self) -> Reals:
         """(N, 3): x, y and z of each element in metres, in the order that numbers the elements."""
         return self.layout.positions_m
+
+    @property
+    def groups(self) -> Groups | None:
+        """Which elements share one setting, or None if each has its own."""
+        return self.layout.groups
 
     @property
     def frequencies_ghz(self) -> list[float]:

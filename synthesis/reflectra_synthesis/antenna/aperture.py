@@ -11,7 +11,8 @@ import numpy as np
 from reflectra_synthesis.antenna.feeds import illuminate_parts
 from reflectra_synthesis.antenna.polarisation import ORTHOGONAL, Z_AXIS, ludwig3
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.description.antenna import FeedSpec, Polarization
+from reflectra_synthesis.description.antenna import Polarization
+from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
 from reflectra_synthesis.formats.patterns.ludwig import jones
 from reflectra_synthesis.geometry.points import Points
@@ -109,12 +110,12 @@ class Aperture:
 
 def _rays(feed: FeedSpec, places_m: Reals) -> tuple[Reals, Reals]:
     """The direction of travel at each place, and that of the feed's axis."""
-    if feed.position_mm is None:
+    if feed.place_mm is None:
         axis = -unit_vectors(*direction_cosines(feed.theta_deg or 0.0, feed.phi_deg or 0.0))
         return np.tile(axis, (len(places_m), 1)), axis
     rays = (
         np.vstack([np.array(feed.aim_mm or [0, 0, 0]) * 1e-3, places_m])
-        - np.array(feed.position_mm) * 1e-3
+        - np.array(feed.place_mm) * 1e-3
     )
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     return rays[1:], rays[0]

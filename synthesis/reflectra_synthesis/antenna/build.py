@@ -21,6 +21,7 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import FileWarning
 from reflectra_synthesis.geometry.distortion import Distortion
 from reflectra_synthesis.geometry.layout import lay_out
+from reflectra_synthesis.geometry.pose import Probe
 
 
 def build_antenna(design: DesignSpec) -> Antenna:
@@ -28,7 +29,7 @@ def build_antenna(design: DesignSpec) -> Antenna:
     kind = TabulatedArray if spec.patterns else ConformalArray if spec.conformal else ArrayAntenna
     array = kind(spec, lay_out(spec), build_cell(design))
     antenna = DishAntenna(spec.dish, array, spec.polarizations[0]) if spec.dish else array
-    antenna.satellite = design.satellite
+    antenna.satellite, antenna.probe = design.satellite, Probe.of(design)
     if design.polarimetric:
         return _polarimetric(design, antenna)
     return antenna

@@ -13,7 +13,7 @@ class DerivedAntenna(Antenna):
         super().__init__(base.layout, base.frequencies_hz, base.cell)
         self._base, self.satellite, self.direct = base, base.satellite, base.direct
         self.point_cells, self.polarizations = base.point_cells, base.polarizations
-        self.pattern_key = base.pattern_key
+        self.pattern_key, self.probe = base.pattern_key, base.probe
 
     @property
     def lobe_uv(self) -> Reals:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.description.antenna import FeedSpec
+from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
@@ -17,7 +17,7 @@ def illuminate(
     spec: FeedSpec, positions_m: Reals, area_m2: float | Reals, wavenumbers: Reals
 ) -> Complexes:
     """(F, N), for unit power from a horn, or unit power caught from a plane wave."""
-    if spec.position_mm is None:
+    if spec.place_mm is None:
         source = unit_vectors(*direction_cosines(spec.theta_deg or 0.0, spec.phi_deg or 0.0))
         share = area_m2 / np.broadcast_to(area_m2, len(positions_m)).sum()
         return np.asarray(
@@ -27,8 +27,8 @@ def illuminate(
     if spec.pattern:
         co_polar = jones(spec.pattern.polarization).conj()
         return np.asarray(caught * (_field(spec.pattern, rays) @ co_polar))
-    q, cosine = np.reshape(np.array(spec.q, dtype=float), (-1, 1)), rays[:, 2]
-    return np.asarray(caught * np.sqrt(4 * q + 2) * np.maximum(cosine, 0) ** q * (cosine > 0))
+    (gain, q), cosine = np.array(spec.gains_and_exponents).T[..., None], rays[:, 2]
+    return np.asarray(caught * np.sqrt(gain) * np.maximum(cosine, 0) ** q * (cosine > 0))
 
 
 def illuminate_parts(
@@ -62,10 +62,12 @@ def _spreading(
     spec: FeedSpec, positions_m: Reals, area_m2: float | Reals, wavenumbers: Reals
 ) -> tuple[Reals, Complexes]:
     """Unit rays (N, 3) in the horn's frame, and what each cell would catch at 0 dBi (F, N)."""
-    horn = np.array(spec.position_mm) * 1e-3
+    horn = np.array(spec.place_mm) * 1e-3
     rays = positions_m - horn
     if rays[:, 2].max() >= 0:
-        raise Fault(("antenna", "feed", "position_mm"), "the feed is not in front of every element")
+        raise Fault(
+            ("antenna", "feed", spec.place_key), "the feed is not in front of every element"
+        )
     distance = np.linalg.norm(rays, axis=1)
     rays = rays / distance[:, None]
     z = np.array(spec.aim_mm or [0, 0, 0]) * 1e-3 - horn

@@ -29,6 +29,7 @@ class PolarimetricAntenna(Antenna):
     def __init__(self, scalar: Antenna, aperture: Aperture) -> None:
         rows = np.repeat(scalar.frequencies_hz, len(aperture.polarizations))
         super().__init__(scalar.layout, rows, scalar.cell)
+        self.probe = scalar.probe
         self._scalar, self.aperture, self.satellite = scalar, aperture, scalar.satellite
         self.polarizations = list(aperture.polarizations) * len(scalar.frequencies_hz)
 

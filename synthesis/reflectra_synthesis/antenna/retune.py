@@ -8,8 +8,9 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.antenna.conformal import TabulatedArray
 from reflectra_synthesis.cells.build import build_cell
-from reflectra_synthesis.description.antenna import FeedSpec, RadiatorSpec
+from reflectra_synthesis.description.antenna import RadiatorSpec
 from reflectra_synthesis.description.design import DesignSpec
+from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
 
@@ -45,7 +46,9 @@ def retune(design: DesignSpec, antenna: Antenna, frequencies_ghz: list[float]) -
     rows = spec.patterns if isinstance(spec.patterns, list) else None
     if isinstance(antenna, TabulatedArray) and rows and rows[0].frequency_ghz is None:
         # Such a table was referred to its elements at the design's own middle frequency.
-        return TabulatedArray(tuned.antenna, antenna.layout, build_cell(tuned), like=antenna)
+        array = TabulatedArray(tuned.antenna, antenna.layout, build_cell(tuned), like=antenna)
+        array.probe = antenna.probe
+        return array
     return build_antenna(tuned)
 
 
@@ -55,12 +58,14 @@ def _source_at(
     if part.pattern:
         data = _file_at((key, "pattern"), part.pattern, listed, wanted)
         return part.model_copy(update={"pattern": data})
-    if not isinstance(part.q, list) or len(part.q) == 1:
+    name = "gain_dbi" if isinstance(part, FeedSpec) and part.gain_dbi is not None else "q"
+    values = getattr(part, name)
+    if not isinstance(values, list) or len(values) == 1:
         return part
-    _check_within(("antenna", key, "q"), "it", min(listed), max(listed), wanted)
+    _check_within(("antenna", key, name), "it", min(listed), max(listed), wanted)
     order = np.argsort(listed)
-    q = np.interp(wanted, np.array(listed)[order], np.array(part.q)[order])
-    return part.model_copy(update={"q": q.tolist()})
+    between = np.interp(wanted, np.array(listed)[order], np.array(values)[order])
+    return part.model_copy(update={name: between.tolist()})
 
 
 def _file_at(

@@ -65,10 +65,12 @@ class ArrayAntenna(Antenna):
 
     def with_feed_moved(self, shift_m: Reals) -> Self:
         feed = self._spec.feed
-        if feed is None or feed.position_mm is None or not shift_m.any():
+        if feed is None or feed.place_mm is None or not shift_m.any():
             return self
-        feed = feed.model_copy(update={"position_mm": (feed.position_mm + shift_m * 1e3).tolist()})
-        return type(self)(self._spec.model_copy(update={"feed": feed}), self.layout, self.cell)
+        feed = feed.moved_to((feed.place_mm + shift_m * 1e3).tolist())
+        moved = type(self)(self._spec.model_copy(update={"feed": feed}), self.layout, self.cell)
+        moved.probe = self.probe
+        return moved
 
     def element_field(self, rays: Reals) -> Complexes:
         """(1 or F, ..., 1 or N): each element's own pattern along unit vectors (..., 1 or N, 3)."""

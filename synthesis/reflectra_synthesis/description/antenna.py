@@ -11,6 +11,8 @@ from reflectra_synthesis.description.elements import (
     PatternRows,
     check_elements,
 )
+from reflectra_synthesis.description.groups import GroupsSpec
+from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.description.pattern import PatternData, SetNumbers
 from reflectra_synthesis.description.pattern_files import with_patterns
 from reflectra_synthesis.description.quantities import (
@@ -18,14 +20,12 @@ from reflectra_synthesis.description.quantities import (
     Coordinate,
     Frequencies,
     Length,
-    Phi,
     Point,
     listed,
 )
 from reflectra_synthesis.description.schema import Fault, Schema
 
 Count = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
-FeedExponent = Annotated[float, Field(ge=0, le=1e4)]
 Polarization = Literal["rhcp", "lhcp", "x", "y"]
 
 
@@ -78,39 +78,6 @@ class RingsSpec(Schema):
 LatticeSpec = Annotated[RectangularSpec | TriangularSpec | RingsSpec, Field(discriminator="kind")]
 
 
-class FeedSpec(Schema):
-    """A horn at `position_mm`, or a plane wave from `theta_deg` and `phi_deg`."""
-
-    position_mm: Point | None = None
-    q: FeedExponent | list[FeedExponent] | None = None
-    pattern: PatternData | None = None
-    pattern_set: SetNumbers | None = None
-    aim_mm: Point | None = None
-    theta_deg: Annotated[float, Field(gt=-90, lt=90)] | None = None
-    phi_deg: Phi | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_set(self)
-        horn = self.given("position_mm", "q", "pattern", "aim_mm")
-        if self.given("theta_deg", "phi_deg") and horn:
-            raise ValueError(
-                "give position_mm and q for a horn or angles for a plane wave, not both"
-            )
-        if self.theta_deg is not None:
-            return self
-        if self.position_mm is None or not self.given("q", "pattern"):
-            raise ValueError(
-                "give position_mm and q for a horn, or theta_deg for a plane wave; "
-                "a pattern can take the place of q"
-            )
-        if self.pattern and self.q is not None:
-            raise ValueError("give q or pattern, not both")
-        if self.position_mm[2] <= (self.aim_mm or [0, 0, 0])[2]:
-            raise Fault("position_mm", "the feed must be in front of the array, towards +z")
-        return self
-
-
 class RadiatorSpec(Schema):
     """The pattern of one directly fed element."""
 
@@ -121,15 +88,11 @@ class RadiatorSpec(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_set(self)
+        if self.pattern_set and not self.pattern:
+            raise Fault("pattern_set", "there is no pattern")
         if len(self.given("q", "aperture_radius_mm", "pattern")) != 1:
             raise ValueError("give either q or aperture_radius_mm, or a pattern")
         return self
-
-
-def _check_set(part: FeedSpec | RadiatorSpec) -> None:
-    if part.pattern_set and not part.pattern:
-        raise Fault("pattern_set", "there is no pattern")
 
 
 class DishSpec(Schema):
@@ -161,6 +124,7 @@ class AntennaSpec(Schema):
     frequency_ghz: Frequencies
     lattice: LatticeSpec | None = None
     elements: ElementRows | None = None
+    groups: GroupsSpec | None = None
     feed: FeedSpec | None = None
     element: RadiatorSpec | None = None
     patterns: PatternRows | PatternData | None = None
@@ -193,9 +157,12 @@ class AntennaSpec(Schema):
         count = len(self.frequencies_ghz)
         if len(set(self.frequencies_ghz)) < count:
             raise Fault("frequency_ghz", "a frequency is listed twice")
-        for key, part in (("feed", self.feed), ("element", self.element)):
-            if part and isinstance(part.q, list) and len(part.q) not in (1, count):
-                raise Fault((key, "q"), f"{len(part.q)} values for {count} frequencies")
+        for part, key in (("feed", "q"), ("feed", "gain_dbi"), ("element", "q")):
+            values = getattr(getattr(self, part), key, None)
+            if isinstance(values, list) and len(values) not in (1, count):
+                raise Fault((part, key), f"{len(values)} values for {count} frequencies")
+        if self.dish and self.feed and self.feed.fixed_in_room:
+            raise Fault(("feed", "fixed_in"), "with a dish, the feed turns with the antenna")
         if self.elements:
             check_elements(self.elements)
         if len(set(self.polarizations)) < len(self.polarizations):

@@ -12,17 +12,10 @@ from reflectra_synthesis.description.cell import (
     RotationSpec,
 )
 from reflectra_synthesis.description.coverage import SatelliteSpec
-from reflectra_synthesis.description.quantities import Length
+from reflectra_synthesis.description.horn import ProbeSpec
 from reflectra_synthesis.description.schema import Fault, Name, Schema
 
 FORMAT = 1
-
-
-class ProbeSpec(Schema):
-    """Where a calibration's probe stands, and whether beams are meant for there or for afar."""
-
-    distance_mm: Length | None = None
-    far_field: bool = False
 
 
 class DesignSpec(Schema):
@@ -67,6 +60,8 @@ class DesignSpec(Schema):
             raise Fault(
                 ("antenna", "polarization"), "rotation sets the phase of one hand: rhcp or lhcp"
             )
+        if self.printed and self.antenna.groups:
+            raise Fault(("antenna", "groups"), "printed cells have no settings to share")
         self._check_analysis()
         return self
 

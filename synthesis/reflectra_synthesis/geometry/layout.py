@@ -1,6 +1,6 @@
 """Where the elements are, in the order that numbers them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from reflectra_synthesis.description.antenna import (
     TriangularSpec,
 )
 from reflectra_synthesis.description.quantities import listed
+from reflectra_synthesis.geometry.groups import Groups, find_groups
 from reflectra_synthesis.geometry.lattice import lattice_steps
 
 _ON_OUTLINE = 1 + 1e-9
@@ -27,11 +28,13 @@ class Layout:
         positions_m: (N, 3) x, y and z in metres. The array faces +z.
         amplitude: (N,) each element's nominal field amplitude, as a ratio.
         known_area_m2: One cell's area in square metres, if the bench file or its lattice gives it.
+        groups: Which elements share one setting, if any do.
     """
 
     positions_m: Reals
     amplitude: Reals
     known_area_m2: float | None = None
+    groups: Groups | None = None
 
     @cached_property
     def area_m2(self) -> float | None:
@@ -117,11 +120,14 @@ def lay_out(spec: AntennaSpec) -> Layout:
             rows = np.array([[e.x_mm, e.y_mm, e.z_mm, e.amplitude] for e in spec.elements or ()])
             points_mm, amplitude = rows[:, :3], rows[:, 3]
     area_mm2 = spec.cell_area_mm2 or area_mm2
-    return Layout(
+    layout = Layout(
         points_mm * 1e-3,
         np.ones(len(points_mm)) if amplitude is None else amplitude,
         None if area_mm2 is None else area_mm2 * 1e-6,
     )
+    if spec.groups is None:
+        return layout
+    return replace(layout, groups=find_groups(spec.groups, layout.positions_m, layout.grid))
 
 
 def _in_plane(x: Reals, y: Reals) -> Reals:

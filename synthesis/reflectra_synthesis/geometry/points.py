@@ -1,7 +1,7 @@
 """The points at which a field is wanted: directions, each far away or at a stated distance."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Points:
             every point is in the far field. It may be given in any shape that broadcasts to `uv`.
         feed_fixed_in_room: Whether each direction is reached by turning the surface while the
             feed stays still. Otherwise the feed turns with the surface.
+        cut_phi_deg: The φ of the cut that the turntable's azimuth makes. With the antenna's
+            `probe`, it gives the pose for each direction, and so the place of a fixed feed.
+        probe_q: The exponent of the cos^q field of a probe that is at each point and aims at the
+            origin. It weights the cells as a near probe does, and is 1 on the probe's axis.
         shape: The shape in which `uv` was given.
 
     Raises:
@@ -33,6 +37,8 @@ class Points:
     uv: Complexes
     distance_m: Reals | None = None
     feed_fixed_in_room: bool = False
+    cut_phi_deg: float = 0.0
+    probe_q: float = 0.0
     shape: tuple[int, ...] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -67,12 +73,14 @@ class Points:
             return cls(np.zeros(0, dtype=complex))
         if len({part.feed_fixed_in_room for part in sets}) > 1:
             raise InputError("points with a feed fixed in the room cannot be joined with others")
+        if len({(part.cut_phi_deg, part.probe_q) for part in sets}) > 1:
+            raise InputError("points of different probes or turntables cannot be joined")
         distances = [
             np.full(len(part), np.inf) if part.distance_m is None else part.distance_m
             for part in sets
         ]
         uv = np.concatenate([part.uv for part in sets])
-        return cls(uv, np.concatenate(distances), sets[0].feed_fixed_in_room)
+        return replace(sets[0], uv=uv, distance_m=np.concatenate(distances))
 
     def __len__(self) -> int:
         return len(self.uv)
@@ -80,7 +88,7 @@ class Points:
     def __getitem__(self, index: int | slice | Integers | Flags) -> "Points":
         """The points that `index` selects from the M, as numpy would. A number gives one point."""
         distance_m = None if self.distance_m is None else np.atleast_1d(self.distance_m[index])
-        return Points(np.atleast_1d(self.uv[index]), distance_m, self.feed_fixed_in_room)
+        return replace(self, uv=np.atleast_1d(self.uv[index]), distance_m=distance_m)
 
     @property
     def is_far(self) -> bool:

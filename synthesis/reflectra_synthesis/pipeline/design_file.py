@@ -38,9 +38,11 @@ class DesignFile(DesignSpec):
         frequencies_ghz = self.antenna.frequencies_ghz
         if isinstance(self.cell, TableSpec | VaractorSpec):
             tabulate(self.cell.response, frequencies_ghz)
-        if not self.beams:
+        if not (self.beams or self.antenna.groups):
             return self
         positions_m = lay_out(self.antenna).positions_m
+        if not self.beams:
+            return self
         check_grids(info, positions_m)
         facts = AntennaFacts(
             len(positions_m),
