@@ -188,7 +188,7 @@ def test_geometry_that_cannot_be_built_is_refused(reflectra, folder, bench, chan
 )
 def test_refusals_come_before_any_solving(reflectra, folder, monkeypatch, arguments, words):
     monkeypatch.setitem(sys.modules, "ezdxf", None)
-    monkeypatch.delattr("reflectra_synthesis.pipeline.synthesize.synthesize")
+    monkeypatch.setattr("reflectra_synthesis.pipeline.synthesize.synthesize", None)
     done = reflectra(*arguments.split())
     assert done.status == 2
     assert words in done.err
