@@ -217,6 +217,32 @@ class Antenna(ABC):
         """(F, N) in radians: the smooth state that shaping starts from, a pencil beam at (u, v)."""
         return np.asarray(-np.angle(self.contributions(u, v)))
 
+    def contributions_at(self, point: Points) -> Complexes:
+        """(F, N): `contributions` at one `point`, which may be at a finite distance."""
+        (uv,) = point.uv
+        own = self.contributions(uv.real, uv.imag)
+        if point.is_far:
+            return own
+        near, far = self._ideal_contributions(point), self._ideal_contributions(Points(point.uv))
+        return np.asarray(near * np.where(far == 0, 1, own / np.where(far == 0, 1, far)))
+
+    def in_phase_gain_at(self, point: Points) -> Reals:
+        """(F,): `in_phase_gain` at one `point`, which may be at a finite distance."""
+        return np.asarray(np.abs(self.contributions_at(point)).sum(axis=1) ** 2)
+
+    def reference_phase_at(self, point: Points) -> Reals:
+        """(F, N) in radians: `reference_phase`, focused on one `point` if that is near."""
+        (uv,) = point.uv
+        phase = self.reference_phase(uv.real, uv.imag)
+        if point.is_far:
+            return phase
+        near, far = self._ideal_contributions(point), self._ideal_contributions(Points(point.uv))
+        return np.asarray(phase - np.angle(near * far.conj()))
+
+    def _ideal_contributions(self, point: Points) -> Complexes:
+        probe = np.ones((len(self.frequencies_hz), 1, 1), dtype=complex)
+        return self.uncoupled(point).adjoint(np.ones((1, self.count), dtype=complex), probe).conj()
+
     def steering_terms(self, row: int) -> Reals | None:
         """(4, N): a `row` of `reference_phase` is [u, v, w, 1] times these, if it has that form."""
         return None

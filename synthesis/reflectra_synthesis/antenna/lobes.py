@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import on_sphere
 
 _MAX_SIDE = 1025
 _BLOCK = 2**17  # directions at a time, which bounds the memory that a model takes
@@ -66,21 +66,33 @@ def region(marked: Flags, row: int, column: int) -> Flags:
     return inside.reshape(padded.shape)[:, 1:]
 
 
-def gain_grid(antenna: Antenna, state: Complexes, *, least_side: int = 65) -> GainGrid:
-    """Four samples to a lobe, which miss no peak by more than about 0.5 dB."""
+def gain_grid(
+    antenna: Antenna, state: Complexes, *, least_side: int = 65, distance_m: float | None = None
+) -> GainGrid:
+    """Four samples to a lobe, which miss no peak by more than about 0.5 dB.
+
+    Here and below, a `distance_m` gives the pattern on that sphere in place of the far field.
+    """
     view = antenna.view_uv
     sides = np.clip(2 * np.ceil(4 * view / antenna.lobe_uv).astype(int) + 1, least_side, _MAX_SIDE)
     u, v = (np.linspace(-view, view, side) for side in sides)
     blocks = []
     for rows in np.array_split(v[:, None], -(-len(u) * len(v) // _BLOCK)):
-        field = antenna.radiate(state, Points(u + 1j * rows))
+        uv = u + 1j * rows
+        uv = uv if distance_m is None else uv / np.maximum(np.abs(uv), 1)
+        field = antenna.radiate(state, on_sphere(uv, distance_m))
         gain = np.abs(field.reshape(*field.shape[:2], len(rows), len(u))) ** 2
         blocks.append(gain * (u * u + rows * rows <= 1 + 1e-12))
     return GainGrid(u, v, np.concatenate(blocks, axis=2))
 
 
 def refine_peaks(
-    antenna: Antenna, state: Complexes, frequency: int, starts: Complexes, step: complex
+    antenna: Antenna,
+    state: Complexes,
+    frequency: int,
+    starts: Complexes,
+    step: complex,
+    distance_m: float | None = None,
 ) -> tuple[Complexes, Reals]:
     """Zoom in on the peak near each start. Returns the directions and their gains."""
     offsets = (_ZOOM[None, :] * step.real + 1j * _ZOOM[:, None] * step.imag).ravel()
@@ -89,20 +101,21 @@ def refine_peaks(
     for _ in range(5):
         trials = starts[:, None] + offsets
         trials /= np.maximum(np.abs(trials), 1)
-        gain = (
-            np.abs(antenna.radiate(state, Points(trials))[frequency, 0].reshape(trials.shape)) ** 2
-        )
+        field = antenna.radiate(state, on_sphere(trials, distance_m))[frequency, 0]
+        gain = np.abs(field.reshape(trials.shape)) ** 2
         # Along a ridge, as a line of elements makes, stay at the nearest of the equal points.
         best = (gain >= gain.max(axis=1, keepdims=True) * (1 - 1e-8)).argmax(axis=1)
         starts, offsets = trials[rows, best], offsets / 3
     return starts, gain[rows, best]
 
 
-def highest_lobes(antenna: Antenna, state: Complexes, count: int = 4) -> Complexes:
+def highest_lobes(
+    antenna: Antenna, state: Complexes, count: int = 4, distance_m: float | None = None
+) -> Complexes:
     """The peaks of the highest few lobes at every frequency."""
-    pattern = gain_grid(antenna, state)
+    pattern = gain_grid(antenna, state, distance_m=distance_m)
     peaks = [np.zeros(1, dtype=complex)]
     for f in range(len(pattern.gain)):
         if (starts := pattern.highest(f, pattern.local_maxima(f), count)).size:
-            peaks.append(refine_peaks(antenna, state, f, starts, pattern.step)[0])
+            peaks.append(refine_peaks(antenna, state, f, starts, pattern.step, distance_m)[0])
     return np.concatenate(peaks)

@@ -115,3 +115,8 @@ class Points:
             raise InputError(f"{subject} has no model of a feed that is fixed in the room")
         if not self.is_far:
             raise InputError(f"{subject} has no model of its field at a finite distance")
+
+
+def on_sphere(uv: Complexes, distance_m: float | None) -> Points:
+    """The directions `uv` at one distance in metres, or in the far field if that is None."""
+    return Points(uv, None if distance_m is None else np.array(distance_m))
