@@ -19,6 +19,14 @@ SERVO_OFFSET_RMS_DEG = 10.0
 Element = Annotated[int, Field(ge=1)]
 
 
+class WordErrorSpec(Schema):
+    """How one word's true response differs from its description, in every cell."""
+
+    word: int = Field(ge=0)
+    phase_deg: float = Field(default=0.0, ge=-360, le=360)
+    magnitude_db: float = Field(default=0.0, ge=-300, le=40)
+
+
 class ArrayTruthSpec(Schema):
     """The keys of `[emulator]` that say how the cells differ from their description."""
 
@@ -32,6 +40,7 @@ class ArrayTruthSpec(Schema):
     swapped: list[Annotated[list[Element], Field(min_length=2, max_length=2)]] = Field(
         default_factory=list
     )
+    word_errors: list[WordErrorSpec] | None = None
 
 
 class Shafts:
@@ -88,6 +97,7 @@ class EmulatedCells:
             ends = np.flatnonzero(_element_mask("swapped", pair, count))
             self._wire_ends[ends] = self._wire_ends[ends[::-1]]
 
+        self._word_factors = _word_factors(truth.word_errors or [], cell, self._words)
         rms_deg = truth.offset_rms_deg
         if rms_deg is None:
             rms_deg = SERVO_OFFSET_RMS_DEG if servos else 0.0
@@ -116,8 +126,13 @@ class EmulatedCells:
 
     def responses(self, cell: Cell | None = None) -> Complexes:
         """(1 or F, N), now. `cell` is the same cell at other frequencies, if those are wanted."""
+        return self.responses_to(self.settings(), cell)
+
+    def responses_to(self, settings: Reals, cell: Cell | None = None) -> Complexes:
+        """(1 or F, N): the true responses if the cells stood at `settings` (N,). Nothing moves."""
         errors = np.where(self._dead, 0, np.exp(1j * np.radians(self.offsets_deg)))
-        settings = self.settings()
+        if self._word_factors is not None:
+            errors = errors * self._word_factors[settings.astype(int)]
         if self._bias_v:  # before its first write, a DAC may rest outside the measured range
             settings = settings.clip(*self._bias_v)
         return np.asarray((cell or self._cell).response(settings) * errors, complex)
@@ -126,6 +141,24 @@ class EmulatedCells:
 def _in_element_order(wirings: Sequence[Wiring]) -> Servos | None:
     parts = [wiring.servos for wiring in wirings if wiring.servos is not None]
     return join_servos(parts, [wiring.elements for wiring in wirings]) if parts else None
+
+
+def _word_factors(errors: list[WordErrorSpec], cell: Cell, words: int) -> Complexes | None:
+    """(words,): each word's true response over its described one, if any has an error."""
+    if not errors:
+        return None
+    if cell.setting != "word":
+        raise Fault(("emulator", "word_errors"), f"these cells take {cell.setting}, and no words")
+    factors = np.ones(words, dtype=complex)
+    for place, error in enumerate(errors):
+        key = ("emulator", "word_errors", place, "word")
+        if error.word >= words:
+            raise Fault(key, f"there is no word {error.word}, only 0 to {words - 1}")
+        if error.word in (earlier.word for earlier in errors[:place]):
+            raise Fault(key, f"word {error.word} is listed twice")
+        magnitude = 10 ** (error.magnitude_db / 20)
+        factors[error.word] = magnitude * np.exp(1j * np.radians(error.phase_deg))
+    return factors
 
 
 def _element_mask(key: str, elements: list[int], count: int) -> Flags:

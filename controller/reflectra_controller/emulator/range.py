@@ -7,11 +7,13 @@ import pkgutil
 import numpy as np
 
 from reflectra_controller.clock import Clock
+from reflectra_controller.emulator.field import Terms
 from reflectra_controller.emulator.instruments.analyser import EmulatedAnalyser
 from reflectra_controller.emulator.instruments.axes import TurntableAxes
 from reflectra_controller.emulator.instruments.manual import EmulatedOperator
 from reflectra_controller.emulator.instruments.text_device import TextDevice
 from reflectra_controller.emulator.links import InProcessLink
+from reflectra_controller.emulator.pose import Pose
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.emulator.spectrum import Responses, Spectrum
 from reflectra_controller.instruments.interface import Turntable
@@ -46,6 +48,7 @@ class EmulatedRange:
         self.analyser: EmulatedAnalyser = make_analyser(receiver, self._signal, clock)
         self.rotator: TurntableAxes = pkgutil.resolve_name(self._mount.emulator)(self._mount, clock)
         self._spectrum = Spectrum(design, antenna, responses, truth)
+        self.room = self._spectrum.room
         self._truth = truth
         self._clock = clock
         self._bandwidth_hz = receiver.bandwidth_hz
@@ -66,9 +69,17 @@ class EmulatedRange:
         """Add `duration_s` seconds of work on the bench to the time that drift follows."""
         self._working_s += duration_s
 
+    def terms(self) -> Terms:
+        """The truth at the listed frequencies, with the turntable and the probe where they are.
+
+        For scalar cells with no coupling, scattering or drift, a co-polar reading is noise plus
+        `direct + (incident * paths[:, 0] * responses).sum(axis=1)`.
+        """
+        return self._spectrum.field.terms(self._pose(self.rotator.position_deg()))
+
     def _signal(self, frequencies_hz: Reals) -> Complexes:
         position_deg = self.rotator.position_deg()
-        field, peak_gain = self._spectrum.at(self._probe(position_deg), frequencies_hz)
+        field, peak_gain = self._spectrum.at(self._pose(position_deg), frequencies_hz)
         if turned_deg := float(np.abs(position_deg - self._read_at_deg).max()):
             self.spend(turned_deg / self._mount.speed_deg_per_s + self._mount.settle_s)
         self._read_at_deg = position_deg
@@ -85,13 +96,11 @@ class EmulatedRange:
             10 ** (gain_db / 20), math.radians(self._truth.drift_deg_per_min * minutes)
         )
 
-    def _probe(self, position_deg: Reals) -> tuple[float, float, float]:
-        """The unit vector to the probe in the antenna's frame."""
+    def _pose(self, position_deg: Reals) -> Pose:
         mount = self._mount
         counted = position_deg - self._truth.turntable_zero_deg
-        azimuth = math.radians(mount.azimuth.sign * (counted[0] - mount.azimuth.zero_deg))
-        elevation = math.radians(mount.elevation.sign * (counted[1] - mount.elevation.zero_deg))
-        across, ahead = math.sin(azimuth), math.cos(azimuth)
-        up, w = -ahead * math.sin(elevation), ahead * math.cos(elevation)
-        uv = complex(across, up) * cmath.rect(1, math.radians(mount.cut_phi_deg))
-        return uv.real, uv.imag, w
+        return Pose(
+            math.radians(mount.azimuth.sign * (counted[0] - mount.azimuth.zero_deg)),
+            math.radians(mount.elevation.sign * (counted[1] - mount.elevation.zero_deg)),
+            math.radians(mount.cut_phi_deg),
+        )

@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from reflectra_controller.emulator.field import TrueField
+from reflectra_controller.emulator.field import TrueField, true_antenna
+from reflectra_controller.emulator.pose import Pose
+from reflectra_controller.emulator.room import Room
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -33,24 +35,31 @@ class _Band:
 
 
 class Spectrum:
-    """Models of the antenna at other frequencies are built on first use, and the latest kept."""
+    """Models of the antenna at other frequencies are built on first use, and the latest kept.
+
+    Attributes:
+        room: The room around the antenna, or None if there is only a probe on the axis.
+        field: The field at the listed frequencies.
+    """
 
     def __init__(
         self, design: DesignSpec, antenna: Antenna, responses: Responses, truth: EmulatorSpec
     ) -> None:
         self._design, self._antenna, self._truth = design, antenna.scalar, truth
         self._responses = responses
+        self.room = (
+            Room(design, true_antenna(design, antenna, truth), truth) if truth.room else None
+        )
         self._listed = self._band_of(antenna)
+        self.field = self._listed.field
         kept = _KEPT_DISHES if design.antenna.dish else _KEPT_BANDS
         self._unlisted = lru_cache(maxsize=kept)(self._retuned)
 
-    def at(
-        self, direction: tuple[float, float, float], frequencies_hz: Reals
-    ) -> tuple[Complexes, Reals]:
+    def at(self, pose: Pose, frequencies_hz: Reals) -> tuple[Complexes, Reals]:
         """Find the field at the probe, with the cells as they stand.
 
         Args:
-            direction: The unit vector to the probe, in the antenna's frame.
+            pose: Where the turntable stands.
             frequencies_hz: The frequencies of the sweep, (F,).
 
         Returns:
@@ -66,7 +75,7 @@ class Spectrum:
         field, gain = np.zeros((2, len(listed)), dtype=complex), np.zeros(len(listed))
 
         def fill(points: Integers, band: _Band, rows: Integers) -> None:
-            field[:, points] = band.field.at(direction, self._responses(band.cell))[:, rows]
+            field[:, points] = band.field.at(pose, self._responses(band.cell))[:, rows]
             gain[points] = band.peak_gain[rows]
 
         if listed.any():
@@ -85,5 +94,5 @@ class Spectrum:
             raise DeviceError(f"the emulator cannot read at this frequency: {error}") from None
 
     def _band_of(self, antenna: Antenna) -> _Band:
-        field = TrueField(self._design, antenna, self._truth)
+        field = TrueField(self._design, antenna, self._truth, self.room)
         return _Band(field, antenna.cell, antenna.scalar.in_phase_gain(0.0, 0.0))
