@@ -38,7 +38,7 @@ def true_antenna(design: DesignSpec, antenna: Antenna, truth: EmulatorSpec) -> A
     """The scalar form of `antenna`, with its feed where `truth` puts it."""
     if truth.feed_shift_mm is None:
         return antenna.scalar
-    if design.antenna.feed is None or design.antenna.feed.position_mm is None:
+    if design.antenna.feed is None or design.antenna.feed.place_mm is None:
         raise Fault(("emulator", "feed_shift_mm"), "this antenna has no horn to shift")
     return antenna.scalar.with_feed_moved(np.array(truth.feed_shift_mm) * 1e-3)
 
@@ -105,7 +105,10 @@ class TrueField:
         frequencies_hz, probe = self._antenna.frequencies_hz, np.array(probe_m)
         total = 0 * self._paths_to(pose.matrix @ probe)
         for path in self._room.paths(pose, probe):
-            total += path.factor(frequencies_hz)[:, None, None] * self._paths_to(path.point_m)
+            taper = self._rays.taper(path.point_m, path.q)
+            total += (
+                path.factor(frequencies_hz)[:, None, None] * taper * self._paths_to(path.point_m)
+            )
         direct = self._room.direct_path(pose, probe).factor(frequencies_hz)
         return Terms(self._rays.incident(pose), total, direct)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from reflectra_controller.emulator.pose import Pose
 from reflectra_controller.emulator.spec import EmulatorSpec
+from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.design import DesignSpec
@@ -43,34 +44,56 @@ class Rays:
         self._area_m2 = antenna.layout.area_m2 or (LIGHT_M_S / self._listed_hz.max() / 2) ** 2
         self._shift_m = np.array(truth.feed_shift_mm or [0, 0, 0]) * 1e-3
         self._own = bool(self._feed and not self._feed.pattern and not design.antenna.dish)
+        self._turns = self._own and not design.polarimetric
 
     def feed_m(self, pose: Pose) -> Reals:
         """(3,): the feed in the antenna's frame. A directly fed array has it at its centre."""
         feed = self._feed
         if feed is None:
             return np.zeros(3)
-        if feed.position_mm is None:
-            return place_m(FAR_M, feed.theta_deg or 0.0, feed.phi_deg or 0.0)
-        return np.array(feed.position_mm) * 1e-3 + self._shift_m
+        if feed.position_mm:
+            place = np.array(feed.position_mm) * 1e-3
+        else:
+            distance_m = feed.distance_mm * 1e-3 if feed.distance_mm else FAR_M
+            place = place_m(distance_m, feed.theta_deg or 0.0, feed.phi_deg or 0.0)
+        return np.asarray(self._turn(pose) @ (place + self._shift_m))
 
     def incident(self, pose: Pose) -> Complexes:
-        """(F, N): the root of the power that each cell catches, with the phase of its path."""
+        """(F, N): the root of the power that each cell catches, with the phase of its path.
+
+        Raises:
+            DeviceError: The surface has turned under a fixed feed, which needs plain rays.
+        """
         feed = self._feed
+        if not self._turns and not np.allclose(self._turn(pose), np.eye(3), atol=1e-6):
+            raise DeviceError(
+                'the emulator cannot turn this antenna under a feed with fixed_in = "room": that '
+                "needs scalar cells, no dish, and a feed with no pattern file"
+            )
         if feed is None or not self._own:
             return self._antenna.incident
         horn_m = self.feed_m(pose)
         rays_m = self._cells_m - horn_m
         length_m = np.linalg.norm(rays_m, axis=1)
-        if feed.position_mm is None:  # the cells share one unit of power
-            power, length_m = np.full(len(length_m), 1 / len(length_m)), length_m - FAR_M
-        else:
-            axis_m = np.array(feed.aim_mm or [0, 0, 0]) * 1e-3 - horn_m
+        facing = (-rays_m[:, 2] / length_m).clip(0)
+        if feed.position_mm or feed.distance_mm:
+            axis_m = self._turn(pose) @ np.array(feed.aim_mm or [0, 0, 0]) * 1e-3 - horn_m
             cosine = rays_m @ axis_m / (length_m * np.linalg.norm(axis_m))
-            q = self._at_frequencies(feed.q or 0.0)
-            gain = 2 * (2 * q + 1) * cosine.clip(0) ** (2 * q) * (cosine > 0)
-            seen_m2 = self._area_m2 * (-rays_m[:, 2] / length_m).clip(0)
-            power = gain * seen_m2 / (4 * np.pi * length_m**2)
+            peak, q = horn_shape(self._at_frequencies(feed.q), self._at_frequencies(feed.gain_dbi))
+            gain = peak * cosine.clip(0) ** (2 * q) * (cosine > 0)
+            power = gain * self._area_m2 * facing / (4 * np.pi * length_m**2)
+        else:  # with the turntable at zero, the cells share one unit of a plane wave's power
+            power = facing / np.cos(np.radians(feed.theta_deg or 0.0)) / len(length_m)
+            length_m = length_m - FAR_M
         return np.asarray(self._antenna.layout.amplitude * np.sqrt(power) * self._delay(length_m))
+
+    def taper(self, point_m: Reals, q: float) -> Reals:
+        """(N,): the field of a cos^q probe at `point_m` towards each cell, 1 at the centre."""
+        if not q or not self._antenna.point_cells:
+            return np.ones(len(self._cells_m))
+        rays_m = point_m - self._cells_m
+        cosine = rays_m @ point_m / (np.linalg.norm(rays_m, axis=1) * np.linalg.norm(point_m))
+        return np.asarray(cosine.clip(0, 1) ** q)
 
     def paths(self, point_m: Reals) -> Complexes:
         """(F, C, N): each cell's field at `point_m`, over that of an isotropic source at 0."""
@@ -87,11 +110,25 @@ class Rays:
     def _delay(self, length_m: Reals) -> Complexes:
         return np.asarray(np.exp(-2j * np.pi * length_m / self._wavelengths_m))
 
-    def _at_frequencies(self, q: float | list[float]) -> Reals:
-        """(F, 1): an exponent that is given once, or for each listed frequency."""
+    def _turn(self, pose: Pose) -> Reals:
+        """(3, 3): takes the feed's place, as the bench file gives it, to the antenna's frame."""
+        return pose.matrix if self._feed and self._feed.fixed_in == "room" else np.eye(3)
+
+    def _at_frequencies(self, given: float | list[float] | None) -> Reals | None:
+        """(F, 1): a key that is given once, or for each listed frequency."""
+        if given is None:
+            return None
         order = np.argsort(self._listed_hz)
-        values = np.broadcast_to(q, order.shape)[order]
+        values = np.broadcast_to(given, order.shape)[order]
         return np.interp(self._antenna.frequencies_hz, self._listed_hz[order], values)[:, None]
+
+
+def horn_shape(q: Reals | float | None, gain_dbi: Reals | float | None) -> tuple[Reals, Reals]:
+    """A cos^q horn's gain on its axis, as a ratio, and its q, from either. The default is 0 dBi."""
+    if q is not None:
+        return 2 * (2 * np.asarray(q) + 1), np.asarray(q)
+    gain = 10 ** (np.asarray(0.0 if gain_dbi is None else gain_dbi) / 10)
+    return gain, np.maximum((gain / 2 - 1) / 2, 0)
 
 
 def nearness(distance_m: float) -> float:

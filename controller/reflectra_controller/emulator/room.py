@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_controller.emulator.pose import Pose
-from reflectra_controller.emulator.rays import FAR_M, LIGHT_M_S, Rays, place_m
+from reflectra_controller.emulator.rays import FAR_M, LIGHT_M_S, Rays, horn_shape, place_m
 from reflectra_controller.emulator.spec import EmulatorSpec, PlaceSpec, RoomSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
@@ -26,11 +26,13 @@ class Path:
         point_m: (3,) the probe or its image, in the antenna's frame.
         amplitude: The wave's field, as a ratio to that of the line of sight.
         length_m: The length that gives the wave its delay.
+        q: The exponent of the probe's cos^q field, if the probe aims along this path.
     """
 
     point_m: Reals
     amplitude: float
     length_m: float
+    q: float = 0.0
 
     def factor(self, frequencies_hz: Reals) -> Complexes:
         """(F,): the amplitude, with the phase of the delay."""
@@ -75,7 +77,8 @@ class Room:
         # A probe in the far field has no delay to show, and a range with no room shows none.
         self._omitted_m = 0.0 if truth.room and self._first_m < FAR_M / 2 else self._first_m
 
-        peak = self._perfect_beam(probe_m)
+        self._q = float(horn_shape(design.probe.q, design.probe.gain_dbi)[1])
+        peak = self._perfect_beam(probe_m, self._q)
         self._direct = 0.0 if spec.direct_db is None else peak * 10 ** (spec.direct_db / 20)
         self._walls = []
         for number, echo in enumerate(spec.echoes):
@@ -86,7 +89,7 @@ class Room:
             delay_ns = echo.delay_ns or random.uniform(*_ECHO_DELAYS_NS)
             distance_m = self._first_m + LIGHT_M_S * delay_ns * 1e-9
             image_m = place_m(distance_m, theta_deg, phi_deg)
-            seen = self._perfect_beam(image_m) * self._first_m / distance_m
+            seen = self._perfect_beam(image_m, 0.0) * self._first_m / distance_m
             if seen <= 1e-6 * peak:
                 raise Fault(
                     ("emulator", "room", "echoes", number),
@@ -108,13 +111,13 @@ class Room:
 
     def paths(self, pose: Pose, probe_m: Reals) -> list[Path]:
         """The paths from the array's centre to a probe at `probe_m` (3,) in the room's frame."""
-        ends = [(probe_m, 1.0)] if self._spec.line_of_sight else []
-        ends += [(wall.image_m(probe_m), wall.reflection) for wall in self._walls]
+        ends = [(probe_m, 1.0, self._q)] if self._spec.line_of_sight else []
+        ends += [(wall.image_m(probe_m), wall.reflection, 0.0) for wall in self._walls]
         paths, turn = [], pose.matrix
-        for point_m, reflection in ends:
+        for point_m, reflection, q in ends:
             distance_m = float(np.linalg.norm(point_m))
             amplitude = reflection * self._first_m / distance_m
-            paths.append(Path(turn @ point_m, amplitude, distance_m - self._omitted_m))
+            paths.append(Path(turn @ point_m, amplitude, distance_m - self._omitted_m, q))
         return paths
 
     def direct_path(self, pose: Pose, probe_m: Reals) -> Path:
@@ -125,10 +128,17 @@ class Room:
             length_m -= FAR_M
         return Path(point_m, self._direct, length_m)
 
-    def _perfect_beam(self, point_m: Reals) -> float:
-        """The field at `point_m` with every cell in phase there, and no loss."""
+    def _perfect_beam(self, point_m: Reals, q: float) -> float:
+        """The field at a cos^q probe at `point_m`, with every cell in phase there, and no loss."""
         cells = self._rays.incident(Pose()) * self._rays.paths(point_m)[:, 0]
-        return float(np.abs(cells[self._middle]).sum())
+        return float(np.abs(cells[self._middle]) @ self._rays.taper(point_m, q))
+
+
+def needs_room(design: DesignSpec, truth: EmulatorSpec) -> bool:
+    """Whether the bench is more than a probe on the axis and a feed that turns with the array."""
+    probe, feed = design.probe, design.antenna.feed
+    placed = bool(probe.theta_deg or probe.given("q", "gain_dbi"))
+    return bool(truth.room) or placed or (feed is not None and feed.fixed_in == "room")
 
 
 def _probe_m(design: DesignSpec, truth: EmulatorSpec, diagonal_m: float) -> Reals:
@@ -143,7 +153,8 @@ def _probe_m(design: DesignSpec, truth: EmulatorSpec, diagonal_m: float) -> Real
     place = place or PlaceSpec()
     distance_mm = place.distance_mm or truth.probe_distance_mm or design.probe.distance_mm
     distance_m = distance_mm * 1e-3 if distance_mm else FAR_M
-    return place_m(distance_m, place.theta_deg or 0.0, place.phi_deg or 0.0)
+    angles = design.probe if place.theta_deg is None else place
+    return place_m(distance_m, angles.theta_deg or 0.0, angles.phi_deg or 0.0)
 
 
 def _random_direction_deg(random: np.random.Generator) -> tuple[float, float]:

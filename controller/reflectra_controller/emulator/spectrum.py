@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectra_controller.emulator.field import TrueField, true_antenna
 from reflectra_controller.emulator.pose import Pose
-from reflectra_controller.emulator.room import Room
+from reflectra_controller.emulator.room import Room, needs_room
 from reflectra_controller.emulator.spec import EmulatorSpec
 from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
@@ -48,7 +48,9 @@ class Spectrum:
         self._design, self._antenna, self._truth = design, antenna.scalar, truth
         self._responses = responses
         self.room = (
-            Room(design, true_antenna(design, antenna, truth), truth) if truth.room else None
+            Room(design, true_antenna(design, antenna, truth), truth)
+            if needs_room(design, truth)
+            else None
         )
         self._listed = self._band_of(antenna)
         self.field = self._listed.field

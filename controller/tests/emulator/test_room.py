@@ -8,6 +8,7 @@ import pytest
 
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
+from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
@@ -160,3 +161,66 @@ def test_the_terms_give_every_reading(bench):
 def test_a_wrong_key_is_named(bench, room, keys, message):
     with pytest.raises(InputError, match=message):
         bench(room, **keys)
+
+
+def turn_to(hardware, azimuth_deg, elevation_deg=0.0):
+    """Put the emulated axes at these angles, whatever the driver would choose."""
+    axes = hardware.emulation.range.rotator
+    axes._position = axes._target = np.array([azimuth_deg, elevation_deg], float)
+
+
+@pytest.mark.parametrize("turn_deg", [0, 15, -40])
+def test_one_cell_between_two_fixed_horns_obeys_friis_twice(bench, turn_deg):
+    feed = {"distance_mm": 2000, "theta_deg": -30, "gain_dbi": 15, "fixed_in": "room"}
+    probe = {"distance_mm": 3000, "theta_deg": 20, "gain_dbi": 12}
+    hardware = bench(None, 1, feed, {"probe": probe})
+    turn_to(hardware, turn_deg)
+    wavelength_m = C / F
+    gains = (
+        4 * np.pi * AREA_M2 / wavelength_m**2 * np.cos(np.radians([-30, 20]) + np.radians(turn_deg))
+    )
+    first_leg = 10**1.5 * gains[0] * (wavelength_m / (4 * np.pi * 2)) ** 2
+    assert abs(read(hardware)) ** 2 == pytest.approx(first_leg * gains[1])
+
+
+def test_a_large_plate_reflects_as_the_feeds_image(bench):
+    """By image theory, the field is that of the feed at 0.4 + 0.6 m, with the feed's own gain.
+
+    A cos^q wave obeys that to within 10·log(1 + (0.6q / 0.4k)²), which is 0.03 dB here.
+    """
+    feed = {"distance_mm": 400, "theta_deg": -20, "q": 12, "fixed_in": "room"}
+    hardware = bench(None, 64, feed, {"probe": {"distance_mm": 600, "theta_deg": 20}})
+    assert 20 * np.log10(abs(read(hardware))) == pytest.approx(10 * np.log10(50 * 0.6**2), abs=0.08)
+
+
+@pytest.mark.parametrize(("fixed_in", "specular_deg"), [("room", 10), ("surface", 20)])
+def test_a_mirror_turns_half_as_far_under_a_feed_that_stays(bench, fixed_in, specular_deg):
+    feed = {"theta_deg": -30, "fixed_in": fixed_in}
+    hardware = bench(None, 32, feed, {"probe": {"theta_deg": 10}})
+    levels = {}
+    for azimuth_deg in range(0, 30, 2):
+        turn_to(hardware, azimuth_deg)
+        levels[azimuth_deg] = abs(read(hardware)[0])
+    assert max(levels, key=levels.get) == specular_deg
+
+
+def test_a_fixed_feed_lights_nothing_from_behind(bench):
+    hardware = bench(None, 2, HORN | {"position_mm": [1000, 0, 1000], "fixed_in": "room"})
+    turn_to(hardware, 50)
+    assert abs(read(hardware)) < 1e-12
+
+
+def test_the_probes_gain_tapers_the_cells(bench):
+    """Four cells are equally far from the axis, so the probe sees each at the same angle."""
+    plain, horn = (
+        bench(None, 2, sections={"probe": {"distance_mm": 50} | keys}) for keys in ({}, {"q": 9})
+    )
+    assert read(horn) / read(plain) == pytest.approx(np.cos(np.arctan(7.5 * 2**0.5 / 50)) ** 9)
+
+
+def test_a_polarimetric_antenna_is_not_turned_under_a_fixed_feed(bench):
+    sections = {"antenna": {"analysis": "polarimetric"}}
+    hardware = bench(None, 2, HORN | {"fixed_in": "room"}, sections)
+    turn_to(hardware, 10)
+    with pytest.raises(DeviceError, match="cannot turn this antenna"):
+        read(hardware)
