@@ -3,7 +3,7 @@
 import shutil
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,6 +17,18 @@ from reflectra_controller.cli.output import (
     progress_bar,
 )
 from reflectra_synthesis.errors import InputError
+
+if TYPE_CHECKING:
+    from reflectra_controller.bench.hardware.bench_file import BenchSpec
+    from reflectra_synthesis.calibration.tables import Mount
+
+StatesArgument = Annotated[
+    Path,
+    typer.Argument(
+        help="The states: a table of state, element and word (or another setting, or phase_deg), "
+        "or a table with a row for each state."
+    ),
+]
 
 
 def plan(
@@ -32,7 +44,7 @@ def plan(
 ) -> None:
     """Write the states to measure, for a calibration through files. It needs no service."""
     from reflectra_synthesis.calibration.plan import METHODS, plan_states
-    from reflectra_synthesis.calibration.tables import plan_csv
+    from reflectra_synthesis.calibration.states import plan_csv
     from reflectra_synthesis.description.schema import suggest
     from reflectra_synthesis.formats.writing import check_writable, write_whole
 
@@ -48,19 +60,16 @@ def plan(
 
 def fit(
     bench: BenchArgument,
-    states: Annotated[
-        Path,
-        typer.Argument(
-            help="The states, as `calibration plan` writes them: state, element and phase_deg."
-        ),
-    ],
+    states: StatesArgument,
     readings: Annotated[
-        Path,
+        Path | None,
         typer.Argument(
-            help="A table with columns such as state, u, v, re and im; a chamber's log; or a "
-            "folder or quoted glob of analyser saves or pattern files."
+            help="A table with columns such as state, azimuth_deg and db; a chamber's log; or a "
+            "folder or quoted glob of analyser saves or pattern files. Leave it out if the "
+            "states' file has the readings too."
         ),
-    ],
+    ] = None,
+    *,
     out: Annotated[
         Path,
         typer.Option(
@@ -103,26 +112,22 @@ def fit(
     from reflectra_synthesis.calibration.fit import fit_calibration
     from reflectra_synthesis.calibration.plan import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
-    from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
-    from reflectra_synthesis.calibration.tables import Mount, read_states
+    from reflectra_synthesis.calibration.sources import ReadingsSource, read_measurement
     from reflectra_synthesis.formats.writing import check_writable, write_whole
 
     design, antenna = open_antenna(bench)
     check_calibratable(antenna)
     check_writable(out)
-    numbers, planned = read_states(antenna, states)
-    mount = Mount()
-    if table := design.turntable:
-        zero_deg = table.azimuth.zero_deg, table.elevation.zero_deg
-        mount = Mount(zero_deg, (table.azimuth.sign, table.elevation.sign), table.cut_phi_deg)
-    polarization = design.antenna.polarizations[0]
-    source = ReadingsSource(readings, columns, names, parameter, first_state, polarization, mount)
-    measured = read_source(antenna, source, numbers)
+    readings, polarization = readings or states, design.antenna.polarizations[0]
+    source = ReadingsSource(
+        readings, columns, names, parameter, first_state, polarization, mount_of(design)
+    )
+    planned, measured = read_measurement(antenna, states, source)
     with progress_bar("Fitting") as update:
         try:
             calibration = fit_calibration(
                 antenna,
-                planned,
+                planned.responses(antenna.cell),
                 measured,
                 probe_distance_mm=design.probe.distance_mm,
                 progress=update,
@@ -140,6 +145,19 @@ def fit(
     print_warnings(calibration.report)
     if not calibration.report["usable"]:
         raise typer.Exit(MISSED_GOAL)
+
+
+def mount_of(design: "BenchSpec") -> "Mount":
+    """How the turntable of a bench file's `design` counts, and where a feed in the room stands."""
+    from reflectra_synthesis.calibration.tables import Mount
+    from reflectra_synthesis.geometry.pose import feed_vector
+
+    feed = design.antenna.feed
+    room_feed = feed_vector(feed) if feed and feed.fixed_in_room else None
+    if not (table := design.turntable):
+        return Mount(room_feed=room_feed)
+    zero_deg = table.azimuth.zero_deg, table.elevation.zero_deg
+    return Mount(zero_deg, (table.azimuth.sign, table.elevation.sign), table.cut_phi_deg, room_feed)
 
 
 def keep_earlier_file(path: Path) -> Path | None:

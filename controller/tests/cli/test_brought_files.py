@@ -9,7 +9,7 @@ from controller.tests.service.peers import Served
 from reflectra_synthesis import InputError, load_antenna
 from reflectra_synthesis.calibration.plan import plan_states
 from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
-from reflectra_synthesis.calibration.tables import plan_csv
+from reflectra_synthesis.calibration.states import plan_csv
 
 BENCH = """[antenna]
 frequency_ghz = 10

@@ -93,7 +93,7 @@ def test_a_wrong_calibration_is_refused(lab, tmp_path, bench, edit, message):
         ("state,u,v,re,im\n1,0.9,0.9,1,0\n", "line 2: .* no such direction"),
         ("state,u,v,re\n1,0,0,1\n", "no column im"),
         ("state,u,v\n1,0,0\n", "re and im, or db"),
-        ("state,db\n1,0\n", "u and v, or theta_deg"),
+        ("state,u,db\n1,0,0\n", "no column v"),
         ("state,u,v,db,frequency_ghz\n1,0,0,1,11\n", "no reading is at 10 GHz"),
     ],
 )

@@ -27,6 +27,9 @@ class Readings:
     has_phase: bool = True
     time_s: Reals | None = None
     origin: Callable[[int], str] = lambda row: f"reading {row + 1}"
+    # Each row's direction as the user wrote it, by heading. It is empty for a fixed probe.
+    direction_columns: dict[str, Reals] | None = None
+    unusable: int = 0  # readings that the reader left out, such as those behind the surface
 
     def names(self, rows: Integers) -> list[str]:
         """Where these rows came from, each place once: a file's line, a run's point, or a file."""

@@ -1,7 +1,8 @@
 """Readings as people have them: a table, a bare log, or a file for each state."""
 
+import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +10,25 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Integers
 from reflectra_synthesis.calibration.file_names import files_of, numbers_in_names
-from reflectra_synthesis.calibration.readings import MAX_GRID_VALUES, Readings
-from reflectra_synthesis.calibration.tables import (
+from reflectra_synthesis.calibration.reading_columns import (
     READING_COLUMNS,
-    Mount,
-    directions_of,
-    readings_of,
+    ReadingTable,
+    read_reading_table,
 )
+from reflectra_synthesis.calibration.readings import MAX_GRID_VALUES, Readings
+from reflectra_synthesis.calibration.states import (
+    Labels,
+    StateTable,
+    read_state_table,
+    warn_of_ignored,
+)
+from reflectra_synthesis.calibration.tables import Mount, directions_of, readings_of
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.analysers.chamber import read_log
 from reflectra_synthesis.formats.analysers.recognise import analyser_reader, read_analyser_file
 from reflectra_synthesis.formats.patterns.pattern import Pattern
 from reflectra_synthesis.formats.patterns.recognise import pattern_reader, read_pattern
-from reflectra_synthesis.formats.tables.table import Table, has_header, read_table
-from reflectra_synthesis.formats.text import read_head
+from reflectra_synthesis.formats.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,43 @@ class _Part:
     has_phase: bool
 
 
-def read_source(antenna: Antenna, source: ReadingsSource, numbers: Integers) -> Readings:
-    """`numbers` are those of the plan's states."""
-    numbers = numbers + (source.first_state - 1)
-    path = source.path
+def read_measurement(
+    antenna: Antenna, states: Path, source: ReadingsSource
+) -> tuple[StateTable, Readings]:
+    """Read states and their readings, and warn of all that was assumed, ignored or left out.
+
+    Args:
+        antenna: The nominal antenna.
+        states: The table of states. It may also be the file of readings.
+        source: The readings.
+
+    Raises:
+        InputError: A file is malformed or ambiguous, or does not fit the antenna.
+    """
+    table = read_state_table(antenna, states).in_measured_order()
+    if not (source.path.is_file() and source.path.samefile(states)):
+        warn_of_ignored(states, table.ignored)
+    return table, read_source(antenna, source, table.labels, table)
+
+
+def read_source(
+    antenna: Antenna, source: ReadingsSource, labels: Labels, states: StateTable | None = None
+) -> Readings:
+    """Read the readings of known states.
+
+    Args:
+        antenna: The nominal antenna.
+        source: The readings.
+        labels: The states' labels, ascending if they are numbers.
+        states: Their table, for readings that are in the same file or that name no state.
+    """
+    path, named_states = source.path, labels.dtype.kind != "i"
+    numbers = labels if named_states else labels + (source.first_state - 1)
     if path.exists() and not path.is_dir():
-        return readings_of(antenna, _table(source), numbers, source.mount)
+        states = states and replace(states, labels=numbers)
+        return readings_of(antenna, _table(source, numbers, states), numbers, source.mount)
+    if named_states and files_of(path):
+        raise InputError(f"{path}: files' names give states by number, so number the states")
     files = files_of(path)
     if source.columns:
         raise InputError(f"{path}: --columns is for one log, not for several files")
@@ -72,38 +109,60 @@ def read_source(antenna: Antenna, source: ReadingsSource, numbers: Integers) -> 
         raise InputError(f"{used[at]}: state {stated[at]:g} is not in the plan{hint}")
     if len(absent := np.setdiff1d(numbers, stated)):
         _warn(f"{path}: no file for state {absent[0]}; {len(absent)} of the plan's have none")
-    parts = (
-        _saves(antenna, source, used, named) if saves else _patterns(antenna, source, used, named)
-    )
-    return _joined(used, parts, np.searchsorted(numbers, stated))
+    if not saves:
+        parts = _patterns(antenna, source, used, named)
+        return _joined(used, parts, np.searchsorted(numbers, stated))
+    return _from_saves(antenna, source, used, named, np.searchsorted(numbers, stated))
 
 
-def _table(source: ReadingsSource) -> Table:
+def _table(source: ReadingsSource, labels: Labels, states: StateTable | None) -> ReadingTable:
     path = source.path
     if source.names or source.parameter or analyser_reader(path):
         raise InputError(f"{path}: this is one file: give the folder of saves, or a quoted glob")
-    if source.columns:
-        return read_log(path, source.columns, READING_COLUMNS)
-    if not has_header(read_head(path), READING_COLUMNS):
-        raise InputError(
-            f"{path}: found no header line; list its columns, "
-            "as in --columns azimuth_deg,elevation_deg,state,frequency_hz,dbm"
-        )
-    return read_table(path, READING_COLUMNS, ["state"])
+    if not source.columns:
+        return read_reading_table(path, labels, states)
+    table = read_log(path, source.columns, READING_COLUMNS)
+    return ReadingTable(table, table.whole("state"))
+
+
+def _from_saves(
+    antenna: Antenna,
+    source: ReadingsSource,
+    files: list[Path],
+    named: list[dict[str, float]],
+    states: Integers,
+) -> Readings:
+    """An analyser's saves, without those at a pose that cannot be used."""
+    angles = {
+        name: np.array([each[name] for each in named]) for name in named[0] if name != "state"
+    }
+    try:
+        table = Table(source.path, angles, np.arange(len(files)))
+        directions, causes = directions_of(antenna, table, source.mount)
+    except InputError as error:
+        if at := re.search(r", line (\d+): (.*)", str(error)):
+            raise InputError(f"{files[int(at[1])]}: in its name, {at[2]}") from None
+        raise
+    kept = np.ones(len(files), dtype=bool)
+    for cause, unusable in causes.items():
+        if (lost := kept & unusable).any():
+            kept &= ~lost
+            if not kept.any():
+                raise InputError(f"{files[lost.argmax()]}: every file's pose is {cause}")
+            _warn(f"{files[lost.argmax()]}: left out {lost.sum():,} such files, as {cause}")
+    used, count = [files[n] for n in np.flatnonzero(kept)], len(antenna.frequencies_ghz)
+    return replace(
+        _joined(used, _saves(antenna, source, used, directions[kept]), states[kept]),
+        direction_columns={name: np.repeat(each[kept], count) for name, each in angles.items()},
+        unusable=count * int((~kept).sum()),
+    )
 
 
 def _saves(
-    antenna: Antenna, source: ReadingsSource, files: list[Path], named: list[dict[str, float]]
+    antenna: Antenna, source: ReadingsSource, files: list[Path], directions: Complexes
 ) -> list[_Part]:
     parts, first = [], None
-    for path, angles in zip(files, named, strict=True):
-        direction = np.zeros(1, dtype=complex)
-        if len(angles) > 1:
-            columns = {name: np.array([value]) for name, value in angles.items()}
-            try:
-                direction = directions_of(Table(path, columns, np.zeros(1, int)), source.mount)
-            except InputError as error:
-                raise InputError(str(error).replace(", line 0:", ": in its name,")) from None
+    for path, direction in zip(files, directions[:, None], strict=True):
         save = read_analyser_file(path)
         name = save.choose(source.parameter)
         if name != (first := first or name):

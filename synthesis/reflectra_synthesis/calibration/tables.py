@@ -1,110 +1,91 @@
-"""Plans and readings as CSV, for a solver or a chamber that is driven by other means."""
+"""A table of readings as `Readings`: each row's state, direction, frequency and value."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
+from reflectra_synthesis.calibration.reading_columns import DIRECTIONS, LEVELS, ReadingTable
 from reflectra_synthesis.calibration.readings import OVERFLOW, Readings
+from reflectra_synthesis.calibration.states import Labels, note
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.formats.tables.phases import rows_by_element
-from reflectra_synthesis.formats.tables.table import Table, read_table
-from reflectra_synthesis.formats.writing import csv_text
+from reflectra_synthesis.formats.tables.table import Table
+from reflectra_synthesis.geometry.pose import room_to_surface
 
-_LEVELS = ("db", "magnitude_db", "level_db", "gain_db", "gain_dbi", "dbm", "power_dbm")
-READING_COLUMNS = (
-    *("azimuth_deg", "elevation_deg", "magnitude", "magnitude_linear"),
-    *("state", "u", "v", "theta_deg", "phi_deg", "frequency_ghz", "time_s"),
-    *("re", "im", "phase_deg", *_LEVELS, "cross_re", "cross_im", "cross_phase_deg", "cross_db"),
-)
+_CO_POLAR = (*LEVELS, "re", "im", "magnitude", "magnitude_linear")
+_HORIZON = 1e-4  # the cosine of θ under which a direction is in the surface's plane
 
 
 @dataclass(frozen=True)
 class Mount:
-    """How a turntable counts: each axis reads its zero plus its sign times the turn."""
+    """How a turntable counts: each axis reads its zero plus its sign times the turn.
+
+    `room_feed` is the vector to a feed that is fixed in the room, with the turntable at zero.
+    """
 
     zero_deg: tuple[float, float] = (0.0, 0.0)  # azimuth, then elevation
     sign: tuple[int, int] = (1, 1)
     cut_phi_deg: float = 0.0
+    room_feed: Reals | None = None
 
 
-def plan_csv(antenna: Antenna, settings: Reals) -> str:
-    state, element = np.divmod(np.arange(settings.size), settings.shape[1])
-    phase_deg = np.round(np.degrees(antenna.cell.phase(settings)), 9) % 360
-    columns: dict[str, NDArray[Any]] = {"state": state + 1, "element": element + 1}
-    columns["phase_deg"] = phase_deg
-    columns.setdefault(antenna.cell.setting, settings)
-    return csv_text(
-        list(columns), zip(*(c.ravel().tolist() for c in columns.values()), strict=True)
-    )
+def readings_of(antenna: Antenna, rows: ReadingTable, known: Labels, mount: Mount) -> Readings:
+    """Take the readings that can be used, and warn of the others.
 
+    Args:
+        antenna: The antenna. Rows at frequencies that it does not have are ignored.
+        rows: The table.
+        known: The labels of the states, in their order.
+        mount: How the turntable counts.
 
-def read_states(antenna: Antenna, path: Path) -> tuple[Integers, Complexes]:
-    """The states' numbers (S,), ascending, and the states (S, 1 or F, N)."""
-    numbers, values, are_settings = _read_plan(antenna, path)
-    if are_settings:
-        return numbers, antenna.cell.response(values)
-    return numbers, np.array([antenna.cell.realise(row[None]) for row in values])
-
-
-def read_settings(antenna: Antenna, path: Path) -> tuple[Integers, Reals]:
-    """The states' numbers (S,), ascending, and the cells' settings (S, N)."""
-    numbers, values, are_settings = _read_plan(antenna, path)
-    return numbers, values if are_settings else np.array([*map(antenna.cell.nearest, values)])
-
-
-def _read_plan(antenna: Antenna, path: Path) -> tuple[Integers, Reals, bool]:
-    """The numbers, the values (S, N), and whether those are settings rather than radians."""
-    cell = antenna.cell
-    table = read_table(path, ["state", "element", *sorted({"phase_deg", cell.setting})], ["state"])
-    numbers, groups = np.unique(table.whole("state"), return_inverse=True)
-    rows = rows_by_element(table, groups)
-    if rows.shape[1] != antenna.count:
-        raise InputError(f"{path}: each state has {rows.shape[1]} elements, not {antenna.count}")
-    if cell.setting in table.columns and (
-        cell.curve is not None or "phase_deg" not in table.columns
-    ):
-        settings = table.filled(cell.setting)[rows]
-        try:
-            return numbers, np.array([cell.accept(row) for row in settings]), True
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    return numbers, np.radians(table.filled("phase_deg")[rows]), False
-
-
-def readings_of(antenna: Antenna, table: Table, numbers: Integers, mount: Mount) -> Readings:
-    """Rows at frequencies that the antenna does not have are ignored."""
-    path, stated = table.path, table.whole("state")
-    if 0 not in numbers:
-        _refuse(
-            table,
-            stated == 0,
-            "this state is not in the plan: to count from 0, give --first-state 0",
-        )
-    _refuse(table, ~np.isin(stated, numbers), "this state is not in the plan")
-    co, has_phase = _values(table, "", _LEVELS)
+    Raises:
+        InputError: A row is malformed or names an unknown state, or no reading can be used.
+    """
+    table, path = rows.table, rows.table.path
+    if known.dtype.kind == "i" and 0 not in known:
+        hint = "this state is not in the plan: to count from 0, give --first-state 0"
+        _refuse(table, rows.labels == 0, hint)
+    for row in np.flatnonzero(~np.isin(rows.labels, known))[:1]:
+        raise table.fault(int(row), f"this state is not in the plan: {rows.labels[row]}")
+    frequency, wanted = _frequencies(table, antenna.frequencies_ghz)
+    if not table.columns.keys() & set(DIRECTIONS):
+        note(path, "it gives no direction, so every reading is taken at the probe's fixed place")
+    directions, causes = directions_of(antenna, table, mount)
+    given = [column for name, column in table.columns.items() if name in _CO_POLAR]
+    causes["empty"] = np.isnan(given).all(axis=0) & bool(given)
+    kept = wanted.copy()
+    for cause, unusable in causes.items():
+        if count := int((lost := kept & unusable).sum()):
+            kept &= ~lost
+            if not kept.any():
+                raise table.fault(int(lost.argmax()), f"every reading is {cause}")
+            where = f"from line {table.lines[lost.argmax()]}"
+            note(path, f"left out {count:,} reading{'s' * (count > 1)}, {where}, as {cause}")
+    columns = {name: column[kept] for name, column in table.columns.items()}
+    table = Table(path, columns, table.lines[kept])
+    co, has_phase = _values(table, "", LEVELS)
     channels = [co]
     if any(name.startswith("cross_") for name in table.columns):
         cross, cross_has_phase = _values(table, "cross_", ["db"])
         if cross_has_phase != has_phase:
             raise InputError(f"{path}: give a phase for both polarisations, or for neither")
         channels.append(cross)
-    frequency, wanted = _frequencies(table, antenna.frequencies_ghz)
-    lines = table.lines[wanted]
+    lines, sources = table.lines, None if rows.sources is None else rows.sources[kept]
+    order = np.argsort(known)
+    written = {name: rows.headings.get(name, (name, 1.0)) for name in columns if name in DIRECTIONS}
     return Readings(
-        np.searchsorted(numbers, stated)[wanted],
-        frequency[wanted],
-        directions_of(table, mount)[wanted],
-        np.column_stack(channels)[wanted],
+        order[np.searchsorted(known[order], rows.labels[kept])],
+        frequency[kept],
+        directions[kept],
+        np.column_stack(channels),
         has_phase,
-        table.filled("time_s")[wanted] if "time_s" in table.columns else None,
-        lambda row: f"line {lines[row]}",
+        table.filled("time_s") if "time_s" in table.columns else None,
+        lambda row: f"line {lines[row]}" + ("" if sources is None else f" ({sources[row]})"),
+        direction_columns={own: columns[name] / factor for name, (own, factor) in written.items()},
+        unusable=int((wanted & ~kept).sum()),
     )
 
 
@@ -137,43 +118,54 @@ def _values(table: Table, prefix: str, levels: Sequence[str]) -> tuple[Complexes
     return values, present("phase_deg")
 
 
-def directions_of(table: Table, mount: Mount) -> Complexes:
+def directions_of(
+    antenna: Antenna, table: Table, mount: Mount
+) -> tuple[Complexes, dict[str, Flags]]:
+    """Where the probe is, in the surface's frame, for each row of a table.
+
+    Args:
+        antenna: The antenna, with its probe.
+        table: The rows. With no direction column, the probe is where the bench file puts it.
+        mount: How the turntable counts.
+
+    Returns:
+        The directions u + jv, and for each cause in words, the rows that it makes unusable.
+    """
+    behind = "behind the surface"
     if "u" in table.columns or "v" in table.columns:
-        u, v = table.filled("u"), table.filled("v")
-        _refuse(
-            table, np.hypot(u, v) > 1 + 1e-4, "u² + v² is over 1, so there is no such direction"
-        )
-    elif "theta_deg" in table.columns:
+        uv = table.filled("u") + 1j * table.filled("v")
+        _refuse(table, np.abs(uv) > 1 + 1e-4, "u² + v² is over 1, so there is no such direction")
+        ahead = np.sqrt(np.maximum(1 - np.abs(uv) ** 2, 0))
+    elif "theta_deg" in table.columns or "phi_deg" in table.columns:
         theta = table.filled("theta_deg")
-        _refuse(table, np.abs(theta) > 90 + 1e-6, "theta_deg must be within ±90")
-        u, v = direction_cosines(
-            theta, table.filled("phi_deg") if "phi_deg" in table.columns else 0
-        )
-    elif table.columns.keys() & {"azimuth_deg", "elevation_deg"}:
-        return _turned(table, mount)
+        phi = table.filled("phi_deg") if "phi_deg" in table.columns else 0
+        u, v = direction_cosines(theta, phi)
+        uv, ahead = u + 1j * v, np.cos(np.radians(theta))
     else:
-        raise InputError(
-            f"{table.path}: it needs the columns u and v, or theta_deg and phi_deg, "
-            "or azimuth_deg and elevation_deg"
-        )
-    return u + 1j * v
+        probe = _turn(table, mount) @ antenna.probe.direction
+        uv, ahead = probe[:, 0] + 1j * probe[:, 1], probe[:, 2]
+        behind += (
+            " (the turntable's zero is at azimuth {:g}° and elevation {:g}°: if it is not, set "
+            "turntable.azimuth.zero_deg or turntable.elevation.zero_deg in the bench file)"
+        ).format(*mount.zero_deg)
+    causes = {behind: ahead < -_HORIZON, "at the horizon": np.abs(ahead) <= _HORIZON}
+    if mount.room_feed is not None:
+        pose = antenna.probe.pose(uv, mount.cut_phi_deg)
+        feed = room_to_surface(*pose[:2], mount.cut_phi_deg) @ mount.room_feed
+        causes["out of the turntable's reach"] = ~pose.reached
+        causes["lit from behind the surface"] = feed[:, 2] <= _HORIZON * np.linalg.norm(feed[0])
+    return np.asarray(uv), causes
 
 
-def _turned(table: Table, mount: Mount) -> Complexes:
-    """The probe is at u = sin(az), v = −cos(az)·sin(el), with φ counted from `cut_phi_deg`."""
-    turns = []
-    for axis, zero, sign in zip(("azimuth", "elevation"), mount.zero_deg, mount.sign, strict=True):
-        counted = table.filled(f"{axis}_deg") if f"{axis}_deg" in table.columns else zero
-        turn = (sign * (counted - zero) + np.full(len(table.lines), 180)) % 360 - 180
-        _refuse(
-            table,
-            np.abs(turn) > 90 + 1e-6,
-            f"this {axis} is behind the antenna, which faces the probe at {zero:g}°: "
-            f"set turntable.{axis}.zero_deg in the bench file",
-        )
-        turns.append(np.radians(turn))
-    uv = np.sin(turns[0]) - 1j * np.cos(turns[0]) * np.sin(turns[1])
-    return np.asarray(uv * np.exp(1j * np.radians(mount.cut_phi_deg)))
+def _turn(table: Table, mount: Mount) -> Reals:
+    """(R, 3, 3): from the room's frame to the surface's. An axis with no column stays at zero."""
+    azimuth, elevation = (
+        np.radians(sign * (table.filled(axis) - zero))
+        if axis in table.columns
+        else np.zeros(len(table.lines))
+        for axis, zero, sign in zip(DIRECTIONS[2:4], mount.zero_deg, mount.sign, strict=True)
+    )
+    return room_to_surface(azimuth, elevation, mount.cut_phi_deg)
 
 
 def _frequencies(table: Table, known_ghz: list[float]) -> tuple[Integers, Flags]:

@@ -24,9 +24,11 @@ class Groups:
 
     Attributes:
         index: (N,) each element's group.
+        listed: (G,) the number that a table of groups gives to each, or below 0 if it gives none.
     """
 
     index: Integers
+    listed: Integers | None = None
 
     @classmethod
     def from_labels(cls, labels: ArrayLike) -> "Groups":
@@ -38,6 +40,11 @@ class Groups:
     def count(self) -> int:
         """The number of groups, G."""
         return len(self.sizes)
+
+    @property
+    def numbers(self) -> Integers:
+        """(G,): what users' files call each group: its number in the table, or else 1 to G."""
+        return np.arange(1, self.count + 1) if self.listed is None else self.listed
 
     @cached_property
     def sizes(self) -> Integers:
@@ -128,4 +135,5 @@ def _listed(rows: list[GroupRow], count: int) -> Groups:
         if row.element > count:
             raise Fault(_KEY, f"there is no element {row.element}: the antenna has {count}")
         labels[row.element - 1] = row.group
-    return Groups.from_labels(labels)
+    groups = Groups.from_labels(labels)
+    return Groups(groups.index, labels[groups.first])

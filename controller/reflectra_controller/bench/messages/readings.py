@@ -12,7 +12,7 @@ import numpy as np
 from reflectra_controller.bench.messages.records import ReadingRecord, Sample
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.tables import plan_csv
+from reflectra_synthesis.calibration.states import plan_csv
 from reflectra_synthesis.formats.writing import csv_text
 
 FLOOR = 1e-15  # a reading of exactly zero is -300 dB, since JSON has no infinity

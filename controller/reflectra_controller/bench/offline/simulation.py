@@ -15,7 +15,7 @@ from reflectra_controller.bench.store.identity import digest
 from reflectra_controller.errors import DeviceError
 from reflectra_controller.instruments.solver import COLUMNS, Fields, prepare
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.calibration.tables import read_settings
+from reflectra_synthesis.calibration.states import read_settings
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.writing import csv_text, write_whole
 from reflectra_synthesis.workers.pool import run_jobs

@@ -15,7 +15,7 @@ from reflectra_controller.bench.runs.estimate import remaining_s
 from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.errors import Refused
 from reflectra_synthesis.calibration.sources import ReadingsSource, read_source
-from reflectra_synthesis.calibration.tables import read_states
+from reflectra_synthesis.calibration.states import read_states
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 

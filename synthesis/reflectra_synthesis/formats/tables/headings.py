@@ -45,10 +45,20 @@ _SYNONYMS |= {"az": "azimuth", "el": "elevation", "lat": "latitude", "phases": "
 _SYNONYMS |= dict.fromkeys(("lon", "long", "lng"), "longitude")
 
 
+def words_of(heading: str) -> list[str]:
+    """The words of a `heading`, in lower case and in their usual spelling."""
+    words = re.findall(r"[^\W_]+", heading.lower().translate(_SPELLINGS))
+    return [_SYNONYMS.get(word, word) for word in words]
+
+
+def names_column(heading: str, column: str) -> bool:
+    """Whether `heading` names `column`, in a unit that converts to the column's."""
+    return _factor(heading, column) is not None
+
+
 def _split(heading: str) -> tuple[str, str | None]:
     """A heading's name and its unit, if it has one."""
-    words = re.findall(r"[^\W_]+", heading.lower().translate(_SPELLINGS))
-    words = [_SYNONYMS.get(word, word) for word in words]
+    words = words_of(heading)
     if len(words) > 2 and words[-2].startswith("deg") and words[-1] in ("e", "n", "east", "north"):
         words.pop()
     if len(words) > 1 and words[-1] in _UNITS:

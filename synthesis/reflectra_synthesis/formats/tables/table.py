@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,9 @@ from reflectra_synthesis.formats.text import read_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN_LINES = 200
-_MAX_HEADER_CHARACTERS = 10_000
+_MAX_HEADER_CHARACTERS = 10_000  # of a line, to judge whether it is the header
+_MAX_WIDE_CHARACTERS = 130_000  # of the header itself
+_OPENING_CHARACTERS = 2**21
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,77 @@ class Table:
         ]
 
 
+@dataclass(frozen=True)
+class Header:
+    """A table whose header line is found, and whose columns are still to be chosen.
+
+    Attributes:
+        headings: The cells of the header, each with its unit if a row of units follows.
+        line: The header's line number.
+    """
+
+    path: Path
+    headings: list[str]
+    line: int
+    _text: str
+    _cells: list[str]
+    _delimiter: str
+    _start: int  # the index of the first line of rows
+
+    def fault(self, message: str) -> InputError:
+        """An error with `message`, which names the file and the header's line."""
+        return InputError(f"{self.path}, line {self.line}: {message}")
+
+    def match(
+        self, columns: Sequence[str], renamed: Sequence[str] | None = None
+    ) -> dict[str, tuple[int, float]]:
+        """The index and unit factor of each of `columns` in the headings, or in `renamed` ones."""
+        try:
+            return headings.match(renamed or self.headings, columns)
+        except InputError as error:
+            raise self.fault(str(error)) from None
+
+    def sample(self) -> list[list[str]]:
+        """For each heading, its cells in the first rows, as text."""
+        lines = _opening(self._text)[self._start :]
+        lines = lines[:-1] if len(self._text) > _OPENING_CHARACTERS else lines
+        found = RowSplitter(self.path, self._delimiter).rows(lines, self._start + 1, last=False)
+        width = len(self._cells)
+        rows = [(cells + [""] * width)[:width] for _, cells in found if cells != self._cells]
+        return [[row[place] for row in rows] for place in range(width)]
+
+    def read(self, places: dict[str, tuple[int, float]], words: Sequence[str] = ()) -> Table:
+        """Read the columns at `places`, each an index and a factor. `words` are kept as text."""
+        offset = sum(len(line) + 1 for line in _opening(self._text)[: self._start])
+        layout = RowLayout(self.path, self._delimiter, self._cells, places, words)
+        rows = read_rows(layout, lambda: blocks_of_text(self._text, offset), self._start + 1)
+        return Table(self.path, *rows)
+
+
+def find_header(
+    path: Path, text: str, columns: Sequence[str], count: Callable[[list[str]], int] | None = None
+) -> Header:
+    """Find the header of a table, below any title.
+
+    Args:
+        path: The file, for messages.
+        text: Its text.
+        columns: The columns that it may have.
+        count: How many of a line's cells are headings. By default, those that name `columns`.
+    """
+    lines = _opening(text)
+    start, delimiter = _find_header(path, lines, columns, count)
+    cells = split_cells(lines[start][:_MAX_WIDE_CHARACTERS], delimiter)
+    below = next((n for n in range(start + 1, len(lines)) if lines[n].strip(" ,;\t")), start)
+    units = lines[below][:_MAX_WIDE_CHARACTERS].lstrip("#").replace('"', "")
+    try:
+        labelled = headings.with_units(cells, units.split(delimiter.strip(" ") or None))
+    except InputError as error:
+        raise InputError(f"{path}, line {start + 1}: {error}") from None
+    first = below + 1 if labelled else start + 1
+    return Header(path, labelled or cells, start + 1, text, cells, delimiter, first)
+
+
 def read_table(
     path: Path, columns: Sequence[str], required: Sequence[str] = (), words: Sequence[str] = ()
 ) -> Table:
@@ -93,20 +167,8 @@ def parse_table(
     words: Sequence[str] = (),
 ) -> Table:
     """As `read_table`, from the text of `path`."""
-    lines = _opening(text)
-    start, delimiter = _find_header(path, lines, columns)
-    header = split_cells(lines[start][:_MAX_HEADER_CHARACTERS], delimiter)
-    below = next((n for n in range(start + 1, len(lines)) if lines[n].strip(" ,;\t")), start)
-    units = lines[below][:_MAX_HEADER_CHARACTERS].lstrip("#").replace('"', "")
-    try:
-        labelled = headings.with_units(header, units.split(delimiter.strip(" ") or None))
-        places = headings.match(labelled or header, columns)
-    except InputError as error:
-        raise InputError(f"{path}, line {start + 1}: {error}") from None
-    start = below + 1 if labelled else start + 1
-    offset = sum(len(line) + 1 for line in lines[:start])
-    layout = RowLayout(path, delimiter, header, places, words)
-    table = Table(path, *read_rows(layout, lambda: blocks_of_text(text, offset), start + 1))
+    header = find_header(path, text, columns)
+    table = header.read(header.match(columns), words)
     for column in required:
         table.filled(column)
     return table
@@ -181,19 +243,41 @@ def bare_rows(path: Path, text: str, start: int = 0) -> list[Reals] | None:
 
 
 def _opening(text: str) -> list[str]:
-    return text[: 2**21].split("\n", _HEADER_WITHIN_LINES + 10)[: _HEADER_WITHIN_LINES + 10]
+    return text[:_OPENING_CHARACTERS].split("\n", _HEADER_WITHIN_LINES + 10)[
+        : _HEADER_WITHIN_LINES + 10
+    ]
 
 
-def _find_header(path: Path, lines: list[str], columns: Sequence[str]) -> tuple[int, str]:
+def _find_header(
+    path: Path,
+    lines: list[str],
+    columns: Sequence[str],
+    count: Callable[[list[str]], int] | None = None,
+) -> tuple[int, str]:
     """The line and the delimiter that show the most columns, skipping any title."""
-    best, found = 0, (0, ",")
+    best, found = (False, 0), (0, ",")
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         for delimiter in _DELIMITERS:
             if delimiter not in line and delimiter != ";":
                 continue
             cells = split_cells(line[:_MAX_HEADER_CHARACTERS], delimiter)
-            if (known := headings.count_known(cells, columns)) > best:
-                best, found = known, (number, delimiter)
-    if not best:
+            known = count(cells) if count else headings.count_known(cells, columns)
+            # A loose count also finds words of a title, so the rows below must agree with it.
+            rank = bool(count and known and _heads_rows(lines, number, delimiter)), known
+            if rank > best:
+                best, found = rank, (number, delimiter)
+    if not best[1]:
         raise InputError(f"{path}: found no header line naming {', '.join(columns)}")
     return found
+
+
+def _heads_rows(lines: list[str], number: int, delimiter: str) -> bool:
+    """Whether line `number` has several cells, and one of the next rows has as many."""
+    below = (
+        line for line in lines[number + 1 :] if line.strip(" ,;\t") and not COMMENT.match(line)
+    )
+    widths = [
+        len(split_cells(line[:_MAX_WIDE_CHARACTERS].rstrip(" ,;\t"), delimiter))
+        for line in (lines[number], *islice(below, 3))
+    ]
+    return widths[0] > 1 and widths[0] in widths[1:]
