@@ -20,7 +20,7 @@ from reflectra_synthesis.geometry.groups import Groups
 from reflectra_synthesis.geometry.layout import Layout
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.geometry.pose import Probe
-from reflectra_synthesis.geometry.probe import Nearness, nearness_of
+from reflectra_synthesis.geometry.probe import Nearness, nearness_of, probe_taper
 from reflectra_synthesis.models.model import MatrixModel, Model
 
 
@@ -41,7 +41,7 @@ class Antenna(ABC):
         point_cells: Whether each cell's far field spreads from the cell's own position.
         direct: Whether a network feeds the elements, so that amplitudes can be chosen.
         switchable: Whether boards can set the cells. Cells of fixed geometry cannot be set.
-        models_near_field: Whether `plan` takes points at a finite distance.
+        models_near_field: Whether `paths` is known from the geometry at every near point.
         probe: The receiving horn, as the bench file describes it.
         satellite: The satellite from which the antenna sees the Earth, if any.
         pattern_key: The bench-file key that limits the directions in which the pattern is known.
@@ -164,16 +164,27 @@ class Antenna(ABC):
         A field at a finite distance R is divided by exp(−jkR)/R, so it tends to the far field.
 
         Raises:
-            InputError: The pattern is not known in one of the directions, or this antenna cannot
-                model a finite distance or a feed that is fixed in the room.
+            InputError: The pattern is not known in one of the directions, or a feed that is fixed
+                in the room is not in front of the surface there.
         """
-        if (unknown := points.uv[~self.known(points.uv)]).size:
-            theta, phi = angles_deg(unknown[0].real, unknown[0].imag)
-            raise InputError(
-                f"{self.pattern_key} does not reach theta {theta:.4g}°, phi {phi:.4g}°, "
-                "and is not extrapolated"
-            )
+        for uv in points.uv[~self.reaches(points)][:1]:
+            theta, phi = angles_deg(uv.real, uv.imag)
+            where = f"theta {theta:.4g}°, phi {phi:.4g}°"
+            if points.feed_fixed_in_room and self.known(np.array([uv]))[0]:
+                raise InputError(
+                    f"antenna.feed.fixed_in: no pose puts the probe at {where} "
+                    "with the feed in front of the surface"
+                )
+            raise InputError(f"{self.pattern_key} does not reach {where}, and is not extrapolated")
         return self._plan(points)
+
+    def reaches(self, points: Points) -> Flags:
+        """(M,): whether the field is known at each of the `points`, so that `plan` takes it."""
+        return self.known(points.uv)
+
+    def probe_points(self, uv: Complexes | None = None, cut_phi_deg: float = 0.0) -> Points:
+        """The points at which `at_probe()` gives what the probe reads. See `Probe.points`."""
+        return self.probe.points(uv, cut_phi_deg)
 
     def known(self, directions: Complexes) -> Flags:
         """Whether the pattern is known in each of the `directions` u + jv."""
@@ -192,10 +203,16 @@ class Antenna(ABC):
         return None
 
     def _plan(self, points: Points) -> Model:
-        if points.is_far or points.feed_fixed_in_room or not self.models_near_field:
-            points.require_far("this antenna")
+        if points.is_far and not points.feed_fixed_in_room:
             return self._plan_far(points)
-        model = self.probe_model(points.unit_vectors, points.nearness_per_m)
+        return self._plan_near(points)
+
+    def _plan_near(self, points: Points) -> Model:
+        """The model for points at any distance, with a feed that may be fixed in the room."""
+        turns = self.probe.turns(points) if points.feed_fixed_in_room else None
+        model = self.probe_model(
+            points.unit_vectors, points.nearness_per_m, turns=turns, probe_q=points.probe_q
+        )
         model.shape = points.shape
         return model
 
@@ -299,15 +316,43 @@ class Antenna(ABC):
         nearness_per_m: Nearness,
         pivot_m: float = 0.0,
         feed_shift_m: ArrayLike = (0.0, 0.0, 0.0),
+        *,
+        turns: Reals | None = None,
+        probe_q: float = 0.0,
     ) -> Model:
-        """A linear model at a probe placed as for `paths`, with the feed moved by x, y and z."""
+        """A linear model at a probe.
+
+        Args:
+            toward: (M, 3) unit vectors from the pivot to the probe.
+            nearness_per_m: One over the probe's distance from the pivot, for all or each of the M.
+            pivot_m: How far the pivot is in front of the antenna.
+            feed_shift_m: How far the feed is moved along x, y and z, with the turntable at zero.
+            turns: (M, 3, 3) from `Probe.turns`, if the feed is fixed in the room.
+            probe_q: The exponent of the probe's cos^q field. With a dish it is not used.
+        """
         scalar = self.scalar.with_feed_moved(np.asarray(feed_shift_m))
+        places_m = self.positions_m - [0, 0, pivot_m]
 
         def columns(part: slice) -> Complexes:
-            nearness = nearness_of(nearness_per_m, part)
-            return np.asarray(self.cell_fields(toward[part], nearness, pivot_m, scalar)[0])
+            rays, nearness = toward[part], nearness_of(nearness_per_m, part)
+            if turns is None:
+                fields = self.cell_fields(rays, nearness, pivot_m, scalar)[0]
+            else:
+                fields = scalar.incident_at(turns[part])[:, None]
+                fields = fields * scalar.paths(rays, nearness, pivot_m)
+            if probe_q and self.point_cells:
+                fields = fields * probe_taper(places_m, rays, nearness, probe_q)
+            return np.asarray(fields)
 
         return MatrixModel(columns, self.count, toward.shape[:1])
+
+    def incident_at(self, turns: Reals) -> Complexes:
+        """(F, M, N): `incident` from a feed that is fixed in the room, for `turns` (M, 3, 3).
+
+        Raises:
+            InputError: The antenna is not a reflectarray of scalar cells.
+        """
+        raise InputError("this antenna has no model of a feed that is fixed in the room")
 
     def with_feed_moved(self, shift_m: Reals) -> Self:
         """The antenna with its horn, if it has one, moved by `shift_m` (3,). Call on `scalar`."""
@@ -358,7 +403,7 @@ class Antenna(ABC):
     @property
     def calibration_directions(self) -> Complexes:
         """The directions u + jv in which to read a calibration, unless the user chooses others."""
-        return np.zeros(1, dtype=complex)
+        return np.array([self.probe.uv])
 
     @property
     def calibration_report(self) -> Mapping[str, Any]:

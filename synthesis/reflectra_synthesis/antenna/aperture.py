@@ -3,8 +3,9 @@
 There is one row for each frequency and polarisation, with polarisation changing faster.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from reflectra_synthesis.antenna.polarisation import ORTHOGONAL, Z_AXIS, ludwig3
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.description.antenna import Polarization
 from reflectra_synthesis.description.horn import FeedSpec
-from reflectra_synthesis.directions import direction_cosines, unit_vectors
+from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.patterns.ludwig import jones
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.pose import feed_vector
+from reflectra_synthesis.geometry.probe import probe_taper, probe_waves
+from reflectra_synthesis.models.model import MatrixModel
 from reflectra_synthesis.models.products import Product, phasors, plan_product
 
 
@@ -111,7 +115,7 @@ class Aperture:
 def _rays(feed: FeedSpec, places_m: Reals) -> tuple[Reals, Reals]:
     """The direction of travel at each place, and that of the feed's axis."""
     if feed.place_mm is None:
-        axis = -unit_vectors(*direction_cosines(feed.theta_deg or 0.0, feed.phi_deg or 0.0))
+        axis = -feed_vector(feed)
         return np.tile(axis, (len(places_m), 1)), axis
     rays = (
         np.vstack([np.array(feed.aim_mm or [0, 0, 0]) * 1e-3, places_m])
@@ -122,9 +126,15 @@ def _rays(feed: FeedSpec, places_m: Reals) -> tuple[Reals, Reals]:
 
 
 class FarField:
-    """Love's equivalence: from an aperture's sources to co- and cross-polar fields (rows, 2, M)."""
+    """Love's equivalence: from an aperture's sources to co- and cross-polar fields (rows, 2, M).
+
+    At a near point, each cell has its own path, and the polarisation of the point's direction.
+    """
 
     def __init__(self, aperture: Aperture, points: Points) -> None:
+        if points.feed_fixed_in_room:
+            raise InputError("polarimetric analysis has no model of a feed fixed in the room")
+        self._points, self._wavenumbers = points, aperture.wavenumbers
         self._positions_m, k = aperture.positions_m, aperture.wavenumbers
         directions = points.unit_vectors
         self.waves = k[:, None, None] * directions  # (F, M, 3)
@@ -142,8 +152,24 @@ class FarField:
         )
 
     @cached_property
-    def _products(self) -> list[Product]:
-        return [plan_product(self._positions_m, waves) for waves in self.waves]
+    def _products(self) -> Sequence["Product | _NearProduct"]:
+        if self._points.is_far:
+            return [plan_product(self._positions_m, waves) for waves in self.waves]
+        count, size = len(self._positions_m), len(self._points)
+        return [
+            _NearProduct(partial(self._cell_waves, slice(f, f + 1)), count, size)
+            for f in range(len(self.waves))
+        ]
+
+    def _cell_waves(self, frequencies: slice, places: int | slice | Integers) -> Complexes:
+        """(F, M, N): the wave from each cell to some of the points, relative to the origin's."""
+        points, k = self._points[places], self._wavenumbers[frequencies]
+        geometry = self._positions_m, points.unit_vectors, points.nearness_per_m
+        waves = probe_waves(*geometry, k)
+        if points.is_far:
+            return waves
+        # A cell of a flat array sees the point at cos θ · R/r, and its field goes as the root.
+        return np.asarray(waves * np.sqrt(np.abs(waves)) * probe_taper(*geometry, points.probe_q))
 
     def forward(self, sources: Complexes) -> Complexes:
         batch, fields = sources.shape[:-4], []
@@ -181,15 +207,18 @@ class FarField:
             parts[0].size, -1
         )
         own = own.reshape(len(places), *sources.shape[2:])
-        own *= phasors(self.waves[f, places] @ self._positions_m.T, sources.dtype)[..., None]
+        if self._points.is_far:
+            own *= phasors(self.waves[f, places] @ self._positions_m.T, sources.dtype)[..., None]
+        else:
+            own *= self._cell_waves(slice(f, f + 1), places)[0, ..., None]
         return np.asarray(own)
 
     def columns(self, sources: Complexes) -> Complexes:
-        """(..., rows, 2, M, N): the far field of each cell's sources (..., rows, groups, 4, N)."""
+        """(..., rows, 2, M, N): the field of each cell's sources (..., rows, groups, 4, N)."""
         lead = sources.shape[:-4]
         sources = sources.reshape(*lead, len(self.waves), -1, *sources.shape[-3:])
         own = np.einsum("...fpgsn,pcsm,fgm->...fpcmn", sources, self.parts, self.shifts)
-        own = own * np.exp(1j * self.waves @ self._positions_m.T)[:, None, None]
+        own = own * self._cell_waves(slice(None), slice(None))[:, None, None]
         return np.asarray(own.reshape(*lead, -1, *own.shape[-3:]))
 
     def contributions(self, sources: Complexes, place: int) -> Complexes:
@@ -198,5 +227,18 @@ class FarField:
         own = np.einsum(
             "...fpgcn,pc,fg->...fpn", sources, self.parts[:, 0, :, place], self.shifts[..., place]
         )
-        own = own * np.exp(1j * self.waves[:, place] @ self._positions_m.T)[:, None]
+        own = own * self._cell_waves(slice(None), place)
         return np.asarray(own.reshape(*own.shape[:-3], -1, own.shape[-1]))
+
+
+class _NearProduct:
+    """The sum over N cells at M points, from their waves (1, M, N) for any slice of the points."""
+
+    def __init__(self, waves: Callable[[slice], Complexes], count: int, size: int) -> None:
+        self._model = MatrixModel(lambda part: waves(part)[:, None], count, (size,))
+
+    def forward(self, sources: Complexes) -> Complexes:
+        return self._model.radiate(sources[..., None, :])[..., 0, 0, :]
+
+    def adjoint(self, sums: Complexes) -> Complexes:
+        return self._model.adjoint(sums, sums[None, None])[0]

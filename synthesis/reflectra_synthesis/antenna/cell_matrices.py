@@ -63,6 +63,7 @@ class DistortedGridModel(Model):
 
     def __init__(self, aperture: Aperture, points: Points) -> None:
         super().__init__(5 * len(aperture.positions_m), points.shape)
+        points.require_far("a grid with antenna.distortion")
         self._fixed, self._points = PortModel(aperture, points), points
 
     def radiate(self, state: Complexes) -> Complexes:

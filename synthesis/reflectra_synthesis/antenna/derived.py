@@ -1,9 +1,12 @@
 """An antenna built on another, from which it takes every property that it does not override."""
 
+from dataclasses import replace
 from typing import Any
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.models.model import Model
 
 
 class DerivedAntenna(Antenna):
@@ -37,6 +40,17 @@ class DerivedAntenna(Antenna):
 
     def known(self, directions: Complexes) -> Flags:
         return self._base.known(directions)
+
+    def reaches(self, points: Points) -> Flags:
+        return self._base.reaches(points)
+
+    def probe_points(self, uv: Complexes | None = None, cut_phi_deg: float = 0.0) -> Points:
+        """They have no distance, since a calibration's set-up holds the one that was fitted."""
+        points = self.probe.points(uv, cut_phi_deg)
+        return replace(points, uv=points.uv.reshape(points.shape), distance_m=None, probe_q=0.0)
+
+    def _plan_near(self, points: Points) -> Model:
+        return self._plan_far(points)  # its models take their geometry from `uncoupled`
 
     def figures(self, state: Complexes) -> dict[str, Any]:
         return self._base.figures(state)

@@ -6,28 +6,47 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.description.pattern import PatternData
 from reflectra_synthesis.description.schema import Fault
-from reflectra_synthesis.directions import direction_cosines, unit_vectors
+from reflectra_synthesis.directions import unit
 from reflectra_synthesis.formats.patterns.interpolation import angles_of
 from reflectra_synthesis.formats.patterns.ludwig import jones
+from reflectra_synthesis.geometry.pose import feed_vector
 
 _FLIP_Y = np.array([1, -1])  # the horn faces the array, so its y is opposite to the array's
 
 
 def illuminate(
-    spec: FeedSpec, positions_m: Reals, area_m2: float | Reals, wavenumbers: Reals
+    spec: FeedSpec,
+    positions_m: Reals,
+    area_m2: float | Reals,
+    wavenumbers: Reals,
+    turns: Reals | None = None,
 ) -> Complexes:
-    """(F, N), for unit power from a horn, or unit power caught from a plane wave."""
+    """The field on each cell, for unit power from a horn or unit power caught from a plane wave.
+
+    Args:
+        spec: The feed.
+        positions_m: (N, 3) where the cells are.
+        area_m2: The area of every cell, or of each.
+        wavenumbers: (F,) in rad/m.
+        turns: (M, 3, 3) from `room_to_surface`, for a feed that stays in the room while the
+            surface turns. A cell that is lit from behind then catches nothing.
+
+    Returns:
+        (F, N), or (F, M, N) with `turns`.
+    """
     if spec.place_mm is None:
-        source = unit_vectors(*direction_cosines(spec.theta_deg or 0.0, spec.phi_deg or 0.0))
+        source = feed_vector(spec)
+        turned = source if turns is None else turns @ source
         share = area_m2 / np.broadcast_to(area_m2, len(positions_m)).sum()
-        return np.asarray(
-            np.exp(1j * wavenumbers[:, None] * (positions_m @ source)) * np.sqrt(share)
-        )
-    rays, caught = _spreading(spec, positions_m, area_m2, wavenumbers)
+        share = share * np.maximum(turned[..., 2:], 0) / source[2]
+        phase = np.multiply.outer(wavenumbers, turned @ positions_m.T)
+        return np.asarray(np.exp(1j * phase) * np.sqrt(share))
+    rays, caught = _spreading(spec, positions_m, area_m2, wavenumbers, turns)
     if spec.pattern:
         co_polar = jones(spec.pattern.polarization).conj()
         return np.asarray(caught * (_field(spec.pattern, rays) @ co_polar))
-    (gain, q), cosine = np.array(spec.gains_and_exponents).T[..., None], rays[:, 2]
+    cosine = rays[..., 2]
+    gain, q = np.array(spec.gains_and_exponents).T.reshape(2, -1, *[1] * cosine.ndim)
     return np.asarray(caught * np.sqrt(gain) * np.maximum(cosine, 0) ** q * (cosine > 0))
 
 
@@ -59,34 +78,38 @@ def sends_alone(data: PatternData, sent: Complexes) -> bool:
 
 
 def _spreading(
-    spec: FeedSpec, positions_m: Reals, area_m2: float | Reals, wavenumbers: Reals
+    spec: FeedSpec,
+    positions_m: Reals,
+    area_m2: float | Reals,
+    wavenumbers: Reals,
+    turns: Reals | None = None,
 ) -> tuple[Reals, Complexes]:
-    """Unit rays (N, 3) in the horn's frame, and what each cell would catch at 0 dBi (F, N)."""
-    horn = np.array(spec.place_mm) * 1e-3
-    rays = positions_m - horn
-    if rays[:, 2].max() >= 0:
+    """Unit rays (..., N, 3) in the horn's frame, and what cells catch at 0 dBi (F, ..., N)."""
+    horn = feed_vector(spec)
+    if positions_m[:, 2].max() >= horn[2]:
         raise Fault(
             ("antenna", "feed", spec.place_key), "the feed is not in front of every element"
         )
-    distance = np.linalg.norm(rays, axis=1)
-    rays = rays / distance[:, None]
-    z = np.array(spec.aim_mm or [0, 0, 0]) * 1e-3 - horn
-    z /= np.linalg.norm(z)
-    x = np.array([1.0, 0, 0]) - z[0] * z
-    x /= np.linalg.norm(x)
-    size = np.sqrt(area_m2 * -rays[:, 2] / (4 * np.pi)) / distance
-    own = rays @ np.array([x, np.cross(z, x), z]).T
-    return own, size * np.exp(-1j * wavenumbers[:, None] * distance)
+    z = unit(np.array(spec.aim_mm or [0, 0, 0]) * 1e-3 - horn)
+    x = unit(np.array([1.0, 0, 0]) - z[0] * z)
+    axes = np.array([x, np.cross(z, x), z]).T
+    if turns is not None:
+        horn, axes = (turns @ horn)[:, None], turns @ axes
+    rays = positions_m - horn
+    distance = np.linalg.norm(rays, axis=-1)
+    rays = rays / distance[..., None]
+    size = np.sqrt(area_m2 * np.maximum(-rays[..., 2], 0) / (4 * np.pi)) / distance
+    return rays @ axes, size * np.exp(-1j * np.multiply.outer(wavenumbers, distance))
 
 
 def _field(data: PatternData, rays: Reals) -> Complexes:
-    """(F, N, 2)."""
+    """(F, ..., N, 2)."""
     field, known = data.interpolator()(rays)
-    for place in np.flatnonzero(~known)[:1]:
-        theta, phi = np.degrees(angles_of(rays[place]))
+    for place in np.argwhere(~known)[:1]:
+        theta, phi = np.degrees(angles_of(rays[tuple(place)]))
         raise Fault(
             ("antenna", "feed", "pattern"),
-            f"it does not reach element {place + 1}, at theta {theta:.4g}°, phi {phi:.4g}° "
+            f"it does not reach element {place[-1] + 1}, at theta {theta:.4g}°, phi {phi:.4g}° "
             "from the horn, and is not extrapolated",
         )
-    return field.swapaxes(0, 1)[data.sets or [0]]
+    return np.moveaxis(field, -2, 0)[data.sets or [0]]

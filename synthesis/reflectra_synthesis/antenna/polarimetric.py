@@ -65,8 +65,10 @@ class PolarimetricAntenna(Antenna):
     def _plan_far(self, points: Points) -> Model:
         return HarmonicModel(self.harmonics, FarField(self.aperture, points), points.shape)
 
+    def _plan_near(self, points: Points) -> Model:
+        return self._plan_far(points)  # `FarField` takes near points too
+
     def uncoupled(self, points: Points) -> Model:
-        points.require_far("this antenna")
         return HarmonicModel({1: self.harmonics[1]}, FarField(self.aperture, points), points.shape)
 
     def leakage(self, points: Points) -> Model:

@@ -17,6 +17,7 @@ from reflectra_synthesis.directions import unit_vectors
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.layout import Layout
 from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.pose import IN_PLANE, feed_vector
 from reflectra_synthesis.geometry.probe import Nearness, probe_rays, probe_waves
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.models.products import Product, phasors, plan_product
@@ -39,7 +40,7 @@ class ArrayAntenna(Antenna):
             self.weights = np.tile(share.astype(complex), (len(k), 1))
             self.radiator = fed_element(spec.element, k)
         else:
-            area = layout.area_m2 or float(np.pi / k.max()) ** 2
+            area = self._area_m2
             self.weights = layout.amplitude * illuminate(spec.feed, layout.positions_m, area, k)
             self.radiator = reflecting_cell(area, k)
         # The size of source that an element's pattern implies, which bounds how fast it varies.
@@ -48,7 +49,6 @@ class ArrayAntenna(Antenna):
             disc_m = (element.aperture_radius_mm or 0.0) * 1e-3
             self.element_radius_m = disc_m or self._radius_of(max(listed(element.q or 0.0)))
         self.from_file = FileElement(element.pattern) if element and element.pattern else None
-        # A file of far fields may not cover the angles at which the elements see a near point.
         self.models_near_field = not (self.from_file or spec.patterns)
         if self.from_file:
             self.pattern_key = "antenna.element.pattern"
@@ -62,6 +62,29 @@ class ArrayAntenna(Antenna):
     @property
     def incident(self) -> Complexes:
         return self.weights
+
+    @property
+    def _area_m2(self) -> float:
+        return self.layout.area_m2 or float(np.pi / self.wavenumbers.max()) ** 2
+
+    def incident_at(self, turns: Reals) -> Complexes:
+        if (feed := self._spec.feed) is None:
+            return super().incident_at(turns)
+        lit = illuminate(feed, self.positions_m, self._area_m2, self.wavenumbers, turns)
+        return self.layout.amplitude * lit
+
+    def reaches(self, points: Points) -> Flags:
+        reached = self.known(points.uv)
+        if self.from_file and not (points.is_far or self._spec.conformal):
+            # A file of far fields may not cover the angles at which the elements see a near point.
+            for m in np.flatnonzero(reached & (points.nearness_per_m > 0)):
+                point = points[int(m)]
+                rays = probe_rays(self.positions_m, point.unit_vectors, point.nearness_per_m)
+                reached[m] = self.from_file.known(rays).all()
+        if points.feed_fixed_in_room and self._spec.feed:
+            reached &= self.probe.pose(points.uv, points.cut_phi_deg).reached
+            reached &= (self.probe.turns(points) @ feed_vector(self._spec.feed))[:, 2] > IN_PLANE
+        return reached
 
     def with_feed_moved(self, shift_m: Reals) -> Self:
         feed = self._spec.feed

@@ -170,10 +170,10 @@ class CalibratedModel(Model):
     def __init__(self, antenna: CalibratedAntenna, points: Points) -> None:
         super().__init__(antenna.count, points.shape)
         self._antenna, self._found = antenna, antenna.calibration
-        self._directions = points.uv
+        self._points, self._directions = points, points.uv
         self._ideal = antenna.uncoupled(points)
         self._nearest, self._measured = nearest_measured(self._found.directions, self._directions)
-        self._measured &= antenna.as_measured
+        self._measured &= antenna.as_measured & (points.nearness_per_m == 0)
         self._fixed = self._found.fixed[..., self._nearest]
         self._gains = self._found.gains[..., self._nearest]
         if not self._measured.all():
@@ -247,7 +247,7 @@ class CalibratedModel(Model):
         if self._measured[part].all():
             return measured
         antenna, directions = self._antenna, self._directions[part]
-        ideal = antenna.uncoupled(Points(directions)).columns()[:, :1]
+        ideal = antenna.uncoupled(self._points[part]).columns()[:, :1]
         kriged = (
             antenna.kriging.basis(directions) @ antenna.between[2] * np.exp(1j * np.angle(ideal))
         )

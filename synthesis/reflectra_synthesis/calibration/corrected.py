@@ -36,6 +36,10 @@ class CorrectedAntenna(DerivedAntenna):
         self.rest = difference - ideal.radiate(self.errors * state)[:, 0]
         self.overlap = state.conj() / (np.abs(state) ** 2).sum(axis=1, keepdims=True)
 
+    def at_probe(self) -> Antenna:
+        seen = self.inner.at_probe()
+        return self if seen is self.inner else self.carried_to(seen)
+
     def in_far_field(self) -> Antenna:
         far = self.inner.in_far_field()
         return self if far is self.inner else self.carried_to(far)
@@ -68,7 +72,7 @@ class _CorrectedModel(Model):
         self._inner, self._ideal = antenna.inner._plan(points), antenna.uncoupled(points)
         self._errors, self._overlap = antenna.errors, antenna.overlap
         nearest, measured = nearest_measured(antenna.directions, points.uv)
-        self._rest = antenna.rest[:, nearest] * measured
+        self._rest = antenna.rest[:, nearest] * (measured & (points.nearness_per_m == 0))
 
     def radiate(self, state: Complexes) -> Complexes:
         field = self._inner.radiate(state)

@@ -58,19 +58,22 @@ class Setup:
 
         Args:
             antenna: The nominal antenna.
-            points: The turntable's readings, as directions. The set-up gives the distance.
-
-        Raises:
-            InputError: The points have a distance of their own, or a feed fixed in the room.
+            points: The turntable's readings, as directions. The set-up gives the distance of
+                each point that has none of its own.
         """
         from scipy.spatial.transform import Rotation
 
-        points.require_far("a calibration")
         true, shift_m = points.unit_vectors, np.array(self.feed_shift_m)
+        turns = antenna.probe.turns(points) if points.feed_fixed_in_room else None
         if any(self.turn_rad):
-            true = Rotation.from_rotvec(self.turn_rad).apply(true)
-        if self.nearness_per_m:
-            return antenna.probe_model(true, self.nearness_per_m, self.pivot_m, shift_m)
+            error = Rotation.from_rotvec(self.turn_rad)
+            true, turns = error.apply(true), None if turns is None else error.as_matrix() @ turns
+        own = points.nearness_per_m
+        nearness = np.where(own > 0, own, self.nearness_per_m)
+        if nearness.any() or turns is not None:
+            return antenna.probe_model(
+                true, nearness, self.pivot_m, shift_m, turns=turns, probe_q=points.probe_q
+            )
         if antenna.polarimetric and shift_m.any():
             return antenna.probe_model(true, 0.0, 0.0, shift_m)
         return antenna.with_feed_moved(shift_m).uncoupled(Points(true[:, 0] + 1j * true[:, 1]))

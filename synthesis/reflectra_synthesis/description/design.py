@@ -1,5 +1,6 @@
 """The part of a bench file that describes the antenna, its cell and its surroundings."""
 
+import math
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -62,8 +63,21 @@ class DesignSpec(Schema):
             )
         if self.printed and self.antenna.groups:
             raise Fault(("antenna", "groups"), "printed cells have no settings to share")
+        self._check_probe()
         self._check_analysis()
         return self
+
+    def _check_probe(self) -> None:
+        probe, antenna = self.probe, self.antenna
+        if probe.distance_mm is None or antenna.dish or antenna.conformal:
+            return
+        height_mm = probe.distance_mm * math.cos(math.radians(probe.theta_deg or 0.0))
+        for number, row in enumerate(antenna.elements or (), 1):
+            if row.z_mm >= height_mm:
+                raise Fault(
+                    ("probe", "distance_mm"),
+                    f"the probe is at z = {height_mm:g} mm, and not in front of element {number}",
+                )
 
     def _check_analysis(self) -> None:
         antenna = self.antenna
@@ -83,6 +97,10 @@ class DesignSpec(Schema):
         subject = "a real cell" if self.real_cell else "polarimetric analysis"
         if not antenna.feed and (self.has_beams or not self.real_cell):  # a cell alone can be swept
             raise Fault(key, f"{subject} needs an antenna.feed to light the array")
+        if antenna.feed and antenna.feed.fixed_in_room:
+            raise Fault(
+                ("antenna", "feed", "fixed_in"), f"{subject} needs a feed that turns with the array"
+            )
         if antenna.dish:
             raise Fault(key, f"{subject} cannot be used with a dish")
         if any(row.z_mm for row in antenna.elements or ()):

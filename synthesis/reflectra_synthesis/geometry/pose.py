@@ -18,6 +18,8 @@ from reflectra_synthesis.description.horn import FeedSpec
 from reflectra_synthesis.directions import direction_cosines, unit_vectors
 from reflectra_synthesis.geometry.points import Points
 
+IN_PLANE = 1e-9  # a feed whose z is no more than this is not in front of the surface
+
 
 class Pose(NamedTuple):
     """The turntable's turns from zero, as arrays of one shape.
@@ -127,6 +129,11 @@ class Probe:
         elevation = np.arctan2(-v, w) - np.arctan2(-own.imag, ahead)
         return Pose(azimuth, elevation, ahead_squared > -1e-12)
 
+    def turns(self, points: Points) -> Reals:
+        """(M, 3, 3): `room_to_surface` at the pose for each of the `points`."""
+        pose = self.pose(points.uv, points.cut_phi_deg)
+        return room_to_surface(pose.azimuth_rad, pose.elevation_rad, points.cut_phi_deg)
+
     def points(self, uv: Complexes | None = None, cut_phi_deg: float = 0.0) -> Points:
         """What the probe reads when the turntable puts it in given directions.
 
@@ -135,7 +142,8 @@ class Probe:
             cut_phi_deg: The φ of the cut that azimuth alone makes.
         """
         uv = np.array([self.uv]) if uv is None else uv
-        distance_m = None if self.distance_m is None else np.array(self.distance_m)
+        # Beyond the horizon there is no place for a probe, and no field at any distance.
+        distance_m = np.where(np.abs(uv) <= 1 + 1e-9, self.distance_m or np.inf, np.inf)
         return Points(uv, distance_m, self.feed_fixed_in_room, cut_phi_deg, self.q)
 
 

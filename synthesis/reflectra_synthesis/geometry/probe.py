@@ -41,3 +41,9 @@ def probe_rays(places_m: Reals, toward: Reals, nearness_per_m: Nearness) -> Real
         return toward[:, None]
     rays = toward[:, None] - np.reshape(nearness_per_m, (-1, 1, 1)) * places_m
     return np.asarray(rays / np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), 1e-9))
+
+
+def probe_taper(places_m: Reals, toward: Reals, nearness_per_m: Nearness, q: float) -> Reals:
+    """(M, P): the cos^q field of a probe that aims at the origin, towards each of P places."""
+    cosine = np.einsum("mpi,mi->mp", probe_rays(places_m, toward, nearness_per_m), toward)
+    return np.asarray(np.maximum(cosine, 0) ** q)

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from reflectra_synthesis import InputError
-from reflectra_synthesis.calibration.calibrated import seen_from
-from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.geometry.points import Points
 from synthesis.tests.antenna.test_dish import K, horn_at_focus
 from synthesis.tests.antennas import (
@@ -79,21 +77,3 @@ def test_a_dish_loses_the_fresnel_factor_at_a_near_point():
     points = Points(np.zeros(2), np.array([6.0, np.inf]))
     near, far = np.abs(horn_at_focus(0.0, 600.0, 4000.0).plan(points).field([0.0]))
     assert near / far == pytest.approx(np.sinc(K * 300**2 / (4 * 6000) / np.pi), rel=0.01)
-
-
-@pytest.mark.parametrize("kind", ["scalar", "polarimetric", "calibrated"])
-def test_an_antenna_refuses_the_points_that_it_cannot_model(kind):
-    keys = {"analysis": "polarimetric"} if kind == "polarimetric" else {}
-    antenna = antenna_of(lattice=square(3), feed=HORN, **keys)
-    if kind == "calibrated":
-        antenna = seen_from(antenna, Setup.at_distance(300), far_field=False)
-    refused = {"fixed in the room": Points(NEAR.uv, feed_fixed_in_room=True)}
-    if kind == "scalar":
-        refused["fixed in"] = Points(NEAR.uv, 0.25, feed_fixed_in_room=True)
-    else:
-        refused["finite distance"] = NEAR
-    state = np.ones((1, 9), dtype=complex)
-    for cause, points in refused.items():
-        for ask in (antenna.plan, antenna.uncoupled, lambda at: antenna.radiate(state, at)):
-            with pytest.raises(InputError, match=cause):
-                ask(points)
