@@ -27,6 +27,8 @@ COMMANDS = {
     "define": ("beams:define", "Synthesise a beam on the service, and keep it there."),
     "beams": ("beams:beams", "List, show, export, cancel or delete the service's beams."),
     "scan": ("runs:scan", "Measure cuts through the pattern."),
+    "maximize": ("search:maximize", "Search for the settings that give most power."),
+    "rank": ("search:rank", "Read every beam's level, and sort the beams."),
     "stop": ("remote:stop", "Cancel the runs, and tell the hardware to stop."),
     "runs": ("runs:runs", "List the runs, or show, pause, resume or cancel one."),
     "export": ("export:export", "Write a run as CSV, for another tool, or as a report."),

@@ -145,6 +145,42 @@ class RunMethods:
         """
         return self.start("refine", beam=beam, **fields)
 
+    def maximize(self, readings: int | None = None, **fields: Any) -> Json:
+        """Start a search for the settings that give the receiver most power.
+
+        Args:
+            readings: How many readings to take, 64 by default.
+            **fields: Any of `method`, which is `model` or `flip`; `minimize`; `save_as`, a name
+                for the result as a beam; `watch`, a dict of `readings`, `drop_db` and
+                `interval_s`; `seed`; the turntable's `theta_deg` and `phi_deg`; and `note`.
+
+        Returns:
+            The new run's record, at once. Pass it to `wait`. The finished run's `result` has
+            `level_db`, `settings` and `warnings`, and the settings are on the cells.
+
+        Raises:
+            ServiceError: A field is wrong (422), or the bench cannot start the run now (409).
+        """
+        return self.start("maximize", readings=readings, **fields)
+
+    def rank(self, beams: list[str] | None = None, **fields: Any) -> Json:
+        """Start a run that reads each beam's level at the receiver.
+
+        Args:
+            beams: The beams' names. By default all, a codebook's included.
+            **fields: Any of `apply`, to end on the strongest beam; `repeats`; the turntable's
+                `theta_deg` and `phi_deg`; and `note`.
+
+        Returns:
+            The new run's record, at once. Pass it to `wait`. The finished run's `result` has
+            `best`, and `ranking` with each `beam` and its `level_db`, strongest first.
+
+        Raises:
+            ServiceError: A field is wrong (422), a name is unknown (404), or the bench cannot start
+                the run now (409).
+        """
+        return self.start("rank", beams=beams, **fields)
+
     def runs(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
         """List the runs, newest first.
 

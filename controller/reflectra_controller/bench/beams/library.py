@@ -142,6 +142,12 @@ class BeamLibrary:
             new = {beam.name: beam for beam in self._pending if beam.name not in self._beams}
             return [self._record(beam) for beam in (self._beams | new).values()]
 
+    def names(self) -> list[str]:
+        """Every beam's name, with a codebook's last. No beam is read."""
+        with self._lock:
+            own = dict.fromkeys([*self._beams, *(beam.name for beam in self._pending)])
+        return [*own, *(beam.name for beam in self.codebook_summaries(but=own))]
+
     def codebook_summaries(self, but: Collection[str]) -> list[BeamSummary]:
         """The codebook's beams, without reading any. It takes no lock."""
         return self._codebook.summaries(number_of(self._active()), but)
@@ -208,6 +214,17 @@ class BeamLibrary:
             kept = self._pending[beam]
         beam.solution.add_done_callback(lambda _: trigger.set_result(None))
         return self._answer(beam, kept)
+
+    def check_definable(self, name: str) -> None:
+        """Refuse a name for which the defined beams leave no room."""
+        with self._lock:
+            check_room([*self._beams.values(), *self._pending], self.spelling(name), {})
+
+    def save(self, name: str, table: TomlTable, solution: Solution) -> CellState:
+        """Define a beam whose `solution` is known and depends on no calibration, at once."""
+        self._store.add_solution(self._sources.fingerprint(table, None), solution)
+        self.define(name, table).result()
+        return self.version(name).cell_state(solution)
 
     def cancel(self, name: str) -> Future[BeamRecord]:
         """End a beam's synthesis, and keep its best so far."""

@@ -38,6 +38,7 @@ class RunPlan:
     context: dict[str, Any] = field(default_factory=dict)  # JSON, stored for the run's kind
     # Successive settings (K, N) to time a switch by. None is random ones; empty, no switch.
     typical: Reals | None = None
+    idle_s: float = 0.0  # what the kind will spend waiting, for the estimate
 
 
 def grid(theta_deg: Sequence[float], phi_deg: Sequence[float], *, rewind: bool = False) -> Reals:

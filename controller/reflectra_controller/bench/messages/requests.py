@@ -4,8 +4,10 @@ import math
 from decimal import Decimal
 from typing import Annotated, Protocol, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.description.quantities import MAX_ELEMENTS
 from reflectra_synthesis.description.schema import Name, Schema, parse
 from reflectra_synthesis.directions import angles_deg
@@ -53,6 +55,17 @@ class MeasureRequest(Schema):
 
     theta_deg: float = Field(ge=-90, le=90)
     phi_deg: float = Field(0.0, ge=-MAX_PHI_DEG, le=MAX_PHI_DEG)
+
+
+class Pose(Schema):
+    """Where a run that stays in one place holds the turntable, if there is one."""
+
+    theta_deg: float = Field(0.0, ge=-90, le=90, description="Where the turntable is held.")
+    phi_deg: float = Field(0.0, ge=-MAX_PHI_DEG, le=MAX_PHI_DEG)
+
+    def directions(self) -> Reals:
+        """(1, 2): θ and φ in degrees, as a run's plan has them."""
+        return np.array([[self.theta_deg, self.phi_deg]])
 
 
 class Sweep(Schema):

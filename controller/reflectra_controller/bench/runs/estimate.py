@@ -38,7 +38,7 @@ def estimate_run(hardware: Hardware, kind: str, plan: RunPlan) -> EstimateRecord
     receiver_s = points * _wall_s(hardware, sweep_s)
     return EstimateRecord(
         kind=kind,
-        estimate_s=round(cells_s + turntable_s + receiver_s, 3),
+        estimate_s=round(cells_s + turntable_s + receiver_s + plan.idle_s, 3),
         cells_s=round(cells_s, 3),
         turntable_s=round(turntable_s, 3),
         receiver_s=round(receiver_s, 3),

@@ -218,10 +218,11 @@ class RunStore(RunReader):
             connection.executemany("INSERT INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?)", rows)
             connection.execute("UPDATE runs SET points_done = ? WHERE id = ?", (number, run_id))
 
-    def readings(self, run_id: int) -> Readings:
-        """All that is stored so far, as a fit takes it."""
+    def readings(self, run_id: int, after: int = 0) -> Readings:
+        """All that is stored so far but the first `after` points, as a fit takes it."""
         columns = "state, theta_deg, phi_deg, time, re, cross_re, im, cross_im"
-        pages = [np.array(page, float) for page in self.pages(self.get(run_id), columns)]
+        rows = self.pages(self.get(run_id), columns, (after + 1, -1))
+        pages = [np.array(page, float) for page in rows]
         table, channels = np.vstack([np.empty((0, 10)), *pages]), self.channels(run_id)
         _, sample, state, theta_deg, phi_deg, time_s = table[:, :6].T
         re, im = table[:, 6 : 6 + channels], table[:, 8 : 8 + channels]

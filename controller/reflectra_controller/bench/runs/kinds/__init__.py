@@ -16,6 +16,8 @@ _CLASSES = (
     "calibration:CalibrationRun",
     "verify:VerifyRun",
     "refine:RefineRun",
+    "maximize:MaximizeRun",
+    "rank:RankRun",
 )
 
 KINDS: dict[str, type[RunKind]] = {

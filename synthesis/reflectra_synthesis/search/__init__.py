@@ -1,0 +1,1 @@
+"""Finds the settings that give a receiver the most power, from its readings alone."""
