@@ -50,7 +50,7 @@ class Room:
             theta = np.radians(widest_deg) * np.sqrt(rng.uniform())
             phi = rng.choice([0, np.pi]) if kind.by_columns else rng.uniform(0, 2 * np.pi)
             ray = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-            return size * nearest * (farthest / nearest) ** rng.uniform() * np.array(ray)
+            return np.multiply(ray, size * nearest * (farthest / nearest) ** rng.uniform())
 
         k = 2 * np.pi * np.array(kind.frequencies_ghz)[:, None] / 299.792458
 
@@ -59,7 +59,7 @@ class Room:
             r = np.linalg.norm(rays, axis=1)
             horn = (rays @ point / (r * np.linalg.norm(point))) ** q
             field = horn * np.sqrt(rays[:, 2] / r) * np.exp(-1j * k * r) / r
-            return field / np.sqrt(np.mean(np.abs(field) ** 2))
+            return np.asarray(field / np.sqrt(np.mean(np.abs(field) ** 2)))
 
         feed, q = place(1.2, 8, 45), rng.uniform(2, 8)
         self.receiver_mm = place(1.5, 30, 65)

@@ -241,7 +241,7 @@ class LinkFit:
         """The prior's rms of each real unknown. A place's is the whole sky, in lobes."""
         surface, count = self.surface, len(self.gains)
         complex_parts = [
-            [_FIXED_WIDTH],
+            np.full(1, _FIXED_WIDTH),
             np.full(count, 0.6 * channel_norm + 1e-6),
             self.free_width * surface.spread[self.row],
             np.full(self.words.size, self.word_width),

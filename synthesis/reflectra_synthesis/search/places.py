@@ -130,7 +130,7 @@ class PlaceGrid:
         top = np.argpartition(-score, min(8 * count + 32, len(score) - 1))[: 8 * count + 32]
         top = top[np.argsort(-score[top], kind="stable")]
         scaled = self.places[top] / self._surface.lobe
-        kept, free = [], np.ones(len(top), dtype=bool)
+        kept, free = list[int](), np.ones(len(top), dtype=bool)
         while free.any() and len(kept) < count:
             kept.append(first := int(free.argmax()))
             free &= np.abs(scaled - scaled[first]).max(axis=1) > 0.6

@@ -1,5 +1,6 @@
 """A search from its first reading to its result, and the watch that may follow it."""
 
+import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -124,7 +125,7 @@ class PowerSearch:
         yield from [believed] * count
         fresh = history.powers[-count:]
         levels_db = [_db([power]) for power in fresh]
-        report = {
+        report: dict[str, Any] = {
             "method": self._task.method,
             "level_db": _db(fresh),
             "noise_db": round(float(np.std(levels_db, ddof=1)), 3) if count > 1 else None,
@@ -135,4 +136,4 @@ class PowerSearch:
 
 
 def _db(powers: Sequence[float]) -> float:
-    return round(10 * float(np.log10(max(np.mean(powers), _FLOOR))), 3)
+    return round(10 * math.log10(max(sum(powers) / len(powers), _FLOOR)), 3)
