@@ -10,7 +10,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.derived import DerivedAntenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
-from reflectra_synthesis.calibration.coupling import Coupling
+from reflectra_synthesis.calibration.coupling import couplings_of
 from reflectra_synthesis.calibration.faults import Miswiring
 from reflectra_synthesis.calibration.interpolation import (
     Kriging,
@@ -23,11 +23,6 @@ from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
-
-
-def couplings_of(antenna: Antenna, hand: int) -> list[Coupling]:
-    pairs = zip(antenna.wavenumbers, antenna.incident, strict=True)
-    return [Coupling(antenna.positions_m, k, incident, hand) for k, incident in pairs]
 
 
 class CalibratedAntenna(DerivedAntenna):
@@ -51,7 +46,9 @@ class CalibratedAntenna(DerivedAntenna):
         if nominal.polarimetric:
             self.channels = nominal.channels
         self.couplings = (
-            couplings_of(nominal, calibration.hand) if calibration.coupling.size else []
+            couplings_of(nominal, calibration.hand, calibration.single_scattering)
+            if calibration.coupling.size
+            else []
         )
 
     @property

@@ -34,6 +34,7 @@ class Calibration:
     miswiring: Miswiring
     setup: Setup
     report: dict[str, Any]
+    single_scattering: bool = False  # of the coupling
     floor: Reals | None = None  # (F, M): power that adds to a power reading, in the readings' scale
     held_out: HeldOut | None = None  # only straight from a fit: the file does not keep it
 

@@ -4,20 +4,22 @@ Write s = √z, which for a rotating cell is exp(±jψ). Each cell carries one c
 the incident field e and by its neighbours: I = e·s + K·I, and it radiates as x = s·I/e. With
 no coupling x = z. K between two cells is a sum of terms c·g(offset)·s_m^p·s_n^q, where odd p
 and q are the harmonics of two turning dipoles. A cell that does not turn has I = e + K·I,
-x = z·I/e, and only the term p = 0, q = 2.
+x = z·I/e, and only the term p = 0, q = 2. Single scattering keeps only the first order in K.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
 
 MAX_EXACT_ELEMENTS = 400  # beyond this, only single scattering is followed
 _MOST_NEIGHBOURS, _FEWER_NEIGHBOURS = 80, 24
 _OFFSET_REACH = 2.9  # in pitches: two cells out, diagonals included
+_RING_SPREAD = 0.1  # for the nearest neighbours; it falls with the square of the distance
 _BLOCK_VALUES = 2**21
 
 
@@ -29,18 +31,24 @@ class TermFamily:
     q: int
     shapes: Complexes
     spread: Reals  # (T,) how large each coefficient is expected to be
+    rings: Reals | None = None  # (T,) in pitches, for terms that each belong to one offset
 
 
 class Coupling:
     """The terms for one layout at one frequency. `hand` is ±1 for rotating cells, else 0."""
 
     def __init__(
-        self, positions_m: Reals, wavenumber: float, incident: Complexes, hand: int
+        self,
+        positions_m: Reals,
+        wavenumber: float,
+        incident: Complexes,
+        hand: int,
+        single_scattering: bool = False,
     ) -> None:
         from scipy.spatial import KDTree
 
         count = len(positions_m)
-        self._exact = count <= MAX_EXACT_ELEMENTS
+        self._exact = count <= MAX_EXACT_ELEMENTS and not single_scattering
         most = min(count - 1, _MOST_NEIGHBOURS if self._exact else _FEWER_NEIGHBOURS)
         distance, index = KDTree(positions_m).query(positions_m, k=list(range(2, most + 2)))
         self._neighbours: Integers = index
@@ -57,6 +65,22 @@ class Coupling:
             _families(offset / pitch, distance / pitch, wavenumber * pitch, ratio, hand)
         )
         self.spread = np.concatenate([family.spread for family in self.families])
+
+    @cached_property
+    def shared_basis(self) -> Reals:
+        """(T, P): coefficients of the expected size, alike for offsets of the same length."""
+        from scipy.linalg import block_diag
+
+        blocks = []
+        for family in self.families:
+            if family.rings is None:
+                blocks.append(np.diag(family.spread))
+            else:
+                radii = np.unique(family.rings)
+                blocks.append(
+                    (family.rings[:, None] == radii) * _RING_SPREAD / np.maximum(radii, 0.5) ** 2
+                )
+        return np.asarray(block_diag(*blocks))
 
     def excite(self, z: Complexes, c: Complexes) -> Complexes:
         """States (S, N) to the cells' effective excitations x (S, N)."""
@@ -129,6 +153,29 @@ class Coupling:
         )
 
 
+def couplings_of(
+    antenna: Antenna, hand: int, single_scattering: bool = False, rows: Iterable[int] | None = None
+) -> list[Coupling]:
+    """The terms at each frequency.
+
+    Args:
+        antenna: The nominal antenna.
+        hand: ±1 if the coupling turns with the cells, else 0.
+        single_scattering: Whether a wave is followed to only one other cell.
+        rows: The numbers of the frequencies, or None for all.
+    """
+    return [
+        Coupling(
+            antenna.positions_m,
+            antenna.wavenumbers[f],
+            antenna.incident[f],
+            hand,
+            single_scattering,
+        )
+        for f in (range(len(antenna.wavenumbers)) if rows is None else rows)
+    ]
+
+
 @dataclass(frozen=True)
 class _CoupledCurrents:
     """The currents of S states, given each cell's links (S, N, D) to its neighbours."""
@@ -189,4 +236,5 @@ def _families(
     offsets = np.unique(rounded[distance < _OFFSET_REACH])
     if len(offsets) <= 40:
         shapes = ratio[..., None] * (rounded[..., None] == offsets)
-        yield TermFamily(*pairs[0], shapes, np.full(len(offsets), 0.01 if hand else 0.03))
+        spread = np.full(len(offsets), 0.01 if hand else 0.03)
+        yield TermFamily(*pairs[0], shapes, spread, np.round(np.abs(offsets) / 50, 1))

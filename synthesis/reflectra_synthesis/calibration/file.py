@@ -36,6 +36,7 @@ def calibration_text(calibration: Calibration, design: DesignSpec) -> str:
             "report": calibration.report,
             "antenna": design.antenna.table(),
             "hand": calibration.hand,
+            "single_scattering": calibration.single_scattering,
             "setup": asdict(calibration.setup),
             "source": calibration.miswiring.source.tolist(),
             "reversed": calibration.miswiring.reversed.tolist(),
@@ -114,6 +115,7 @@ def _unpacked(stored: dict[str, Any], antenna: Antenna) -> Calibration:
     return Calibration(
         **arrays,
         hand=int(stored["hand"]),
+        single_scattering=bool(stored.get("single_scattering")),
         miswiring=miswiring,
         setup=Setup(**setup),
         report=stored["report"],

@@ -9,13 +9,15 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration import faults
-from reflectra_synthesis.calibration.calibrated import CalibratedAntenna, couplings_of
+from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
+from reflectra_synthesis.calibration.coupling_fit import CouplingFit, fit_coupling
+from reflectra_synthesis.calibration.gain import with_nominal_gain
 from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
 from reflectra_synthesis.calibration.plan import StateRoles, check_calibratable, roles_of
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
-from reflectra_synthesis.calibration.regression import DesignMatrix, fit_coupling
+from reflectra_synthesis.calibration.regression import DesignMatrix
 from reflectra_synthesis.calibration.report import (
     cell_report,
     error_db,
@@ -51,13 +53,14 @@ class _Data:
     roles: StateRoles
     known: Flags
     unread: Flags
+    has_phase: bool = True
 
     def only(self, keep: Flags) -> "_Data":
         roles = StateRoles(
             self.roles.reference[keep], self.roles.held_out[keep], self.roles.by_flips
         )
         z, values, known = self.z[:, keep], self.values[:, :, keep], self.known[:, keep]
-        return _Data(z, values, self.directions, roles, known, self.unread)
+        return replace(self, z=z, values=values, roles=roles, known=known)
 
 
 def fit_linear(
@@ -188,7 +191,7 @@ def _with_phases(antenna: Antenna, stated: Setup, data: _Data) -> _Data:
             data.z, data.values, nominal, data.known, strict=True
         )
     ]
-    return replace(data, values=np.array(values))
+    return replace(data, values=np.array(values), has_phase=False)
 
 
 def _fit_linear_part(
@@ -218,7 +221,16 @@ def _fit(
     setup, miswiring = _inspect(antenna, stated, data)
     z = miswiring.apply(data.z)
     hand = antenna.cell.hand
-    coupling, x = _couple(antenna, hand, z, data, progress)
+    coupled = CouplingFit(np.zeros((len(z), 0), dtype=complex), z, hand)
+    if not data.roles.by_flips:
+        coupled = fit_coupling(
+            antenna, z, data.values[:, 0], data.has_phase, lambda done: progress(0.2 + 0.7 * done)
+        )
+    if coupled.readings is not None:
+        data = replace(
+            data, values=np.concatenate([coupled.readings[:, None], data.values[:, 1:]], axis=1)
+        )
+    coupling, x = coupled.coefficients, coupled.excitations
     if coupling.size:  # the set-up shows more clearly with the coupling taken out
         columns = DesignMatrix(x[antenna.middle]).columns(data.values[antenna.middle, 0])
         setup = fit_setup(antenna, stated, data.directions, columns)
@@ -236,7 +248,7 @@ def _fit(
         **cell_report(middle.raw, variance, middle.fixed[0], nominal[antenna.middle], miswiring),
     }
     scale = np.array([fit.scale for fit in fits])
-    return Calibration(
+    found = Calibration(
         directions=data.directions,
         scale=scale,
         fixed=np.array([fit.fixed for fit in fits]) / scale[:, None],
@@ -244,11 +256,13 @@ def _fit(
         cells=np.array([fit.cells for fit in fits]),
         residue=np.array([fit.residue for fit in fits]) / scale[:, None, :, None],
         coupling=coupling,
-        hand=hand,
+        hand=coupled.hand,
+        single_scattering=coupled.single_scattering,
         miswiring=miswiring,
         setup=setup,
         report=report,
     )
+    return with_nominal_gain(found, nominal, z, x)
 
 
 def _inspect(antenna: Antenna, stated: Setup, data: _Data) -> tuple[Setup, faults.Miswiring]:
@@ -267,22 +281,3 @@ def _inspect(antenna: Antenna, stated: Setup, data: _Data) -> tuple[Setup, fault
     if (source != np.arange(antenna.count)).any():
         setup = fit_setup(antenna, stated, data.directions, columns[:, source])
     return setup, faults.Miswiring(source, backwards)
-
-
-def _couple(
-    antenna: Antenna, hand: int, z: Complexes, data: _Data, progress: Callable[[float], None]
-) -> tuple[Complexes, Complexes]:
-    """The coefficients (F, T), and the excitations (F, S, N) that they give."""
-    none = np.zeros((len(z), 0), dtype=complex), z
-    if data.roles.by_flips or antenna.count < 4 or z.shape[1] < antenna.count + 8:
-        return none
-    couplings, found = couplings_of(antenna, hand), []
-    for f, coupling in enumerate(couplings):
-        progress(0.2 + 0.7 * f / len(z))
-        c = fit_coupling(coupling, z[f], data.values[f, 0])
-        found.append(np.zeros(len(coupling.spread), dtype=complex) if c is None else c)
-    if not np.any(found):
-        return none
-    return np.array(found), np.array(
-        [k.excite(*pair) for k, *pair in zip(couplings, z, found, strict=True)]
-    )

@@ -1,14 +1,12 @@
-"""Least squares of readings on the cells' excitations, and the coupling that best explains them."""
+"""Least squares of readings on the cells' excitations."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Integers, Reals
-from reflectra_synthesis.calibration.coupling import Coupling
 
 _RIDGE = 1e-9  # relative; only so that a cell that never changed comes out as unknown
-_MOST_PATTERNS = 24  # the coupling is fitted to this many principal mixtures of the directions
 
 
 @dataclass(frozen=True)
@@ -69,49 +67,3 @@ def independent_directions(residuals: Complexes) -> float:
     """Residuals (S, M) that are alike in several directions count as fewer than M."""
     tall = residuals if len(residuals) > residuals.shape[1] else residuals.T
     return max(float(energy(tall) ** 2 / (energy(tall.conj().T @ tall) + 1e-300)), 1.0)
-
-
-def fit_coupling(coupling: Coupling, z: Complexes, readings: Complexes) -> Complexes | None:
-    """Levenberg–Marquardt on the coefficients, with each cell's own pattern projected out.
-
-    None means that coupling explains no more than it would of pure noise.
-    """
-    left, strength, _ = np.linalg.svd(readings - readings.mean(axis=0), full_matrices=False)
-    readings = (left * strength)[:, :_MOST_PATTERNS]
-    c = np.zeros(len(coupling.spread), dtype=complex)
-    design = DesignMatrix(z)
-    rest = design.unexplained(readings)
-    first = float(energy(rest))
-    if first <= 1e-12 * energy(readings):
-        return None
-    samples = design.degrees_of_freedom * independent_directions(rest)
-    damping = 0.3
-    for step in range(30):
-        noise = float(energy(rest)) / samples
-        slopes = design.unexplained(coupling.slopes(z, c, design.columns(readings).T))
-        jacobian = slopes.swapaxes(1, 2).reshape(-1, len(c)) * coupling.spread
-        curvature = np.asarray(jacobian.conj().T @ jacobian + noise * np.eye(len(c)), complex)
-        push = jacobian.conj().T @ rest.ravel() - noise * c / coupling.spread
-        if step == 0 and not _significant(curvature, push, noise):
-            return None
-        before = float(energy(rest) + noise * energy(c / coupling.spread))
-        for _ in range(8):
-            damped = curvature + damping * np.diag(curvature.diagonal())
-            trial = c + coupling.spread * np.linalg.solve(damped, push)
-            trial_design = DesignMatrix(coupling.excite(z, trial))
-            trial_rest = trial_design.unexplained(readings)
-            after = float(energy(trial_rest) + noise * energy(trial / coupling.spread))
-            if after < before:
-                c, design, rest, damping = trial, trial_design, trial_rest, damping / 8
-                break
-            damping *= 8
-        if after > 0.98 * before and (damping < 1e-3 or after >= before):
-            break
-    return c
-
-
-def _significant(curvature: Complexes, push: Complexes, noise: float) -> bool:
-    inverse = np.linalg.inv(curvature)
-    gained = float((push.conj() @ inverse @ push).real) / noise
-    by_chance = len(push) - noise * float(inverse.trace().real)
-    return bool(gained > by_chance + 3 * np.sqrt(by_chance))
