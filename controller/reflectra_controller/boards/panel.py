@@ -45,10 +45,12 @@ class _PanelBoard:
 
     def __init__(self, wiring: Wiring, link: Transport, sent: Callable[[], None]) -> None:
         self.wiring = wiring
+        driven = wiring.one_per_channel()
+        self.driven = driven.elements  # those whose outputs the driver is given
         # The link's name changes if the board reconnects on another port.
         self.link = CountingLink(link, getattr(wiring.spec, "baud", None), sent)
         try:
-            self.board = wiring.spec.board(self.link, wiring)
+            self.board = wiring.spec.board(self.link, driven)
         except InputError as error:
             raise InputError(f"board {wiring.name}: {error}") from None
         self.status = BoardStatus(
@@ -107,10 +109,11 @@ class Panel:
             for wiring, link in zip(wirings, links, strict=True)
         ]
         self._encoders = [
-            (m.board, m.wiring.elements) for m in self._members if isinstance(m.board, Encoder)
+            (m.board, m.driven) for m in self._members if isinstance(m.board, Encoder)
         ]
         self._need_staging = [m for m in self._members if not isinstance(m.board, SelfStaging)]
         self._count = sum(len(wiring.elements) for wiring in wirings)
+        self.groups = wirings[0].groups
         self.motion = motion
         self.planner: Planner | None = None  # None unless the cells are turned by servos
         if servos := [wiring.servos for wiring in wirings if wiring.servos is not None]:
@@ -169,6 +172,8 @@ class Panel:
             raise InputError(f"expected {self._count} settings, one for each element")
         for member in self._members:
             member.wiring.check(np.asarray(settings, float)[member.wiring.elements])
+        if self.groups:
+            self.groups.require_shared(settings)
 
     def prepare(self, settings: Reals, start: Reals | None) -> Move:
         """Check and plan a move from those shaft angles. The latest plans are cached."""
@@ -319,10 +324,10 @@ class Panel:
         self._latch(outputs, halt)
 
     def _stage(self, members: list[_PanelBoard], outputs: Reals, halt: threading.Event) -> None:
-        self._on_each(members, lambda m: m.board.stage(outputs[m.wiring.elements], halt))
+        self._on_each(members, lambda m: m.board.stage(outputs[m.driven], halt))
 
     def _latch(self, outputs: Reals, halt: threading.Event) -> None:
-        self._on_each(self._members, lambda m: m.board.latch(outputs[m.wiring.elements], halt))
+        self._on_each(self._members, lambda m: m.board.latch(outputs[m.driven], halt))
 
     def _wait_until(self, time_s: float, halt: threading.Event) -> None:
         self.clock.wait(max(time_s - self.clock.now_s(), 0.0), halt)

@@ -1,7 +1,7 @@
 """The `[[boards]]` tables of a bench file, the drivers that they name, and their wiring."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from typing import Annotated, Any, ClassVar, Literal
@@ -17,6 +17,7 @@ from reflectra_controller.links.transport import Transport
 from reflectra_synthesis.arrays import Flags, Integers, Reals
 from reflectra_synthesis.description.schema import Fault, Name, Schema, from_table, suggest
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.groups import Groups
 
 _BUILT_IN = "reflectra_controller.boards.drivers"
 DEFAULT_DRIVER = "reflectra"
@@ -113,6 +114,7 @@ class BoardSpec(Schema):
         name: The board's name in messages. The default is its number, from 1.
         elements: How many elements the board drives. The default is as many as fit.
         wiring: The channel of each element. The default is to take them in order.
+        channel_per: With "group", one channel drives a whole group of `antenna.groups`.
         servo: The trims that the board's servos share.
     """
 
@@ -124,6 +126,7 @@ class BoardSpec(Schema):
     name: Name | None = None
     elements: int | None = Field(default=None, ge=1)
     wiring: WiringTable | None = None
+    channel_per: Literal["element", "group"] | None = None
     servo: ServoSpec | None = None
 
     def capacity(self, bits: int | None) -> int:
@@ -197,6 +200,7 @@ class Wiring:
         servos: The trims of the servos, if servos turn the cells.
         bits: The number of bits in a word, if the cells are phase shifters.
         bias_v: The lowest and highest bias in volts, if the cells are varactors.
+        groups: The antenna's groups, if it has any.
     """
 
     name: str
@@ -206,6 +210,19 @@ class Wiring:
     servos: Servos | None
     bits: int | None
     bias_v: BiasRange | None = None
+    groups: Groups | None = None
+
+    def one_per_channel(self) -> "Wiring":
+        """What a driver is given: of the elements that share a channel, only the first."""
+        kept = np.sort(np.unique(self.channels, return_index=True)[1])
+        if len(kept) == len(self.channels):
+            return self
+        servos = self.servos and Servos(
+            *(getattr(self.servos, f.name)[kept] for f in fields(Servos))
+        )
+        return replace(
+            self, elements=self.elements[kept], channels=self.channels[kept], servos=servos
+        )
 
     @property
     def channel_count(self) -> int:

@@ -1,7 +1,7 @@
 """Assigns each element to a channel of a board."""
 
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from reflectra_controller.boards.servos import Servos
 from reflectra_controller.boards.spec import BiasRange, BoardSpec, ServoSpec, Wiring, WiringRow
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.groups import Groups
 
 _CELLS = {"servo": "servos", "word": "phase shifters", "bias": "varactors"}
 _DEFAULT_TRIMS = {
@@ -23,27 +24,37 @@ _DEFAULT_TRIMS = {
 
 
 def wire_boards(
-    specs: Sequence[BoardSpec], count: int, bits: int | None, bias_v: BiasRange | None = None
+    specs: Sequence[BoardSpec],
+    count: int,
+    bits: int | None,
+    bias_v: BiasRange | None = None,
+    groups: Groups | None = None,
 ) -> list[Wiring]:
     """Share `count` cells among the boards: shifters of `bits`, varactors of `bias_v`, or servos.
 
     With no boards, there are as many of a suitable kind as the cells need, to be emulated.
+    A board with a channel for each of the antenna's `groups` takes whole groups.
     """
     specs = specs or _default_boards(count, bits, bias_v)
     kind = "bias" if bias_v else "servo" if bits is None else "word"
     names = [spec.name or str(number) for number, spec in enumerate(specs, 1)]
     _refuse_clashes(specs, names)
     free = dict.fromkeys(range(1, count + 1))
+    wired = []
     for spec, name in zip(specs, names, strict=True):
-        _claim_wired(spec.wiring or [], name, free, count)
+        if spec.channel_per == "group" and groups is None:
+            raise InputError(f'board {name}: channel_per = "group" needs antenna.groups')
+        wired.append(_whole_groups(spec.wiring or [], name, _on_one_channel(spec, groups)))
+        _claim_wired(wired[-1], name, free, count)
     wirings = []
-    for spec, name in zip(specs, names, strict=True):
+    for spec, name, rows in zip(specs, names, wired, strict=True):
         try:
             _check_kind(spec, kind)
-            capacity = spec.capacity(bits)
-            rows = spec.wiring or _claim_in_order(spec, capacity, free)
-            _check_channels(rows, capacity)
-            wirings.append(_wiring(spec, name, rows, bits, bias_v))
+            capacity, together = spec.capacity(bits), _on_one_channel(spec, groups)
+            if not rows:
+                rows = _claim_in_order(spec, capacity, free, together)
+            _check_channels(rows, capacity, together)
+            wirings.append(replace(_wiring(spec, name, rows, bits, bias_v), groups=groups))
         except InputError as error:
             raise InputError(f"board {name}: {error}") from None
     if free:
@@ -97,20 +108,56 @@ def _claim_wired(rows: list[WiringRow], name: str, free: dict[int, None], count:
         del free[row.element]
 
 
-def _claim_in_order(spec: BoardSpec, capacity: int, free: dict[int, None]) -> list[WiringRow]:
+def _on_one_channel(spec: BoardSpec, groups: Groups | None) -> Groups | None:
+    return groups if spec.channel_per == "group" else None
+
+
+def _whole_groups(rows: list[WiringRow], name: str, groups: Groups | None) -> list[WiringRow]:
+    """A row for every element of each group that the table names by one or more of its elements."""
+    if groups is None or any(row.element > len(groups.index) for row in rows):
+        return rows
+    named: dict[int, WiringRow] = {}
+    for row in rows:
+        first = named.setdefault(int(groups.index[row.element - 1]), row)
+        if (first.channel, _given(first)) != (row.channel, _given(row)):
+            raise InputError(
+                f"board {name}: elements {first.element} and {row.element} are in one group, "
+                "so they need the same channel and trims"
+            )
+    return [
+        row.model_copy(update={"element": int(member) + 1})
+        for group, row in named.items()
+        for member in groups.members(group)
+    ]
+
+
+def _claim_in_order(
+    spec: BoardSpec, capacity: int, free: dict[int, None], groups: Groups | None
+) -> list[WiringRow]:
     if not free:
         raise InputError("no element is left for it: set `elements` on the boards before it")
-    if spec.elements and spec.elements > capacity:
-        raise InputError(f"elements = {spec.elements}, but it has only {capacity} channels")
     if spec.elements and spec.elements > len(free):
         raise InputError(f"elements = {spec.elements}, but only {len(free)} are left for it")
-    taken = list(free)[: spec.elements or capacity]
-    for element in taken:
-        del free[element]
-    return [WiringRow(element=element, channel=channel) for channel, element in enumerate(taken)]
+    by_channel: dict[int, list[int]] = {}
+    for element in free:
+        by_channel.setdefault(groups.index[element - 1] if groups else element, []).append(element)
+    rows: list[WiringRow] = []
+    for channel, (key, elements) in enumerate(list(by_channel.items())[:capacity]):
+        if spec.elements and len(rows) >= spec.elements:
+            break
+        if groups and len(elements) < groups.sizes[key]:
+            raise InputError(f"another board drives a part of the group of element {elements[0]}")
+        rows += [WiringRow(element=element, channel=channel) for element in elements]
+    if spec.elements and spec.elements > len(rows):
+        raise InputError(f"elements = {spec.elements}, but it has only {capacity} channels")
+    if spec.elements and spec.elements < len(rows):
+        raise InputError(f"elements = {spec.elements} would split a group: {len(rows)} would not")
+    for row in rows:
+        del free[row.element]
+    return rows
 
 
-def _check_channels(rows: list[WiringRow], capacity: int) -> None:
+def _check_channels(rows: list[WiringRow], capacity: int, groups: Groups | None) -> None:
     users: dict[int, int] = {}
     for row in rows:
         if row.channel >= capacity:
@@ -118,10 +165,13 @@ def _check_channels(rows: list[WiringRow], capacity: int) -> None:
                 f"element {row.element} is wired to channel {row.channel}, "
                 f"but the channels run from 0 to {capacity - 1}"
             )
-        if users.setdefault(row.channel, row.element) != row.element:
+        first = users.setdefault(row.channel, row.element)
+        if first != row.element and not (
+            groups and groups.index[first - 1] == groups.index[row.element - 1]
+        ):
             raise InputError(
-                f"elements {users[row.channel]} and {row.element} "
-                f"are both wired to channel {row.channel}"
+                f"elements {first} and {row.element} are both wired to channel {row.channel}: "
+                'only the elements of one group can be, with channel_per = "group"'
             )
 
 

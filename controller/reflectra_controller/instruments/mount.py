@@ -1,5 +1,6 @@
 """What every turntable shares: from a direction in the antenna's frame to its axes."""
 
+import cmath
 import math
 import threading
 from abc import ABC, abstractmethod
@@ -10,9 +11,12 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted, check_halt
 from reflectra_controller.instruments.interface import Direction
 from reflectra_controller.instruments.spec import AxisSpec, TurntableSpec
+from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.pose import IN_PLANE, room_to_surface
 
 _DECIMALS = 6  # drops the rounding error of sines, so that a limit itself is within reach
+_OFF_CUT = 1e-3  # in v: how far a direction may be from the cone that one axis sweeps
 
 Position = tuple[float, float]  # azimuth and elevation in degrees, as the table counts them
 
@@ -77,11 +81,30 @@ def axis_angles(spec: TurntableSpec, theta_deg: float, phi_deg: float) -> Positi
     """The azimuth and elevation, as the table counts them, that put the probe at (θ, φ).
 
     Azimuth turns the antenna clockwise seen from above, and elevation tilts it up. With φ counted
-    from `cut_phi_deg`, the probe is then at u = sin(az), v = −cos(az)·sin(el).
+    from `cut_phi_deg`, a probe on the axis is then at u = sin(az), v = −cos(az)·sin(el).
     """
     direction = f"theta {theta_deg:g}°, phi {phi_deg:g}°"
     if not (abs(theta_deg) <= 90 and math.isfinite(phi_deg)):
         raise InputError(f"{direction} is not in front of the antenna: keep theta within ±90°")
+    turns = _turns_off_axis if spec.probe.uv else _turns_on_axis
+    azimuth_rad, elevation_rad = turns(spec, theta_deg, phi_deg, direction)
+    if spec.fixed_feed:
+        turn = room_to_surface(azimuth_rad, elevation_rad, spec.cut_phi_deg)
+        if turn[2] @ spec.fixed_feed <= IN_PLANE:
+            raise InputError(
+                f'{direction} is out of reach: antenna.feed.fixed_in is "room", and the feed '
+                "would be behind the surface, or in its plane"
+            )
+    azimuth = _axis_angle(spec.azimuth, "azimuth", azimuth_rad, direction)
+    if spec.axes == 1:
+        return azimuth, spec.elevation.zero_deg
+    return azimuth, _axis_angle(spec.elevation, "elevation", elevation_rad, direction)
+
+
+def _turns_on_axis(
+    spec: TurntableSpec, theta_deg: float, phi_deg: float, direction: str
+) -> tuple[float, float]:
+    """`Probe.pose` for a probe on the axis, in radians. It is exact on the horizon, and quicker."""
     theta, phi = math.radians(theta_deg), math.radians(phi_deg - spec.cut_phi_deg)
     u, w = math.sin(theta) * math.cos(phi), math.cos(theta)
     v = round(math.sin(theta) * math.sin(phi), 12)
@@ -90,10 +113,25 @@ def axis_angles(spec: TurntableSpec, theta_deg: float, phi_deg: float) -> Positi
             f"{direction} is out of reach: the turntable has one axis, "
             f"so it can only cut at phi {spec.cut_phi_deg:g}°"
         )
-    azimuth = _axis_angle(spec.azimuth, "azimuth", math.atan2(u, math.hypot(v, w)), direction)
-    if spec.axes == 1:
-        return azimuth, spec.elevation.zero_deg
-    return azimuth, _axis_angle(spec.elevation, "elevation", math.atan2(-v, w), direction)
+    return math.atan2(u, math.hypot(v, w)), math.atan2(-v, w) if spec.axes > 1 else 0.0
+
+
+def _turns_off_axis(
+    spec: TurntableSpec, theta_deg: float, phi_deg: float, direction: str
+) -> tuple[float, float]:
+    uv, unroll = complex(*direction_cosines(theta_deg, phi_deg)), -math.radians(spec.cut_phi_deg)
+    wanted, own = ((each * cmath.rect(1, unroll)).imag for each in (uv, spec.probe.uv))
+    pose = spec.probe.pose(uv, spec.cut_phi_deg)
+    cut, in_cut = f"cut at phi {spec.cut_phi_deg:g}°", abs(own) <= 1e-6
+    off_cut = f"probe.phi_deg puts the probe {abs(math.degrees(math.asin(own))):.4g}° off the {cut}"
+    if spec.axes == 1 and abs(wanted - own) > (1e-6 if in_cut else _OFF_CUT):
+        cause = f"so it can only {cut}" if in_cut else f"and {off_cut}, where it stays"
+        raise InputError(f"{direction} is out of reach: the turntable has one axis, {cause}")
+    if spec.axes > 1 and not pose.reached:
+        raise InputError(
+            f"{direction} is out of reach: it is too near the elevation axis, since {off_cut}"
+        )
+    return float(pose.azimuth_rad), float(pose.elevation_rad) if spec.axes > 1 else 0.0
 
 
 def within_limits(axis: AxisSpec, angle_deg: float) -> float | None:

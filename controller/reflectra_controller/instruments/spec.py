@@ -2,13 +2,15 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from reflectra_controller.clock import Clock
 from reflectra_controller.instruments.interface import Receiver, Turntable
 from reflectra_controller.instruments.prompts import Prompts
 from reflectra_controller.links.transport import Transport
+from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import Fault, Schema
+from reflectra_synthesis.geometry.pose import Probe, feed_vector
 
 Angle = Annotated[float, Field(ge=-720, le=720)]
 Timeout = Annotated[float, Field(gt=0, le=600)]
@@ -95,6 +97,25 @@ class TurntableSpec(InstrumentSpec):
     elevation: AxisSpec = AxisSpec()
     speed_deg_per_s: Annotated[float, Field(ge=0.01, le=1000)] = 6.0
     settle_s: Annotated[float, Field(ge=0, le=60)] = 0.2
+    _probe: Probe = PrivateAttr(Probe())
+    _fixed_feed: tuple[float, ...] | None = PrivateAttr(None)
+
+    @property
+    def probe(self) -> Probe:
+        """The probe that the table brings into each direction. See `in_room`."""
+        return self._probe
+
+    @property
+    def fixed_feed(self) -> tuple[float, ...] | None:
+        """`feed_vector` of a feed that is fixed in the room, which must stay in front."""
+        return self._fixed_feed
+
+    def in_room(self, design: DesignSpec) -> Self:
+        """The same table, with the probe and the feed where `design` puts them."""
+        placed, feed = self.model_copy(), design.antenna.feed
+        placed._probe = Probe.of(design)
+        placed._fixed_feed = tuple(feed_vector(feed)) if feed and feed.fixed_in_room else None
+        return placed
 
     def turntable(self, clock: Clock, prompts: Prompts, link: Transport | None = None) -> Turntable:
         """Make the driver, not yet connected.

@@ -260,6 +260,12 @@ class Antenna(ABC):
         probe = np.ones((len(self.frequencies_hz), 1, 1), dtype=complex)
         return self.uncoupled(point).adjoint(np.ones((1, self.count), dtype=complex), probe).conj()
 
+    def shared_phase(self, phase_rad: Reals) -> Reals:
+        """Phases (..., N) in radians, with each group at the phase that suits its cells best."""
+        if (groups := self.groups) is None:
+            return phase_rad
+        return groups.best_phase(phase_rad, np.abs(self.incident[self.middle]))[..., groups.index]
+
     def steering_terms(self, row: int) -> Reals | None:
         """(4, N): a `row` of `reference_phase` is [u, v, w, 1] times these, if it has that form."""
         return None

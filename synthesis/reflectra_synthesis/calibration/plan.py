@@ -9,6 +9,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.groups import Groups
 
 Method = Literal["random", "flip", "power", "quick"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -43,13 +44,15 @@ def plan_states(antenna: Antenna, method: Method = "random", seed: int = 0) -> R
         raise InputError(f"a calibration takes at most {MAX_CALIBRATED_ELEMENTS:,} elements")
     cell, rng = antenna.cell, np.random.default_rng(seed)
     reference = reference_settings(antenna)
+    groups = _groups_of(antenna)
     if method == "flip":
         flipped = cell.nearest(cell.phase(reference) + np.pi)
-        fitted = np.vstack([flipped, np.where(np.eye(antenna.count), flipped, reference)])
+        alone = np.arange(groups.count)[:, None] == groups.index
+        fitted = np.vstack([flipped, np.where(alone, flipped, reference)])
     else:
-        count = int(states_per_element(method) * antenna.count)
-        fitted = random_settings(antenna, count, rng)
-        fitted = fitted if method == "power" else _balanced(fitted, cell)
+        fitted = random_settings(antenna, int(states_per_element(method) * groups.count), rng)
+        if method != "power":
+            fitted = _balanced(fitted[:, groups.first], cell)[:, groups.index]
     states = np.vstack([fitted, random_settings(antenna, HELD_OUT, rng)])
     returns = np.linspace(0, len(states), REFERENCES).round().astype(int)
     return np.insert(states, returns, reference, axis=0)
@@ -59,12 +62,19 @@ def states_per_element(method: Method) -> float:
     return _STATES_PER_ELEMENT.get(method, 1.0)
 
 
+def _groups_of(antenna: Antenna) -> Groups:
+    return antenna.groups or Groups(np.arange(antenna.count))
+
+
 def reference_settings(antenna: Antenna) -> Reals:
-    return antenna.cell.nearest(antenna.reference_phase(0, 0)[antenna.middle])
+    """(N,): a pencil beam at the probe, with the turntable at zero."""
+    phase = antenna.reference_phase(antenna.probe.uv.real, antenna.probe.uv.imag)[antenna.middle]
+    return antenna.cell.nearest(antenna.shared_phase(phase))
 
 
 def random_settings(antenna: Antenna, count: int, rng: np.random.Generator) -> Reals:
-    return antenna.cell.nearest(rng.uniform(0, 2 * np.pi, (count, antenna.count)))
+    groups = _groups_of(antenna)
+    return antenna.cell.nearest(rng.uniform(0, 2 * np.pi, (count, groups.count)))[:, groups.index]
 
 
 def _balanced(settings: Reals, cell: Cell) -> Reals:

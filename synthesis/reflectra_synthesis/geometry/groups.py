@@ -13,6 +13,7 @@ from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import InputError
 
 _KEY = ("antenna", "groups")
+_SAME = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +73,26 @@ class Groups:
         """(..., G): the sum of `values` (..., N) over each group."""
         return np.add.reduceat(values[..., self._order], self._starts, axis=-1)
 
+    def maximum(self, values: NDArray[Any]) -> NDArray[Any]:
+        """(..., G): the greatest of `values` (..., N) in each group."""
+        return np.maximum.reduceat(values[..., self._order], self._starts, axis=-1)
+
     def mean(self, values: NDArray[Any]) -> NDArray[Any]:
         """(..., G): the mean of `values` (..., N) over each group."""
         return np.asarray(self.sum(values) / self.sizes)
+
+    def best_phase(self, phase_rad: Reals, weights: Reals) -> Reals:
+        """(..., G): the phase for each group that gives most field along its cells' own phases.
+
+        Args:
+            phase_rad: (..., N) the phase that each cell would take alone.
+            weights: (N,) the size of each cell's field.
+        """
+        return np.asarray(np.angle(self.sum(weights * np.exp(1j * phase_rad))))
+
+    def is_shared(self, values: Reals) -> bool:
+        """Whether the `values` (N,) are the same throughout each group."""
+        return bool((np.abs(values - values[self.first][self.index]) <= _SAME).all())
 
     def require_shared(self, values: ArrayLike, subject: str = "settings") -> None:
         """Refuse values that differ inside a group.
@@ -88,7 +106,7 @@ class Groups:
         """
         rows = np.reshape(np.asarray(values, dtype=float), (-1, len(self.index)))
         leader = self.first[self.index]
-        differs = np.abs(rows - rows[:, leader]) > 1e-9
+        differs = np.abs(rows - rows[:, leader]) > _SAME
         for row, element in np.argwhere(differs)[:1]:
             other, split = leader[element], len(np.unique(self.index[differs[row]]))
             raise InputError(

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.horn import FeedSpec
-from reflectra_synthesis.directions import direction_cosines, unit_vectors
+from reflectra_synthesis.directions import angles_deg, direction_cosines, unit_vectors
 from reflectra_synthesis.geometry.points import Points
 
+_SAME_DIRECTION = 1e-3  # in u and v: about 0.06°
 IN_PLANE = 1e-9  # a feed whose z is no more than this is not in front of the surface
 
 
@@ -90,6 +91,7 @@ class Probe:
         gain: Its gain on its axis, as a ratio.
         q: The exponent of its cos^q field.
         feed_fixed_in_room: Whether the feed stands in the room too.
+        plane_wave_feed: Whether the feed is a plane wave, so that the link has no path loss.
     """
 
     uv: complex = 0j
@@ -97,6 +99,7 @@ class Probe:
     gain: float = 1.0
     q: float = 0.0
     feed_fixed_in_room: bool = False
+    plane_wave_feed: bool = False
 
     @classmethod
     def of(cls, design: DesignSpec) -> "Probe":
@@ -104,13 +107,23 @@ class Probe:
         spec, feed = design.probe, design.antenna.feed
         u, v = direction_cosines(spec.theta_deg or 0.0, spec.phi_deg or 0.0)
         distance_m = spec.distance_mm * 1e-3 if spec.distance_mm else None
-        fixed = feed is not None and feed.fixed_in_room
-        return cls(complex(u, v), distance_m, *spec.gain_and_exponent, fixed)
+        fixed, plane = (feed.fixed_in_room, feed.place_mm is None) if feed else (False, False)
+        return cls(complex(u, v), distance_m, *spec.gain_and_exponent, fixed, plane)
 
     @property
     def direction(self) -> Reals:
         """(3,): the unit vector towards the probe, with the turntable at zero."""
         return unit_vectors(np.array(self.uv.real), np.array(self.uv.imag))
+
+    @property
+    def angles_deg(self) -> tuple[float, float]:
+        """θ and φ of the probe in degrees, with the turntable at zero."""
+        theta, phi = angles_deg(self.uv.real, self.uv.imag)
+        return round(float(theta), 9), float(phi) if self.uv else 0.0
+
+    def is_at(self, uv: complex) -> bool:
+        """Whether the direction `uv` is the probe's own, as nearly as a person would write it."""
+        return abs(uv - self.uv) <= (_SAME_DIRECTION if self.uv else 0)
 
     def pose(self, uv: ArrayLike, cut_phi_deg: float = 0.0) -> Pose:
         """The poses that put the probe in given directions of the surface's frame.

@@ -23,7 +23,7 @@ class Equivalents:
     """
 
     def __init__(self, antenna: Antenna, goal: Goal, settings: Reals, tolerance_db: float) -> None:
-        self.cell = antenna.cell
+        self.cell, self._groups = antenna.cell, antenna.groups
         self.settings = settings
         self.tolerance_db = tolerance_db
         self._goal = with_peaks(goal, antenna, self.cell.response(settings))
@@ -40,6 +40,8 @@ class Equivalents:
     def accepts(self, settings: Reals) -> bool:
         if np.array_equal(settings, self.settings):
             return True
+        if self._groups and not self._groups.is_shared(settings):
+            return False
         return bool((np.concatenate(self._figures(settings)) <= self._worst).all())
 
     def shifted(self, common_rad: Reals) -> Reals:

@@ -17,6 +17,7 @@ from reflectra_synthesis.solvers import descent
 from reflectra_synthesis.solvers.basin_hopping import hop
 from reflectra_synthesis.solvers.budget import Budget
 from reflectra_synthesis.solvers.constraint_generation import generate_constraints
+from reflectra_synthesis.solvers.grouped import GroupedPhases, over_groups
 from reflectra_synthesis.solvers.methods import gradient
 from reflectra_synthesis.solvers.problem import Problem, Solution
 from reflectra_synthesis.solvers.quantise import one_phase_set, quantise, repair
@@ -95,7 +96,7 @@ class Search:
             return None
         antenna = self._antenna
         problem = Problem.sampled(self._sampling, self._variables(None), budget)
-        phase = near.steered_to(self.goal.aim, antenna)[self._sets]
+        phase = antenna.shared_phase(near.steered_to(self.goal.aim, antenna)[self._sets])
         lit = np.abs(antenna.incident[antenna.middle])
         solution = descend_near(problem.during(0, 0.6), phase, next(self._starts()), lit)
         if solution is None:
@@ -123,15 +124,20 @@ class Search:
 
     def _variables(self, zernike: ZernikeSpec | None) -> Variables:
         antenna = self._antenna
-        phases = (
-            ZernikePhases(zernike, antenna.positions_m, self._reference)
-            if zernike
-            else FreePhases(self._reference)
-        )
+        phases = self._phases(zernike)
         ratio, nominal = self._spec.amplitude_ratio, antenna.layout.amplitude
         if ratio is None or (ratio == 1 and (not antenna.direct or _is_even(nominal))):
             return self._cells.variables(phases)
         return self._cells.variables(SharedAmplitudes(phases, ratio, nominal, antenna.drive))
+
+    def _phases(self, zernike: ZernikeSpec | None) -> Variables:
+        antenna, groups = self._antenna, self._antenna.groups
+        places_m, reference = antenna.positions_m, self._reference
+        lit = np.abs(antenna.incident[antenna.middle])
+        if groups:
+            places_m, reference = groups.mean(places_m.T).T, groups.best_phase(reference, lit)
+        phases = ZernikePhases(zernike, places_m, reference) if zernike else FreePhases(reference)
+        return GroupedPhases(phases, groups, self._reference, lit) if groups else phases
 
     def _starts(self) -> Iterator[Reals]:
         return (p[self._sets] for p in starting_phases(self._antenna, self.goal, self._rng))
@@ -186,14 +192,23 @@ class Search:
     def _quantise(self, problem: Problem, solution: Solution, any_common_phase: bool) -> Reals:
         cell, x = self._antenna.cell, solution.x
         phase = problem.variables.phase(x)
+        groups = self._antenna.groups
+        # Each group is quantised as one cell.
+        first = groups.first if groups else slice(None)
+        index = groups.index if groups else slice(None)
+
+        def one_set(problem: Problem, number: int) -> Problem:
+            narrowed = one_phase_set(problem, x, number)
+            return over_groups(narrowed, phase[number], groups) if groups else narrowed
+
         settings = np.array(
             [
                 quantise(
-                    one_phase_set(problem, x, p),
-                    replace(solution, x=own),
+                    one_set(problem, p),
+                    replace(solution, x=own[first]),
                     cell,
                     any_common_phase=any_common_phase,
-                )
+                )[index]
                 for p, own in enumerate(phase)
             ]
         )
@@ -203,7 +218,7 @@ class Search:
                 break
             problem = larger
             for p, own in enumerate(settings):
-                settings[p] = repair(one_phase_set(problem, x, p), own, cell, solution.weights)
+                settings[p] = repair(one_set(problem, p), own[first], cell, solution.weights)[index]
         return settings
 
 
@@ -214,8 +229,9 @@ def _is_even(amplitude: Reals) -> bool:
 def _free_phases(problem: Problem, solution: Solution, free: Variables) -> Solution:
     """Free every phase of a solution. It stays as it was, unless that costs less."""
     phase = problem.variables.phase(solution.x)
-    # Both end with the same amplitudes, if they have any.
-    kept = np.append(phase, solution.x[len(solution.x) + phase.size - len(free.box[0]) :])
+    kept = free.start(phase).copy()
+    if (amplitude := free.amplitude(kept)) is not None:  # both then end with the same amplitudes
+        kept[-len(amplitude) :] = solution.x[-len(amplitude) :]
     problem = replace(problem, variables=free)
     found = gradient.solve(problem, iter([phase]))
     before, after = (problem.cost(free.state(x), found.weights) for x in (kept, found.x))

@@ -22,7 +22,10 @@ class PencilBeams:
         self._terms = antenna.steering_terms(self._row)
 
     def phase(self, u: float, v: float) -> Reals:
-        """(N,): each cell's phase in radians, neither wrapped nor quantised."""
+        """(N,): each cell's phase in radians, not quantised. The cells of a group share one."""
+        return self._antenna.shared_phase(self._own_phase(u, v))
+
+    def _own_phase(self, u: float, v: float) -> Reals:
         sine_squared = u * u + v * v
         if not sine_squared <= 1 + 1e-9:  # which refuses NaN too
             raise InputError(f"u {u:g}, v {v:g} is not a direction: u² + v² must be at most 1")

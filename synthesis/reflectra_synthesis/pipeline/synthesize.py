@@ -8,6 +8,8 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.description.schema import Fault
+from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -59,6 +61,16 @@ def check_beam(antenna: Antenna, spec: BeamSpec) -> None:
     build_goal(spec, antenna)
     if spec.zernike:
         terms_of(spec.zernike)
+    _check_given_phases(antenna, spec)
+
+
+def _check_given_phases(antenna: Antenna, spec: BeamSpec) -> None:
+    if spec.phase_deg is not None and antenna.groups:
+        settings = antenna.cell.nearest(np.radians(np.array(spec.phase_deg) % 360))
+        try:
+            antenna.groups.require_shared(settings)
+        except InputError as error:
+            raise Fault("phase_deg", str(error)) from None
 
 
 def synthesize(
@@ -95,6 +107,7 @@ def synthesize(
             cells.prepare(budget)  # these goals are measured from the cells' own field
         goal = build_goal(spec, antenna)
         if spec.phase_deg is not None:
+            _check_given_phases(antenna, spec)
             outcome = cells.nearest(np.radians(np.array([spec.phase_deg]) % 360), budget)
             beam = _beam(antenna, goal, outcome)
         elif near and (continued := _continued(antenna, cells, spec, goal, seed, budget, near)):
@@ -162,6 +175,8 @@ def describe(antenna: Antenna, spec: BeamSpec, settings: Reals) -> Beam:
 
 
 def _beam(antenna: Antenna, goal: Goal, outcome: Outcome) -> Beam:
+    if antenna.groups:
+        antenna.groups.require_shared(outcome.settings)
     state = state_of(antenna, outcome.settings, outcome.amplitude)
     exact = outcome.built or antenna
     if outcome.built:

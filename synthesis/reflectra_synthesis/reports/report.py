@@ -16,6 +16,7 @@ from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.sampling import with_peaks
 from reflectra_synthesis.goals.steer import steering_warnings
 from reflectra_synthesis.reports.figures import measure
+from reflectra_synthesis.reports.link import grouping_loss_db, path_loss_db
 from reflectra_synthesis.reports.pointing import pointing_misses
 
 Report = dict[str, Any]
@@ -46,9 +47,19 @@ def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = Non
             each.update(
                 cell_loss_db=float(loss_db), directivity_dbi=each["gain_dbi"] + float(loss_db)
             )
+    for key, losses_db in _path_losses(antenna, state, aim).items():
+        for each, value in zip(figures, losses_db, strict=True):
+            each[key] = float(value)
     report = {"elements": antenna.count, **figures[antenna.middle]}
     report |= antenna.figures(state)
     return report | ({"frequencies": figures} if len(figures) > 1 else {})
+
+
+def _path_losses(antenna: Antenna, state: Complexes, aim: complex | None) -> dict[str, Reals]:
+    losses = {"path_loss_db": path_loss_db(antenna, state)}
+    if aim is not None:
+        losses["steered_path_loss_db"] = path_loss_db(antenna, state, aim)
+    return {key: loss_db for key, loss_db in losses.items() if loss_db is not None}
 
 
 def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Complexes) -> Report:
@@ -73,6 +84,8 @@ def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Com
     report["rounding_loss_db"] = ideal - lossless
     if steered:
         report["steered_gain_dbi"] = gain
+        if (grouping_db := grouping_loss_db(antenna, goal.aim)) is not None:
+            report["grouping_loss_db"] = grouping_db
         report["pointing_error_deg"] = separation_deg(goal.aim, peak)
 
     goal = with_peaks(goal, antenna, state)

@@ -38,6 +38,7 @@ def _losses(report: Report) -> list[str]:
     parts = {"quantising, with any loss in the cells,": total}  # all that a stored report may have
     if (rounding := report.get("rounding_loss_db")) is not None:
         parts = {"quantising": rounding, "the cells' loss": total - rounding}
+    parts["grouping the cells"] = report.get("grouping_loss_db", 0)
     return [
         f"{cause} changes the gain by {-loss:+.3f} dB"
         for cause, loss in parts.items()
@@ -73,6 +74,12 @@ def _figures(figures: Report) -> list[str]:
         f"  half-power width {across}, "
         + ("no sidelobes" if sidelobe is None else f"highest sidelobe {sidelobe:.1f} dB"),
     ]
+    if "path_loss_db" in figures:
+        line = f"  path loss {figures['path_loss_db']:.2f} dB to the probe"
+        steered = figures.get("steered_path_loss_db", figures["path_loss_db"])
+        if abs(steered - figures["path_loss_db"]) >= 0.01:
+            line += f", and {steered:.2f} dB with the probe in the steered direction"
+        lines.append(line)
     if "directivity_dbi" in figures:
         loss = round(figures["cell_loss_db"], 2) + 0.0
         lines.append(f"  directivity {figures['directivity_dbi']:.2f} dBi, cell loss {loss:.2f} dB")

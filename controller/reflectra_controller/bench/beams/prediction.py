@@ -43,6 +43,7 @@ class Predictor:
     ) -> None:
         self._jobs = JobQueue(design)
         self._frequencies_hz = hardware.frequencies_hz
+        self._cut_phi_deg = hardware.cut_phi_deg
         self._library = library
         self._state = state
         self._calibrations = calibrations
@@ -159,7 +160,8 @@ class Predictor:
         room = min(MAX_SERIES_POINTS, MAX_PREDICTED // (cuts * len(phi_deg)))
         theta_deg = _thinned(plan.directions[:, 0], room)
         axes = [np.round(hz / 1e9, 12).tolist(), theta_deg, phi_deg]
-        return self._ask(_job("prediction", self._calibrations.active(), states=known, axes=axes))
+        job = _job("prediction", self._calibrations.active(), states=known, axes=axes)
+        return self._ask(job | {"cut_phi_deg": self._cut_phi_deg})
 
     def _pattern(self, solution: Solution, table: TomlTable | None, window: Window) -> Future[str]:
         active = self._calibrations.active()

@@ -132,14 +132,21 @@ class Jobs:
         axes: list[list[float]],
         calibration: str | None,
         number: int | None,
+        cut_phi_deg: float = 0.0,
     ) -> Json:
-        """What the probe should read for `states`. `axes` are GHz, then θ and φ in degrees."""
+        """What the probe should read for `states`. `axes` are GHz, then θ and φ in degrees.
+
+        `cut_phi_deg` is the turntable's.
+        """
         series = []
+        ghz, theta_deg, phi_deg = axes
         with one_thread():
             for each in states:
-                antenna, state = self._as_solved(self._antenna(calibration), each)
+                antenna, state = self._as_solved(self._antenna(calibration).at_probe(), each)
                 names = {key: each[key] for key in ("beam", "state")}
-                series += series_of(antenna, state, names, *axes)
+                series += series_of(
+                    antenna, state, names, ghz, theta_deg, phi_deg, cut_phi_deg=cut_phi_deg
+                )
         return {"text": PredictionRecord(calibration=number, series=series).model_dump_json()}
 
     def mask(self, content: str) -> Json:

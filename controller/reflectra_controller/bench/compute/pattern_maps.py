@@ -81,7 +81,7 @@ def pattern_of(
         calibration=calibration,
         u=u.tolist(),
         v=v.tolist(),
-        dbi=_json_levels(_dbi(antenna, state, u[None, :] + 1j * v[:, None])[row], 1),
+        dbi=_json_levels(_dbi(antenna, state, Points(u[None, :] + 1j * v[:, None]))[row], 1),
         cuts=_cuts(antenna, state, row, complex(figures.u, figures.v), centre, span),
         figures=figures,
         zones=[
@@ -98,8 +98,10 @@ def series_of(
     frequencies_ghz: Sequence[float],
     theta_deg: list[float],
     phi_deg: list[float],
+    *,
+    cut_phi_deg: float = 0.0,
 ) -> list[SeriesRecord]:
-    """A cut of gain in dBi for each frequency and φ.
+    """A cut of the gain in dBi that the probe sees, for each frequency and φ.
 
     Args:
         antenna: What radiates.
@@ -108,9 +110,10 @@ def series_of(
         frequencies_ghz: Frequencies that the antenna has.
         theta_deg: θ along each cut.
         phi_deg: The φ of each cut.
+        cut_phi_deg: The φ of the cut that the turntable's azimuth makes.
     """
     u, v = direction_cosines(np.array(theta_deg)[None, :], np.array(phi_deg)[:, None])
-    levels = _dbi(antenna, state, u + 1j * v)
+    levels = _dbi(antenna, state, antenna.probe_points(u + 1j * v, cut_phi_deg))
     return [
         SeriesRecord(
             **names, frequency_ghz=ghz, phi_deg=phi, theta_deg=theta_deg, dbi=_json_levels(cut, 2)
@@ -139,18 +142,17 @@ def _cuts(
                 phi_deg=phi_deg,
                 label=f"{'across the beam, along ' * bool(abs(offset) > near)}φ = {phi_deg:g}°",
                 theta_deg=theta_deg.tolist(),
-                dbi=_json_levels(_dbi(antenna, state, line)[row], 1),
+                dbi=_json_levels(_dbi(antenna, state, Points(line))[row], 1),
             )
         )
     return cuts
 
 
-def _dbi(antenna: Antenna, state: Complexes, directions: Complexes) -> Reals:
+def _dbi(antenna: Antenna, state: Complexes, points: Points) -> Reals:
     """(F, ...) co-polar, with NaN beyond the horizon and wherever the pattern is not known."""
-    flat = directions.ravel()
-    levels = decibels(power_of(antenna.radiate(state, Points(flat))))[:, 0]
-    seen = (np.abs(flat) <= 1 + 1e-9) & antenna.known(flat)
-    return np.where(seen, levels, np.nan).reshape(-1, *directions.shape)
+    levels = decibels(power_of(antenna.radiate(state, points)))[:, 0]
+    seen = (np.abs(points.uv) <= 1 + 1e-9) & antenna.reaches(points)
+    return np.where(seen, levels, np.nan).reshape(-1, *points.shape)
 
 
 def _json_levels(levels: Reals, decimals: int) -> Any:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
@@ -56,6 +56,7 @@ class Hardware:
     turntable: Turntable | None
     emulation: Emulation | None
     prompts: Prompts
+    cut_phi_deg: float = 0.0  # the turntable's
 
     @property
     def emulated(self) -> bool:
@@ -99,7 +100,8 @@ def assemble(spec: BenchSpec, *, emulate: bool = False) -> Hardware:
     """No port is opened and no address is contacted. With no boards, all of it is emulated."""
     design = spec.design()
     build = _emulated if emulate or not spec.boards else _real
-    return build(spec, design, build_antenna(design))
+    hardware = build(spec, design, build_antenna(design))
+    return replace(hardware, cut_phi_deg=spec.turntable.cut_phi_deg if spec.turntable else 0.0)
 
 
 def _real(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware:
@@ -107,7 +109,7 @@ def _real(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware:
     panel = Panel(wirings, [wiring.spec.link() for wiring in wirings], spec.motion, clock)
     prompts = Prompts()
     receiver = _receiver(spec.receiver) if spec.receiver else None
-    turntable = spec.turntable.turntable(clock, prompts) if spec.turntable else None
+    turntable = spec.turntable and spec.turntable.in_room(design).turntable(clock, prompts)
     return Hardware(design, antenna, clock, panel, receiver, turntable, None, prompts)
 
 
@@ -117,7 +119,7 @@ def _emulated(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware
     array = EmulatedArray(wirings, antenna.cell, truth, clock)
     analyser, mount = (
         (spec.receiver or _RECEIVER).emulated(),
-        _emulated_turntable(spec.turntable or _TURNTABLE),
+        _emulated_turntable(spec.turntable or _TURNTABLE).in_room(design),
     )
     range_ = EmulatedRange(design, antenna, array.cells.responses, (analyser, mount), truth, clock)
     receiver = _receiver(analyser, InProcessLink(range_.analyser, "emulator"))

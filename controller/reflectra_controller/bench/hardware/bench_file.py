@@ -44,7 +44,8 @@ class BenchSpec(DesignFile):
         cell = self._driven_cell()
         bits = cell.word_bits if isinstance(cell, ShifterSpec | TableSpec) else None
         bias_v = cell.range_v if isinstance(cell, VaractorSpec) else None
-        return wire_boards(self.boards, len(lay_out(self.antenna).positions_m), bits, bias_v)
+        layout = lay_out(self.antenna)
+        return wire_boards(self.boards, len(layout.positions_m), bits, bias_v, layout.groups)
 
     def _driven_cell(self) -> CellSpec:
         return _FINEST_SHIFTER if self.cell.kind == "ideal" else self.cell

@@ -13,6 +13,7 @@ from reflectra_controller.errors import STOPPED, DeviceError, Halted, Refused, c
 from reflectra_controller.instruments.interface import Receiver, Turntable
 from reflectra_controller.instruments.validity import check_reading
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
 
 
@@ -45,9 +46,14 @@ class Range:
             raise Refused("this bench has no receiver: add [receiver] to the bench file")
         if self._turntable:
             self._turntable.check_path(directions)
-        elif any(theta_deg != 0 for theta_deg, _ in directions):
+            return
+        probe = self._hardware.antenna.probe
+        if not all(probe.is_at(complex(*direction_cosines(*each))) for each in directions):
+            theta_deg, phi_deg = probe.angles_deg
+            place = f"theta_deg = {theta_deg:g}"
+            place += f", phi_deg = {phi_deg:g}, where the probe is" if theta_deg else ""
             raise InputError(
-                "this bench has no turntable, so it reads only at theta_deg = 0: "
+                f"this bench has no turntable, so it reads only at {place}: "
                 "add [turntable] to the bench file"
             )
 

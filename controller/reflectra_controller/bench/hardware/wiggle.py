@@ -14,6 +14,7 @@ from reflectra_controller.clock import Clock
 from reflectra_controller.errors import DeviceError, Halted
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.geometry.groups import Groups
 
 SWING_DEG = 30.0
 DWELL_S = 0.2  # for a turning cell to be seen
@@ -40,7 +41,9 @@ class Wiggle:
             for index, channel in zip(wiring.elements, wiring.channels, strict=True)
         }
         order = np.argsort(np.concatenate([wiring.elements for wiring in wirings]))
-        self.rest, *self._swings = np.hstack([_poses(wiring) for wiring in wirings])[:, order]
+        self._groups = panel.groups or Groups(np.arange(len(order)))
+        poses = np.hstack([_poses(wiring) for wiring in wirings])[:, order]
+        self.rest, *self._swings = poses[:, self._groups.first[self._groups.index]]
 
     def wires(self, elements: Sequence[int] | None = None) -> list[Wire]:
         """The wires of these elements, or of all in their order."""
@@ -76,8 +79,8 @@ class Wiggle:
             self._panel.check(settings)
 
     def poses(self, wire: Wire, others: Reals) -> list[Reals]:
-        """The settings (N,) that swing one cell and bring it to rest, while the others stay."""
-        own = np.arange(len(others)) == wire.element - 1
+        """The settings (N,) that swing one cell, with any group that it is in, and then rest it."""
+        own = self._groups.index == self._groups.index[wire.element - 1]
         return [np.where(own, pose, others) for pose in (*self._swings, self.rest)]
 
     def dwell(self, halt: threading.Event) -> None:

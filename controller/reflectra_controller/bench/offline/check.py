@@ -32,7 +32,8 @@ class BenchCheck:
         quick = spec.emulator.model_copy(update={"speed": _EMULATED_SPEED})
         self._hardware = assemble(spec.model_copy(update={"emulator": quick}), emulate=emulate)
         self._wiggle = Wiggle(self._hardware.panel, spec.wirings(), self._hardware.clock)
-        self._elements = elements
+        groups = self._hardware.panel.groups  # a group moves as one, so it is wiggled once
+        self._elements = elements or (groups and (groups.first + 1).tolist())
         self.emulated = self._hardware.emulated
         self.instruments: list[InstrumentStatus] = []
         self.wiggled: list[Wire] = []

@@ -15,12 +15,19 @@ def nearest_in_reach(hardware: Hardware, settings: Reals) -> Reals:
     servos, cell = hardware.panel.planner.servos, hardware.antenna.cell
     shaft = servos.shaft_for(settings)
     limited = servos.rotation_at(shaft.clip(*servos.whole_limits(cell.step_rad)))
-    return np.where(servos.reaches(shaft), settings, cell.nearest(cell.phase(limited)))
+    reached = servos.reaches(shaft)
+    settings = np.where(reached, settings, cell.nearest(cell.phase(limited)))
+    if (groups := hardware.antenna.groups) is None:
+        return settings
+    # A group follows the last of its cells that was moved, or else its first cell.
+    ranks = np.where(reached, 0, np.arange(1, len(groups.index) + 1))
+    leaders = np.maximum(groups.maximum(ranks) - 1, groups.first)
+    return np.take_along_axis(settings, leaders[..., groups.index], axis=-1)
 
 
 def can_point(hardware: Hardware, direction: complex) -> bool:
     if hardware.turntable is None:
-        return direction == 0
+        return hardware.antenna.probe.is_at(direction)
     try:
         hardware.turntable.check(*map(float, angles_deg(direction.real, direction.imag)))
     except InputError:

@@ -175,10 +175,12 @@ class CalibrationRun(RunKind):
         antenna.cell.accept(state.settings)
 
     def _default_directions(self, method: Method) -> Reals:
-        """Those that suit the antenna, as far as the turntable reaches; or else broadside."""
+        """Those that suit the antenna, as far as the turntable reaches; or else the probe's."""
         wanted = self.context.hardware.antenna.calibration_directions
         wanted = wanted[[can_point(self.context.hardware, direction) for direction in wanted]]
-        return visiting_order(wanted) if len(wanted) > 1 and method != "quick" else np.zeros((1, 2))
+        if len(wanted) > 1 and method != "quick":
+            return visiting_order(wanted)
+        return np.array([self.context.hardware.antenna.probe.angles_deg])
 
     def _method(self, asked: Method | None) -> Method:
         receiver = self.context.hardware.receiver
