@@ -56,7 +56,7 @@ def test_a_scan_reads_what_is_predicted_for_the_probe(tmp_path, cut_phi_deg):
     with closing(Lab(tmp_path)) as lab:
         bench = lab.open(TWO_HORNS.replace("CUT", str(cut_phi_deg)))
         run = lab.scan(beam="link", theta_deg=[0, 10, 20, 30, 40, 55], phi_deg=[0, 25])
-        assert lab.ended(run).status == "completed"
+        assert lab.ended(run).status == "done"
         read = {(row["phi_deg"], row["theta_deg"]): row["db"] for row in lab.rows(run)}
         series = json.loads(outcome(bench.prediction(run)))["series"]
     misses = [
