@@ -237,6 +237,7 @@ class Bench:
         self.cancel = runs.cancel
         self.prediction = runs.prediction
         self.fit = runs.fit
+        self.gate = runs.gate
         self.calibrations = runs.calibrations
         self.activate = runs.activate
         self.rollback = runs.rollback

@@ -7,7 +7,17 @@ import typer
 
 from reflectra_controller.cli.export import export_calibration
 from reflectra_controller.cli.offline_calibration import fit, keep_earlier_file, plan
-from reflectra_controller.cli.options import AXIS, EstimateFlag, Note, Repeats, Url, axis
+from reflectra_controller.cli.options import (
+    AXIS,
+    EstimateFlag,
+    GateCentre,
+    GateSpan,
+    Note,
+    Repeats,
+    Url,
+    axis,
+    gate_fields,
+)
 from reflectra_controller.cli.output import MISSED_GOAL, JsonFlag, columns, emit, print_warnings
 from reflectra_controller.cli.run_progress import run_to_end, show_estimate
 from reflectra_controller.cli.simulate import simulate
@@ -43,6 +53,12 @@ def run(
     phi: Annotated[
         str | None, typer.Option(metavar="DEGS", help=f"The phis for --theta, in degrees. {AXIS}")
     ] = None,
+    frequency: Annotated[
+        str | None,
+        typer.Option(metavar="GHZ", help="The sweep for --gate-span, as START:STOP:STEP in GHz."),
+    ] = None,
+    gate_span: GateSpan = None,
+    gate_centre: GateCentre = None,
     repeats: Repeats = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The seed of the random states, 0 by default.")
@@ -68,6 +84,8 @@ def run(
     request = {"kind": "calibration", "method": method, "repeats": repeats, "seed": seed}
     axes = {"theta_deg": axis(theta, "--theta"), "phi_deg": axis(phi, "--phi")}
     whole: Json = {**request, **axes, "activate": activate, "note": note}
+    whole["frequency_ghz"] = axis(frequency, "--frequency")
+    whole["gate"] = gate_fields(gate_span, gate_centre)
     with Client(url) as client:
         if estimate:
             show_estimate(client, whole, as_json)
@@ -93,18 +111,22 @@ def show(id: Id, out: Out = None, url: Url = DEFAULT_URL, as_json: JsonFlag = Fa
 
 def refit(
     run: Annotated[int, typer.Argument(help="The calibration run's id.")],
+    gate_span: GateSpan = None,
+    gate_centre: GateCentre = None,
     out: Out = None,
     url: Url = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a run's stored readings again, as a new calibration.
 
-    The exit status is 3 if the fit is not usable.
+    A gated run keeps its gate, unless you give another. The exit status is 3 if the fit
+    is not usable.
     """
     if out:
         check_writable(out)
     with Client(url) as client:
-        _print_new_report(client, client.fit(run), out, as_json)
+        fitted = client.fit(run, gate=gate_fields(gate_span, gate_centre))
+        _print_new_report(client, fitted, out, as_json)
 
 
 def activate(id: Id, url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:

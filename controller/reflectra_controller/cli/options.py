@@ -41,6 +41,19 @@ Note = Annotated[str, typer.Option(metavar="TEXT", help="A note to keep with the
 EstimateFlag = Annotated[
     bool, typer.Option("--estimate", help="Print how long the run would take, and start nothing.")
 ]
+GateSpan = Annotated[
+    float | None,
+    typer.Option(
+        metavar="NS", help="Remove echoes with a time gate of this width, in nanoseconds."
+    ),
+]
+GateCentre = Annotated[
+    float | None,
+    typer.Option(
+        metavar="NS",
+        help="The delay that the gate keeps, in nanoseconds. By default, the readings give it.",
+    ),
+]
 PhaseUnitOption = Annotated[
     str | None,
     typer.Option(
@@ -103,6 +116,13 @@ def axis(text: str | None, flag: str) -> list[float] | dict[str, Any] | None:
         raise InputError(
             f"{flag} {text}: give a number, a list as 0,45,90 or START:STOP:STEP"
         ) from None
+
+
+def gate_fields(span_ns: float | None, centre_ns: float | None) -> dict[str, Any] | None:
+    """`--gate-span` and `--gate-centre` as a request's `gate`, or None if neither is given."""
+    if span_ns is None and centre_ns is not None:
+        raise InputError("--gate-centre needs --gate-span beside it")
+    return None if span_ns is None else {"span_ns": span_ns, "centre_ns": centre_ns}
 
 
 def data_folder(given: Path | None, bench_name: str) -> Path:

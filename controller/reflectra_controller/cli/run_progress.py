@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
-from reflectra_controller.cli.output import emit, printable, progress_bar
+from reflectra_controller.cli.output import emit, print_warnings, printable, progress_bar
 from reflectra_controller.client import Client, Json, ServiceError
 from reflectra_controller.errors import BenchError
 
@@ -36,13 +36,16 @@ def wait_for_run(client: Client, run: Json) -> Json:
 
 def run_to_end(client: Client, request: Json) -> Json:
     """Say how long a run will take, start it, and return it once it is done."""
-    _print_note(_estimate_line(client.estimate(**request)))
+    estimate = client.estimate(**request)
+    _print_note(_estimate_line(estimate))
+    print_warnings(estimate)
     return require_done(wait_for_run(client, client.start(**request)))
 
 
 def show_estimate(client: Client, request: Json, as_json: bool) -> None:
     estimate = client.estimate(**request)
     emit(estimate, _estimate_line(estimate), as_json)
+    print_warnings(estimate)
 
 
 def require_done(run: Json) -> Json:

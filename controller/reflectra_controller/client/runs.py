@@ -80,7 +80,8 @@ class RunMethods:
                 dict of `start`, `stop` and `step`.
             phi_deg: The planes of the cuts, in degrees, in the same forms.
             **fields: Any of `beam` or `beams` (by default the cells stay as they are set),
-                `frequency_ghz` (the antenna's by default), `repeats` at each point, and `note`.
+                `frequency_ghz` (the antenna's by default), `repeats` at each point, `note`, and
+                `gate`: a dict of `span_ns` and, optionally, `centre_ns`.
 
         Returns:
             The new run's record, at once. Pass it to `wait`.
@@ -97,7 +98,8 @@ class RunMethods:
         Args:
             method: `random`, `quick`, `power` or `flip`. By default, the best for the receiver.
             **fields: Any of `theta_deg` and `phi_deg` as for `scan`, or `directions`; `repeats`;
-                `seed`; `activate`, to activate a usable result; and `note`.
+                `seed`; `activate`, to activate a usable result; `note`; and `gate` as for `scan`,
+                with its sweep in `frequency_ghz`.
 
         Returns:
             The new run's record, at once. Pass it to `wait`. The finished run's `calibration` is
@@ -315,19 +317,42 @@ class RunMethods:
         """
         return list(self._rows(run, "states"))
 
-    def fit(self, run: int | Json) -> Json:
+    def fit(self, run: int | Json, *, gate: Json | None = None) -> Json:
         """Fit a calibration run's stored readings again.
 
         Args:
             run: The run's id, or a record of it from an earlier call.
+            gate: A time gate in place of the run's own: a dict of `span_ns` and, optionally,
+                `centre_ns`.
 
         Returns:
             The new calibration's record.
 
         Raises:
-            ServiceError: There is no such run (404), or it cannot be fitted (409).
+            ServiceError: There is no such run (404), it cannot be fitted (409), or its readings
+                cannot be gated so (422).
         """
-        return self._connection.record("POST", f"{run_path(run)}/fit", no_timeout=True)
+        body = None if gate is None else {"gate": gate}
+        return self._connection.record("POST", f"{run_path(run)}/fit", body, no_timeout=True)
+
+    def gate(self, run: int | Json, span_ns: float, centre_ns: float | None = None) -> Json:
+        """Give a stored scan a time gate, or another one. Its raw readings stay as they are.
+
+        Args:
+            run: The run's id, or a record of it from an earlier call.
+            span_ns: The gate's width between its −6 dB points, in nanoseconds.
+            centre_ns: The delay to keep, in nanoseconds. By default, the readings give it.
+
+        Returns:
+            The run's record, with the gate and its `warnings` in `result["gate"]`. The run's
+            points then have `gated_db` and `gated_phase_deg`.
+
+        Raises:
+            ServiceError: There is no such run (404), it is not a scan or is under way (409), or
+                its readings cannot be gated so (422).
+        """
+        body = {"span_ns": span_ns, "centre_ns": centre_ns}
+        return self._connection.record("POST", f"{run_path(run)}/gate", body, no_timeout=True)
 
     def calibrations(self, limit: int | None = None, *, after: int = 0) -> list[Json]:
         """List the calibrations, newest first.

@@ -20,9 +20,8 @@ FAR_M = 1e7  # stands for the far field: a path is then within 0.1 µm of its li
 def place_m(distance_m: float, theta_deg: float, phi_deg: float) -> Reals:
     """(3,): x, y and z of the point at this distance and in this direction."""
     theta, phi = np.radians([theta_deg, phi_deg])
-    return distance_m * np.array(
-        [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-    )
+    across_m = distance_m * np.sin(theta)
+    return np.array([across_m * np.cos(phi), across_m * np.sin(phi), distance_m * np.cos(theta)])
 
 
 class Rays:
@@ -120,7 +119,9 @@ class Rays:
             return None
         order = np.argsort(self._listed_hz)
         values = np.broadcast_to(given, order.shape)[order]
-        return np.interp(self._antenna.frequencies_hz, self._listed_hz[order], values)[:, None]
+        return np.reshape(
+            np.interp(self._antenna.frequencies_hz, self._listed_hz[order], values), (-1, 1)
+        )
 
 
 def horn_shape(q: Reals | float | None, gain_dbi: Reals | float | None) -> tuple[Reals, Reals]:

@@ -97,7 +97,7 @@ class Room:
                 )
             normal = (image_m - probe_m) / np.linalg.norm(image_m - probe_m)
             reflection = -(10 ** (echo.level_db / 20)) * peak / seen
-            self._walls.append(_Wall(normal, normal @ (image_m + probe_m) / 2, reflection))
+            self._walls.append(_Wall(normal, float(normal @ (image_m + probe_m)) / 2, reflection))
 
     def move_probe(self, distance_m: float, theta_deg: float, phi_deg: float) -> None:
         """Carry the probe to another place, from any thread. Its level falls with its distance.

@@ -104,6 +104,8 @@ def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True)
         lines.append("no states were spare to hold out, so its error on new ones is unknown")
     else:
         lines.append(f"error on {report['held_out_states']} states held out: {error:.1f} dB")
+    if gate := report.get("gate"):
+        lines.append(f"gate: {gate['span_ns']:g} ns wide, centred on {gate['centre_ns']:.2f} ns")
     lines.append(f"drift, taken out: {report['drift_db']:.2f} dB and {report['drift_deg']:.1f} deg")
     if report["readings_left_out"]:
         lines.append(

@@ -37,10 +37,14 @@ class ExportData:
     polarization: str = "x"  # of the co-polar channel, unless a label gives it
     summary: str = ""
     patterns: Callable[[], "ExportData"] | None = field(default=None, repr=False)  # of elements
+    gated: Complexes | None = None  # (C, K, F): `values` after a time gate, or NaN
 
     def measures(self, rows: slice = slice(None)) -> Iterator[tuple[str, Reals]]:
         """The values of `rows` as real columns (K, F), under the names that every format uses."""
-        for prefix, values in zip(("", "cross_"), self.values[:, rows], strict=False):
+        channels = dict(zip(("", "cross_"), self.values[:, rows], strict=False))
+        if self.gated is not None:
+            channels |= zip(("gated_", "gated_cross_"), self.gated[:, rows], strict=False)
+        for prefix, values in channels.items():
             yield f"{prefix}db", field_db(values)
             if self.phase:
                 yield f"{prefix}phase_deg", np.degrees(np.angle(values))

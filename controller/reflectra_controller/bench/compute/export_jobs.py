@@ -82,7 +82,8 @@ class ExportJobs:
 
 
 def _write(data: ExportData, kind: str, out: str) -> None:
-    size = _VALUE_BYTES * data.values.size + _ROW_BYTES * data.values.shape[1]
+    values = data.values.size * (1 if data.gated is None else 2)
+    size = _VALUE_BYTES * values + _ROW_BYTES * data.values.shape[1]
     with _created(out, 0 if kind == "html" else size) as file:
         write_export(data, kind, file)
 

@@ -27,6 +27,7 @@ from reflectra_synthesis.calibration.calibrated import seen_from
 from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.file import calibrated_antenna, calibration_text
 from reflectra_synthesis.calibration.fit import fit_calibration
+from reflectra_synthesis.calibration.gating import report_gate
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, goal_directions
 from reflectra_synthesis.calibration.setup import Setup
@@ -174,14 +175,18 @@ class Jobs:
         antenna = self._calibrated(calibration)
         return exported(calibration_data(title, self._design, antenna, facts), kind)
 
-    def fit(self, measured: Json) -> Json:
-        """Fit a calibration to `measured`. The result has its report and its file's text."""
+    def fit(self, measured: Json, gate: Json | None = None) -> Json:
+        """Fit a calibration to `measured`. The result has its report and its file's text.
+
+        `gate` is the record of the time gate that the readings have been through.
+        """
         calibration = fit_calibration(
             self._nominal,
             self._nominal.cell.response(np.array(measured["settings"])),
             _readings(measured),
             probe_distance_mm=self._design.probe.distance_mm,
         )
+        report_gate(calibration.report, gate)
         return {"report": calibration.report, "file": calibration_text(calibration, self._design)}
 
     def verify(self, measured: Json, calibration: str) -> Json:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reflectra_controller.bench.messages.records import RunRecord
+from reflectra_controller.bench.store.gated import gate_matrix
 from reflectra_controller.bench.store.runs import RunReader
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.exports.export_data import ExportData
@@ -45,11 +46,13 @@ def run_data(store: RunReader, run: RunRecord, polarization: str) -> ExportData:
     facts["bench_file"] = run.provenance[0].bench_file if run.provenance else None
     where = "emulated" if run.emulated else "measured"
     summary = f"{run.kind}, {where}: {run.status}, {run.points_done} of {run.points_total} points"
+    matrix = gate_matrix(store, run)
     return ExportData(
         *(f"run {run.id}", "point", labels, np.round(frequencies_hz / 1e9, 12), values),
         meaning="the receiver's raw reading",
         provenance=facts,
         phase=phase,
+        gated=None if matrix is None else values @ matrix,
         polarization=polarization,
         summary="\n".join(filter(None, [summary, run.error, run.note])),
     )

@@ -39,6 +39,7 @@ class RunPlan:
     # Successive settings (K, N) to time a switch by. None is random ones; empty, no switch.
     typical: Reals | None = None
     idle_s: float = 0.0  # what the kind will spend waiting, for the estimate
+    warnings: tuple[str, ...] = ()  # for the estimate: why the result may be poor
 
 
 def grid(theta_deg: Sequence[float], phi_deg: Sequence[float], *, rewind: bool = False) -> Reals:

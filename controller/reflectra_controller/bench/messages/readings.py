@@ -18,6 +18,7 @@ from reflectra_synthesis.formats.writing import csv_text
 FLOOR = 1e-15  # a reading of exactly zero is -300 dB, since JSON has no infinity
 HEADER = "theta_deg,phi_deg,frequency_ghz,db,phase_deg,re,im,point,time_s,beam,state,u,v"
 CROSS_HEADER = ",cross_db,cross_phase_deg,cross_re,cross_im"
+GATED_HEADER = ",gated_db,gated_phase_deg,gated_re,gated_im"
 
 Raw = tuple[float, float | None]  # re and im; or a magnitude and None, with no phase reference
 
@@ -52,13 +53,27 @@ class Reading:
 
 
 def csv_chunks(
-    pages: Iterable[list[sqlite3.Row]], beams: Mapping[int, str], channels: int
+    pages: Iterable[tuple[list[sqlite3.Row], Complexes | None]],
+    beams: Mapping[int, str],
+    channels: int,
+    *,
+    gated: bool,
 ) -> Iterator[str]:
-    """Stored readings, one row per point and frequency. `beams` names the states that have one."""
-    yield HEADER + CROSS_HEADER * (channels - 1) + "\n"
+    """Stored readings, one row per point and frequency.
+
+    Args:
+        pages: Each has R rows, and their gated values (C, R) if the run has a gate.
+        beams: The names of those states that are beams.
+        channels: 1, or 2 with the cross-polar channel.
+        gated: Whether the run has a gate.
+    """
+    gated_header = (GATED_HEADER + CROSS_HEADER.replace(",", ",gated_") * (channels - 1)) * gated
+    yield HEADER + CROSS_HEADER * (channels - 1) + gated_header + "\n"
     names = {state: csv_text(None, [[name]]).removesuffix("\n") for state, name in beams.items()}
-    for page in pages:
-        yield "".join(_line(row, names.get(row["state"], ""), channels) for row in page)
+    for page, values in pages:
+        ends = ["\n"] * len(page) if values is None else map(_gated_end, values.T.tolist())
+        lines = (_line(row, names.get(row["state"], ""), channels) for row in page)
+        yield "".join(line + end for line, end in zip(lines, ends, strict=True))
 
 
 def state_chunks(antenna: Antenna, states: Iterable[Reals]) -> Iterator[str]:
@@ -92,7 +107,14 @@ def _line(row: sqlite3.Row, beam: str, channels: int) -> str:
     uv = cmath.rect(math.sin(math.radians(theta_deg)), math.radians(phi_deg))
     before = (theta_deg, phi_deg, *sample[:5], row["point"], round(row["time"], 6))
     after = (row["state"] + 1, round(uv.real, 12) + 0.0, round(uv.imag, 12) + 0.0, *sample[5:])
-    return f"{_numbers(before)},{beam},{_numbers(after)}\n"
+    return f"{_numbers(before)},{beam},{_numbers(after)}"
+
+
+def _gated_end(channels: list[complex]) -> str:
+    """The end of a line: the gated value in each channel, or empty fields where there is none."""
+    if cmath.isnan(channels[0]):
+        return "," * (4 * len(channels)) + "\n"
+    return f",{_numbers(_sample(0.0, [(z.real, z.imag) for z in channels])[1:])}\n"
 
 
 def _numbers(cells: Iterable[float | None]) -> str:

@@ -153,6 +153,7 @@ class EstimateRecord(Record):
     states: int
     directions: int
     frequencies: int
+    warnings: list[str] = Field(description="Why the result may be poor.")
 
 
 class ProvenanceRecord(Record):

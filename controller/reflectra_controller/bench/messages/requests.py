@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.description.quantities import MAX_ELEMENTS
 from reflectra_synthesis.description.schema import Name, Schema, parse
 from reflectra_synthesis.directions import angles_deg
@@ -130,6 +131,25 @@ def check_grid(theta_deg: Axis, phi_deg: Axis) -> None:
     count = len(thetas) * len(phis)
     if count > MAX_POINTS:
         raise ValueError(f"a run has at most {MAX_POINTS:,} points, not {count:,}: split it")
+
+
+def check_frequencies(frequency_ghz: Axis | None) -> None:
+    """Raise `ValueError` if a frequency is out of range or repeated, or there are too many."""
+    frequencies = [] if frequency_ghz is None else along(frequency_ghz)
+    if len(frequencies) > MAX_FREQUENCIES:
+        raise ValueError(f"frequency_ghz takes at most {MAX_FREQUENCIES:,} values")
+    for wrong in (f for f in frequencies if not 0 < f <= MAX_GHZ):
+        raise ValueError(
+            f"frequency_ghz must be above 0 and at most {MAX_GHZ:,} GHz, not {wrong:g}"
+        )
+    if len(set(frequencies)) < len(frequencies):
+        raise ValueError("frequency_ghz names a frequency twice: use repeats for that")
+
+
+class FitRequest(Schema):
+    """How to fit a calibration run's readings again."""
+
+    gate: GateSpec | None = Field(None, description="By default, the gate of the run's request.")
 
 
 class Direction(Schema):

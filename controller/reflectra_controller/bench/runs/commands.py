@@ -18,6 +18,7 @@ from reflectra_controller.bench.messages.records import (
 from reflectra_controller.bench.runs.engine import RunEngine
 from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.store.log import Log
+from reflectra_synthesis.calibration.gating import GateSpec
 
 
 class RunCommands:
@@ -122,14 +123,25 @@ class RunCommands:
         """
         return self._predictor.scan(*self._engine.to_predict(run_id))
 
-    def fit(self, run_id: int, who: str) -> Future[CalibrationRecord]:
+    def fit(self, run_id: int, who: str, gate: GateSpec | None = None) -> Future[CalibrationRecord]:
         """Fit a new calibration to a run's stored readings.
 
         Args:
             run_id: The run's id.
             who: The sender, for the log.
+            gate: Takes the place of the time gate in the run's request.
         """
-        return self._dispatcher.logged(self._engine.refit(run_id), who, "fit", str(run_id))
+        return self._dispatcher.logged(self._engine.refit(run_id, gate), who, "fit", str(run_id))
+
+    def gate(self, run_id: int, gate: GateSpec, who: str) -> RunRecord:
+        """Give a stored scan a time gate, or another one. Its raw readings stay as they are.
+
+        Args:
+            run_id: The run's id.
+            gate: The new gate.
+            who: The sender, for the log.
+        """
+        return self._logged_run(self._engine.regate(run_id, gate), who, "gate")
 
     def calibrations(self, after: int = 0, limit: int | None = None) -> list[CalibrationSummary]:
         """List the calibrations, newest first.

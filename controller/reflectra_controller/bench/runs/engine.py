@@ -27,6 +27,7 @@ from reflectra_controller.bench.store.database import StoreError
 from reflectra_controller.bench.store.log import Log
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import STOPPED, BenchError, Halted, Refused
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
@@ -81,12 +82,26 @@ class RunEngine:
     def is_refitting(self) -> bool:
         return bool(self._refits)
 
-    def refit(self, run_id: int) -> Future[CalibrationRecord]:
+    def refit(self, run_id: int, gate: GateSpec | None) -> Future[CalibrationRecord]:
         """Fit a new calibration to the readings of run `run_id`, if its kind can."""
         run = self.get(run_id)
-        self._refits.add(fitted := self._kinds[run.kind].refit(run))
+        self._refits.add(fitted := self._kinds[run.kind].refit(run, gate))
         fitted.add_done_callback(self._refits.discard)
         return fitted
+
+    def regate(self, run_id: int, gate: GateSpec) -> RunRecord:
+        """Give run `run_id` the result that `gate` makes of its readings, if its kind can."""
+        before = self._current(run_id)
+        if before.status in ("queued", "running") or not before.points_done:
+            raise Refused(f"run {run_id} is {before.status}, with {before.points_done} points read")
+        run = before.model_copy(update={"result": self._kinds[before.kind].regate(before, gate)})
+        with self._state.lock:
+            if self._current(run_id) != before:
+                raise Refused(f"run {run_id} changed while it was being gated: try again")
+            self._store.update(run)
+            self._unsaved.pop(run_id, None)
+            self._state.announce(run)
+        return run
 
     def to_predict(self, run_id: int) -> tuple[RunPlan, Stage]:
         """The plan of run `run_id`, and the states whose pattern to predict, if its kind can."""

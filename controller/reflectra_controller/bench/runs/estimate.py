@@ -47,6 +47,7 @@ def estimate_run(hardware: Hardware, kind: str, plan: RunPlan) -> EstimateRecord
         states=states,
         directions=directions,
         frequencies=frequencies,
+        warnings=list(plan.warnings),
     )
 
 

@@ -20,9 +20,11 @@ from reflectra_controller.bench.runs.engine import RunEngine
 from reflectra_controller.bench.store.backups import store_errors
 from reflectra_controller.bench.store.database import Database
 from reflectra_controller.bench.store.files import check_room, reader
+from reflectra_controller.bench.store.gated import gate_matrix, gated_pages
 from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.drafts import draft_in
 from reflectra_controller.errors import Refused
+from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.exports.kinds import DATA, SETTINGS, check_kind
 from reflectra_synthesis.exports.sources import co_polarization
@@ -73,9 +75,11 @@ class Exporter:
         Args:
             run_id: The run's id.
         """
-        store = self._store
+        store, run = self._store, self._store.get(run_id)
+        matrix = gate_matrix(store, run)
+        pages = gated_pages(store, run, matrix)
         return csv_chunks(
-            store.pages(store.get(run_id)), store.beams(run_id), store.channels(run_id)
+            pages, store.beams(run_id), store.channels(run_id), gated=matrix is not None
         )
 
     def stream_states(self, run_id: int) -> Iterator[str]:
@@ -185,23 +189,25 @@ def _points_json(store: RunStore, run: RunRecord, after: int, limit: int) -> byt
     first = min(after, total)
     beams, channels = store.beams(run.id), store.channels(run.id)
     pieces: dict[str, list[bytes]] = defaultdict(list)
-    count = 0
+    count, matrix = 0, gate_matrix(store, run)
     if first < total:
-        point, sample = divmod(first, sweep)
-        for page in store.pages(run, _POINT_COLUMNS, after=(point + 1, sample - 1)):
+        for page, gated in gated_pages(store, run, matrix, _POINT_COLUMNS, first):
             rows = page[: limit - count]
-            for name, values in _columns(rows, beams, channels).items():
+            for name, values in _columns(rows, beams, channels, gated).items():
                 pieces[name].append(to_json(values, inf_nan_mode="null")[1:-1])
             if (count := count + len(rows)) == limit:
                 break
     columns = b",".join(
         b'"%b":[%b]' % (name.encode(), b",".join(pieces[name]))
-        for name in _columns([], beams, channels)
+        for name in _columns([], beams, channels, None if matrix is None else matrix[:channels])
     )
     return b'{"total":%d,"next":%d,"columns":{%b}}' % (total, first + count, columns)
 
 
-def _columns(rows: list[sqlite3.Row], beams: Mapping[int, str], channels: int) -> dict[str, Any]:
+def _columns(
+    rows: list[sqlite3.Row], beams: Mapping[int, str], channels: int, gated: Complexes | None
+) -> dict[str, Any]:
+    """`gated` is (C, R), for at least as many rows."""
     table = np.array(list(map(tuple, rows)), float).reshape(-1, 10).T
     point, _, state, theta_deg, phi_deg, hz = table[:6]
     u, v = direction_cosines(theta_deg, phi_deg)
@@ -210,6 +216,11 @@ def _columns(rows: list[sqlite3.Row], beams: Mapping[int, str], channels: int) -
         size = np.hypot(re, np.nan_to_num(im))
         columns[f"{prefix}db"] = np.round(field_db(size), 4)
         columns[f"{prefix}phase_deg"] = np.round(np.degrees(np.arctan2(im, re)), 3)
+    for prefix, values in zip(
+        ("gated_", "gated_cross_"), () if gated is None else gated, strict=False
+    ):
+        columns[f"{prefix}db"] = np.round(field_db(values[: len(rows)]), 4)
+        columns[f"{prefix}phase_deg"] = np.round(np.angle(values[: len(rows)], deg=True), 3)
     columns |= {"u": np.round(u, 6) + 0.0, "v": np.round(v, 6) + 0.0}
     states = state.astype(int).tolist()
     return {name: values.tolist() for name, values in columns.items()} | {

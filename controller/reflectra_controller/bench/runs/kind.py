@@ -17,6 +17,7 @@ from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import completed
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.description.schema import Schema
 
@@ -153,13 +154,29 @@ class RunKind(ABC):
         """
         raise Refused(f"run {run.id} is a {run.kind} run, and only a scan has a prediction")
 
-    def refit(self, run: RunRecord) -> Future[CalibrationRecord]:
+    def refit(self, run: RunRecord, gate: GateSpec | None) -> Future[CalibrationRecord]:
         """Fit a new calibration to a run's raw readings, for the antenna as it is described now.
 
         Args:
             run: A run of this kind.
+            gate: Takes the place of the time gate in the run's request.
 
         Raises:
             Refused: This kind's readings cannot be fitted, which is the default.
         """
         raise Refused(f"run {run.id} is of the kind {run.kind}: only a calibration's is fitted")
+
+    def regate(self, run: RunRecord, gate: GateSpec) -> dict[str, Any] | None:
+        """Work out a run's `result` again with another time gate. This may take a while.
+
+        Args:
+            run: A run of this kind that has some points, and is not on the bench.
+            gate: Takes the place of the time gate in the run's request, if it has one.
+
+        Raises:
+            Refused: This kind's result takes no new gate, which is the default.
+        """
+        raise Refused(
+            f"run {run.id} is of the kind {run.kind}, and only a scan takes a new gate: "
+            "for a calibration run, fit it again with the gate"
+        )

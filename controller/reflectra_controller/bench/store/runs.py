@@ -40,6 +40,11 @@ class RunReader:
         query = "SELECT count(*) FROM readings WHERE run = ? AND point = 1"
         return int(self._database.execute(query, run_id)[0][0])
 
+    def sweep_hz(self, run_id: int) -> Reals:
+        """The frequencies of each point in their order, or none before the first point."""
+        query = "SELECT frequency_hz FROM readings WHERE run = ? AND point = 1 ORDER BY sample"
+        return np.array([row[0] for row in self._database.execute(query, run_id)], float)
+
     def beams(self, run_id: int) -> dict[int, str]:
         """The names of those states that are beams."""
         rows = self._states(run_id, "beam", _PAGE_STATES)

@@ -12,11 +12,17 @@ from reflectra_controller.bench.compute.large_requests import CheckedRequest
 from reflectra_controller.bench.hardware.deadlines import due_by
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.records import Record
-from reflectra_controller.bench.messages.requests import Direction, MeasureRequest, SettingsRequest
+from reflectra_controller.bench.messages.requests import (
+    Direction,
+    FitRequest,
+    MeasureRequest,
+    SettingsRequest,
+)
 from reflectra_controller.bench.playback.sequences import SequenceRequest
 from reflectra_controller.bench.runs.kinds import RunRequest
-from reflectra_controller.futures import then
+from reflectra_controller.futures import in_thread, then
 from reflectra_controller.service.messages import Confirmation, TooLarge
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.description.schema import Schema, parse, suggest
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
@@ -41,6 +47,14 @@ class _OneBeam(Schema):
 
 class _OneRun(Schema):
     run: int
+
+
+class _Fit(_OneRun, FitRequest):
+    pass
+
+
+class _Gate(_OneRun, GateSpec):
+    pass
 
 
 class _OneCalibration(Schema):
@@ -73,6 +87,16 @@ def _cancel(bench: Bench, request: _ActionRequest) -> Outcome:
     return bench.cancel(request.read(_OneRun).run, request.who)
 
 
+def _fit(bench: Bench, request: _ActionRequest) -> Outcome:
+    fields = request.read(_Fit)
+    return bench.fit(fields.run, request.who, fields.gate)
+
+
+def _gate(bench: Bench, request: _ActionRequest) -> Outcome:
+    fields = request.read(_Gate)
+    return in_thread(lambda: bench.gate(fields.run, fields, request.who))
+
+
 _ACTIONS: dict[str, Callable[[Bench, _ActionRequest], Outcome]] = {
     "apply": lambda bench, request: bench.apply(
         request.read(_OneBeam).beam, request.who, request.lease
@@ -93,7 +117,8 @@ _ACTIONS: dict[str, Callable[[Bench, _ActionRequest], Outcome]] = {
         request.read(_OneRun).run, request.who, request.lease
     ),
     "cancel": _cancel,
-    "fit": lambda bench, request: bench.fit(request.read(_OneRun).run, request.who),
+    "fit": _fit,
+    "gate": _gate,
     "confirm": lambda bench, request: bench.confirm(request.read(Confirmation).prompt, request.who),
     "activate": lambda bench, request: bench.activate(
         request.read(_OneCalibration).calibration, request.who, request.lease

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from reflectra_controller.bench.leases import LeaseRequest
 from reflectra_controller.bench.messages.requests import (
+    FitRequest,
     MeasureRequest,
     SettingsRequest,
     TrackRequest,
@@ -17,6 +18,7 @@ from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.service.access.gate import CALLER, needed_role
 from reflectra_controller.service.access.token_file import Role
 from reflectra_controller.service.messages import Confirmation
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 EXAMPLES: dict[type[BaseModel], dict[str, Any]] = {
@@ -28,6 +30,8 @@ EXAMPLES: dict[type[BaseModel], dict[str, Any]] = {
     Confirmation: {},
     SequenceRequest: {"steps": [{"beam": "left"}, {"beam": "right"}], "dwell_s": 1, "repeats": 3},
     TrackRequest: {"theta_deg": 12.5, "phi_deg": 0},
+    FitRequest: {},
+    GateSpec: {"span_ns": 8},
     RunRequest: {"kind": "scan", "phi_deg": 0, "theta_deg": {"start": -45, "stop": 45, "step": 3}},
 }
 SCHEMAS = "#/components/schemas/{model}"

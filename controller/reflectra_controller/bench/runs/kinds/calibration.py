@@ -19,8 +19,10 @@ from reflectra_controller.bench.messages.requests import (
     Note,
     Repeats,
     along,
+    check_frequencies,
     check_grid,
 )
+from reflectra_controller.bench.runs.gates import check_gate, gated_readings, sweep_hz
 from reflectra_controller.bench.runs.kind import (
     RunContext,
     RunKind,
@@ -35,13 +37,14 @@ from reflectra_controller.bench.store.runs import RunStore
 from reflectra_controller.errors import Refused
 from reflectra_controller.futures import in_thread
 from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.calibration.plan import (
     MAX_CALIBRATED_ELEMENTS,
     Method,
     plan_states,
     states_per_element,
 )
-from reflectra_synthesis.description.schema import Schema
+from reflectra_synthesis.description.schema import Schema, parse
 from reflectra_synthesis.errors import InputError
 
 MAX_PLANNED = 35_000_000  # states times elements, which the service holds in memory
@@ -59,6 +62,8 @@ class CalibrationRequest(Schema):
     directions: Annotated[list[Direction], Field(fail_fast=True)] | None = Field(
         None, min_length=1, max_length=MAX_DIRECTIONS, description="Instead of the two axes."
     )
+    frequency_ghz: Axis | None = Field(None, description="The sweep to gate.")
+    gate: GateSpec | None = Field(None, description="Takes echoes out of the readings to fit.")
     repeats: Repeats = 1
     seed: int = Field(0, ge=0, lt=2**63)
     activate: bool = Field(False, description="Make it the active calibration once it is fitted.")
@@ -72,6 +77,9 @@ class CalibrationRequest(Schema):
             check_grid(self.theta_deg, self.phi_deg or 0.0)
         elif self.phi_deg is not None:
             raise ValueError("phi_deg needs theta_deg beside it")
+        check_frequencies(self.frequency_ghz)
+        if self.frequency_ghz is not None and self.gate is None:
+            raise ValueError("frequency_ghz is the sweep of a time gate: give a gate too")
         return self
 
     def chosen_directions(self) -> Reals | None:
@@ -95,10 +103,15 @@ class CalibrationRun(RunKind):
     def plan(self, request: CalibrationRequest) -> RunPlan:
         self.context.hardware.check_calibratable("be calibrated")
         method, directions = self._method(request.method), request.chosen_directions()
-        repeats = request.repeats
+        repeats, swept_hz = request.repeats, sweep_hz(request.frequency_ghz)
+        warnings = check_gate(self.context.hardware, request.gate, swept_hz, for_model=True)
         if directions is None:
             directions = self._default_directions(method)
-            if len(directions) == 1 and "repeats" not in request.model_fields_set:
+            if (
+                len(directions) == 1
+                and "repeats" not in request.model_fields_set
+                and not request.gate
+            ):
                 repeats = BROADSIDE_REPEATS
         if method == "quick" and len(directions) > 1:
             raise InputError(
@@ -110,6 +123,8 @@ class CalibrationRun(RunKind):
             directions,
             len(settings),
             repeats=repeats,
+            frequencies_hz=swept_hz,
+            warnings=warnings,
             context={"method": method},
             typical=settings[_TIMED_STATES].copy(),
         )
@@ -121,7 +136,7 @@ class CalibrationRun(RunKind):
         )
 
     def analyse(self, request: CalibrationRequest, so_far: RunSoFar) -> Future[Solution]:
-        return in_thread(lambda: self._fit(so_far))
+        return in_thread(lambda: self._fit(so_far, request.gate))
 
     def commit(self, request: CalibrationRequest, so_far: RunSoFar, fit: Solution) -> RunResult:
         number = self.context.calibrations.store.made_by(so_far.run)
@@ -130,13 +145,13 @@ class CalibrationRun(RunKind):
             self.context.calibrations.activate_for_run(number, so_far.run)
         return RunResult(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 
-    def refit(self, run: RunRecord) -> Future[CalibrationRecord]:
-        runs = self.context.store
+    def refit(self, run: RunRecord, gate: GateSpec | None) -> Future[CalibrationRecord]:
+        runs, gate = self.context.store, gate or parse(CalibrationRequest, run.request).gate
 
         def fit() -> CalibrationRecord:
             so_far = RunSoFar.load(runs, run.id)
             self._check_fits_antenna(so_far, next(runs.pages(run)))
-            number = self._add(so_far, run.note, self._fit(so_far), refitted=True)
+            number = self._add(so_far, run.note, self._fit(so_far, gate), refitted=True)
             return self.context.calibrations.get(number)
 
         if run.status in ("queued", "running") or not run.points_done:
@@ -167,7 +182,7 @@ class CalibrationRun(RunKind):
         if (
             not state
             or len(state.settings) != antenna.count
-            or read_hz != [*antenna.frequencies_hz]
+            or (so_far.plan.frequencies_hz is None and read_hz != [*antenna.frequencies_hz])
         ):
             raise Refused(
                 f"run {so_far.run} measured other elements or frequencies: calibrate again"
@@ -198,13 +213,15 @@ class CalibrationRun(RunKind):
         with self._planning:
             return nearest_in_reach(self.context.hardware, plan_states(antenna, method, seed))
 
-    def _fit(self, so_far: RunSoFar) -> Solution:
-        method, readings = so_far.plan.context["method"], so_far.readings()
+    def _fit(self, so_far: RunSoFar, spec: GateSpec | None) -> Solution:
+        method = so_far.plan.context["method"]
+        readings, gate = gated_readings(self.context, spec, so_far)
         if method == "power":
             readings = replace(readings, values=np.abs(readings.values) + 0j, has_phase=False)
         elif not readings.has_phase:  # a user's own instrument shows this only once it reads
             raise InputError(_needs_phase(method))
-        return self.context.jobs.ask("fit", measured=measured_json(so_far.states, readings))
+        measured = measured_json(so_far.states, readings)
+        return self.context.jobs.ask("fit", measured=measured, gate=gate and gate.record())
 
     def _add(self, so_far: RunSoFar, note: str, fit: Solution, *, refitted: bool) -> int:
         method, repeats = so_far.plan.context["method"], so_far.plan.repeats

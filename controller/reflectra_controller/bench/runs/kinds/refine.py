@@ -15,6 +15,7 @@ from reflectra_controller.bench.messages.requests import (
     MAX_DIRECTIONS,
     Note,
 )
+from reflectra_controller.bench.runs.gates import gated_as_calibration, readings_as_calibration
 from reflectra_controller.bench.runs.kind import (
     FinalMove,
     RunKind,
@@ -77,7 +78,7 @@ class RefineRun(RunKind):
             request.directions or DEFAULT_DIRECTIONS,
             lambda direction: can_point(self.context.hardware, direction),
         )
-        return RunPlan(
+        plan = RunPlan(
             visiting_order(directions),
             states=1,
             stages=request.rounds,
@@ -85,6 +86,7 @@ class RefineRun(RunKind):
             calibration=calibration,
             context={"table": table},
         )
+        return gated_as_calibration(self.context, plan)
 
     def next_states(self, request: RefineRequest, so_far: RunSoFar) -> Future[Stage]:
         if so_far.states:
@@ -147,7 +149,7 @@ class RefineRun(RunKind):
         self._name(so_far)
         return self.context.jobs.ask(
             "refine",
-            measured=measured_json(so_far.states, so_far.readings()),
+            measured=measured_json(so_far.states, readings_as_calibration(self.context, so_far)),
             table=so_far.plan.context["table"],
             calibration=calibration and self.context.calibrations.file(calibration),
             more=more,

@@ -1,7 +1,7 @@
 """A scan: cuts and grids of some beams, or of the cells as they are."""
 
 from concurrent.futures import Future
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,22 +10,23 @@ from reflectra_controller.bench.messages.plan import CellState, RunPlan, grid
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.messages.requests import (
     MAX_BEAMS,
-    MAX_FREQUENCIES,
-    MAX_GHZ,
     Axis,
     Note,
     Repeats,
     along,
+    check_frequencies,
     check_grid,
 )
+from reflectra_controller.bench.runs.gates import check_gate, find_gate, sweep_hz
 from reflectra_controller.bench.runs.kind import (
     RunKind,
     RunResult,
     RunSoFar,
     Stage,
 )
-from reflectra_controller.futures import gathered, then
-from reflectra_synthesis.description.schema import Name, Schema
+from reflectra_controller.futures import completed, gathered, in_thread, then
+from reflectra_synthesis.calibration.gating import GateSpec
+from reflectra_synthesis.description.schema import Name, Schema, parse
 
 
 class ScanRequest(Schema):
@@ -39,6 +40,7 @@ class ScanRequest(Schema):
         None, min_length=1, max_length=MAX_BEAMS, description="Several beams, instead of `beam`."
     )
     frequency_ghz: Axis | None = Field(None, description="By default, the antenna's.")
+    gate: GateSpec | None = Field(None, description="Adds gated values beside the raw readings.")
     repeats: Repeats = 1
     note: Note = ""
 
@@ -47,16 +49,7 @@ class ScanRequest(Schema):
         check_grid(self.theta_deg, self.phi_deg)
         if self.beam and self.beams:
             raise ValueError("give beam or beams, not both")
-        if self.frequency_ghz is not None:
-            frequencies = along(self.frequency_ghz)
-            if len(frequencies) > MAX_FREQUENCIES:
-                raise ValueError(f"frequency_ghz takes at most {MAX_FREQUENCIES:,} values")
-            for wrong in (f for f in frequencies if not 0 < f <= MAX_GHZ):
-                raise ValueError(
-                    f"frequency_ghz must be above 0 and at most {MAX_GHZ:,} GHz, not {wrong:g}"
-                )
-            if len(set(frequencies)) < len(frequencies):
-                raise ValueError("frequency_ghz names a frequency twice: use repeats for that")
+        check_frequencies(self.frequency_ghz)
         return self
 
     def names(self) -> list[str]:
@@ -69,7 +62,8 @@ class ScanRun(RunKind):
     request = ScanRequest
 
     def plan(self, request: ScanRequest) -> RunPlan:
-        names, frequency_ghz = request.names(), request.frequency_ghz
+        names, swept_hz = request.names(), sweep_hz(request.frequency_ghz)
+        warnings = check_gate(self.context.hardware, request.gate, swept_hz, for_model=False)
         for name in names:
             self.context.library.check_applicable(name)
         settings = [self.context.library.record(name).settings for name in names]
@@ -77,19 +71,31 @@ class ScanRun(RunKind):
             grid(along(request.theta_deg), along(request.phi_deg), rewind=len(names) < 2),
             states=max(len(names), 1),
             repeats=request.repeats,
-            frequencies_hz=None if frequency_ghz is None else np.array(along(frequency_ghz)) * 1e9,
+            frequencies_hz=swept_hz,
             beam=names[0] if len(names) == 1 else None,
             typical=None if None in settings else np.array(settings, float),
+            warnings=warnings,
         )
 
     def next_states(self, request: ScanRequest, so_far: RunSoFar) -> Future[Stage]:
         beams = [self.context.library.cell_state(name) for name in request.names()]
         return then(gathered(beams), lambda done: done.result() or [None])
 
-    def commit(self, request: ScanRequest, so_far: RunSoFar, analysis: None) -> RunResult:
+    def analyse(self, request: ScanRequest, so_far: RunSoFar) -> Future[dict[str, Any] | None]:
+        if (spec := request.gate) is None:
+            return completed(None)
+        return in_thread(lambda: {"gate": find_gate(self.context, spec, so_far).record()})
+
+    def commit(
+        self, request: ScanRequest, so_far: RunSoFar, analysis: dict[str, Any] | None
+    ) -> RunResult:
         """The calibration that made the beams, if they share one."""
         made_by = {state.calibration for state in so_far.states if state}
-        return RunResult(made_by.pop() if len(made_by) == 1 else None)
+        return RunResult(made_by.pop() if len(made_by) == 1 else None, analysis)
+
+    def regate(self, run: RunRecord, gate: GateSpec) -> dict[str, Any] | None:
+        request = parse(ScanRequest, run.request).model_copy(update={"gate": gate})
+        return self.analyse(request, RunSoFar.load(self.context.store, run.id)).result()
 
     def states_to_predict(self, run: RunRecord, so_far: RunSoFar) -> Stage:
         """Until the scan has stored its states, those that it would take now."""

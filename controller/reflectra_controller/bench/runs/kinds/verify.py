@@ -11,6 +11,7 @@ from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.requests import (
     Note,
 )
+from reflectra_controller.bench.runs.gates import gated_as_calibration, readings_as_calibration
 from reflectra_controller.bench.runs.kind import (
     RunKind,
     RunResult,
@@ -49,9 +50,10 @@ class VerifyRun(RunKind):
             raise Refused(f"the turntable no longer reaches the directions of calibration {number}")
         # As many repeats as the calibration had, or noise alone would count against it.
         repeats = self.context.calibrations.store.get(number)["repeats"]
-        return RunPlan(
+        plan = RunPlan(
             visiting_order(directions), len(self._settings(0)), repeats=repeats, calibration=number
         )
+        return gated_as_calibration(self.context, plan)
 
     def next_states(self, request: VerifyRequest, so_far: RunSoFar) -> Future[Stage]:
         return in_thread(lambda: [CellState(settings) for settings in self._settings(so_far.run)])
@@ -60,7 +62,9 @@ class VerifyRun(RunKind):
         return in_thread(
             lambda: self.context.jobs.ask(
                 "verify",
-                measured=measured_json(so_far.states, so_far.readings()),
+                measured=measured_json(
+                    so_far.states, readings_as_calibration(self.context, so_far)
+                ),
                 calibration=self.context.calibrations.file(_calibration_of(so_far)),
             )
         )

@@ -12,12 +12,14 @@ from reflectra_controller.bench.messages.records import (
     EstimateRecord,
     RunRecord,
 )
+from reflectra_controller.bench.messages.requests import FitRequest
 from reflectra_controller.bench.messages.views import MAX_ROWS, PointsRecord, PredictionRecord
 from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.service.rest.intake import Intake
 from reflectra_controller.service.rest.openapi import failures, request_body, text_response
 from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
 from reflectra_controller.service.rest.routes.responses import worker_response
+from reflectra_synthesis.calibration.gating import GateSpec
 
 
 def routes(bench: Bench, intake: Intake) -> APIRouter:
@@ -55,10 +57,20 @@ def routes(bench: Bench, intake: Intake) -> APIRouter:
     def cancel_run(id: int, who: Who) -> RunRecord:
         return bench.cancel(id, who)
 
-    @router.post("/{id}/fit", responses=failures(409))
-    async def fit_run(id: int, who: Who) -> CalibrationRecord:
+    @router.post(
+        "/{id}/fit",
+        responses=failures(409, 413),
+        openapi_extra=request_body(FitRequest, required=False),
+    )
+    async def fit_run(id: int, request: Request, who: Who) -> CalibrationRecord:
         """Fit a calibration run's stored readings again, as a new calibration."""
-        return await asyncio.wrap_future(await asyncio.to_thread(bench.fit, id, who))
+        gate = (await intake.read(request, FitRequest, required=False)).gate
+        return await asyncio.wrap_future(await asyncio.to_thread(bench.fit, id, who, gate))
+
+    @router.post("/{id}/gate", responses=failures(409, 413), openapi_extra=request_body(GateSpec))
+    async def gate_run(id: int, request: Request, who: Who) -> RunRecord:
+        """Give a stored scan a time gate, or another one. Its raw readings stay as they are."""
+        return await asyncio.to_thread(bench.gate, id, await intake.read(request, GateSpec), who)
 
     @router.get("/{id}/points", response_model=PointsRecord)
     def get_point_columns(
