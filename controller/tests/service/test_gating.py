@@ -114,7 +114,9 @@ def test_a_stored_sweep_takes_a_gate_and_keeps_its_raw_readings(served, peer, ch
     assert "outside the flat part" in on_echo["result"]["gate"]["warnings"][0]
     echo_db = levels_db(client, run, "gated_db")
     assert THETAS[echo_db.argmax()] == THETAS[chamber_db.argmax()] - 40
-    assert echo_db.max() == pytest.approx(chamber_db.max() - 10, abs=1)
+    # The echo is 10 dB down along its own path, at which a cell's gain is cos 40° of its greatest.
+    wall_db = -10 - 10 * np.log10(np.cos(np.radians(40)))
+    assert echo_db.max() == pytest.approx(chamber_db.max() + wall_db, abs=0.1)
     assert client.gate(run, 6)["result"]["gate"]["span_ns"] == 6
     assert levels_db(client, run, "gated_db") == pytest.approx(chamber_db, abs=0.1)
     assert np.array_equal(levels_db(client, run), raw)
