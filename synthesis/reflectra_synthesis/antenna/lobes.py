@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Flags, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.geometry.points import on_sphere
 
+MAIN_LOBE_SHARE = 0.1  # a main lobe reaches as far as the pattern stays within 10 dB of its top
 _MAX_SIDE = 1025
 _BLOCK = 2**17  # directions at a time, which bounds the memory that a model takes
 _ZOOM = np.arange(-3, 4) / 3
@@ -41,6 +42,39 @@ class GainGrid:
         """The directions of the points marked, row by row."""
         rows, columns = np.nonzero(among)
         return np.asarray(self.u[columns] + 1j * self.v[rows])
+
+    def places(self, directions: Complexes) -> Integers:
+        """The flat index of the grid point nearest to each direction."""
+        column = np.rint((directions.real - self.u[0]) / self.step.real).clip(0, len(self.u) - 1)
+        row = np.rint((directions.imag - self.v[0]) / self.step.imag).clip(0, len(self.v) - 1)
+        return np.asarray(row * len(self.u) + column, dtype=int)
+
+    def uphill(self, frequency: int) -> Integers:
+        """For each grid point, the flat index of the maximum that steepest ascent reaches."""
+        gain = self.gain[frequency, 0]
+        (height, width), padded = gain.shape, np.pad(gain, 1)
+        best, step = gain * (1 + 1e-9), np.zeros(gain.shape, dtype=int)
+        for down, across in np.ndindex(3, 3):
+            beside = padded[down : down + height, across : across + width]
+            step[beside > best] = (down - 1) * width + across - 1
+            best = np.maximum(best, beside * (1 + 1e-9) * (beside > best))
+        tops = np.arange(gain.size) + step.ravel()
+        while not np.array_equal(further := tops[tops], tops):
+            tops = further
+        return tops
+
+    def interpolated_peaks(self, frequency: int, maxima: Flags) -> tuple[Complexes, Reals]:
+        """The direction and the gain of each marked maximum, by a parabola along u and along v."""
+        size = np.pad(np.sqrt(self.gain[frequency, 0]), 1)
+        rows, columns = (each + 1 for each in np.nonzero(maxima))
+        uv, centre = self.marked(maxima), size[rows, columns]
+        top = centre.copy()
+        for down, across, step in ((0, 1, self.step.real), (1, 0, 1j * self.step.imag)):
+            before, after = size[rows - down, columns - across], size[rows + down, columns + across]
+            slope = (after - before) / 2 * (before * after > 0)  # none at the edge of the view
+            shift = (slope / np.maximum(2 * centre - before - after, 1e-6 * centre)).clip(-0.5, 0.5)
+            uv, top = uv + shift * step, top + slope * shift / 2
+        return uv / np.maximum(np.abs(uv), 1), top**2
 
     def highest(self, frequency: int, among: Flags, count: int) -> Complexes:
         """The directions of the highest of the points marked."""

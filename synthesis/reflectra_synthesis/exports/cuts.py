@@ -24,7 +24,13 @@ def planes(report: Report, goal: Goal | None) -> list[tuple[float, complex]]:
     """
     peak = complex(report["u"], report["v"])
     limits = goal.limits if goal else ()
-    own = [limit.reference.uv[-1] for limit in limits if not isinstance(limit.reference, str)]
+    own = [
+        limit.reference.uv[-1]
+        for limit in limits
+        if not (isinstance(limit.reference, str) or limit.of_lobes)
+    ]
+    if goal and goal.lobes is not None:
+        own += [uv for uv in goal.lobes if abs(uv) > 0.01]
     if goal and goal.zones and not own:
         # Between separate zones there is nothing to see.
         floors = [k.directions for k in limits if k.zone and k.kind == "min"]

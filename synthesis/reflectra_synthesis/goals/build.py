@@ -67,10 +67,13 @@ def build_goal(spec: BeamGoals, antenna: Antenna) -> Goal:
         tuple(draft.limits),
         draft.smoothness,
         _FIRM_PENALTY if len(draft.floors[0]) and not aim.steered else _LIGHT_PENALTY,
+        watched=draft.watched,
         pooling=spec.cost,
         zones=tuple(draft.zones),
         warnings=tuple(draft.warnings),
         steered=aim.steered,
+        focus_m=aim.distance_m,
+        ceiling=draft.ceiling,
     )
 
 

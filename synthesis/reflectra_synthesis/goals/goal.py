@@ -7,15 +7,17 @@ from typing import Literal, Self
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import Points, on_sphere
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.margins import Margins
 from reflectra_synthesis.goals.objectives import Objective
 from reflectra_synthesis.goals.pooling import ExcessPool, MeanExcess, WorstExcess
 from reflectra_synthesis.goals.roughness import Smoothness
+from reflectra_synthesis.goals.sidelobes import MainLobes, SidelobeCeiling
 
 NO_POINTS = Points(np.zeros(0, dtype=complex))
+_SIDELOBE_MARGIN_DB = 0.4  # lower sidelobes cost much gain, so no more margin is sought
 _TIE_BREAK = 0.01  # of gain, in a published cost that has limits
 
 
@@ -51,6 +53,9 @@ class Goal:
         zones: Named areas, for the report and for plots.
         warnings: Lines for the report.
         steered: Whether the user gave the aim, so that the report checks the pointing.
+        focus_m: The distance along the aim at which the beam is focused, or None for the far field.
+        ceiling: A ceiling on the sidelobes. Where they are depends on the pattern, so it is no part
+            of the cost until the pipeline has added a limit for it.
     """
 
     frequencies: int
@@ -64,6 +69,25 @@ class Goal:
     zones: tuple[Zone, ...] = ()
     warnings: tuple[str, ...] = ()
     steered: bool = False
+    focus_m: float | None = None
+    ceiling: SidelobeCeiling | None = None
+
+    @property
+    def aim_point(self) -> Points:
+        """The aim, at the distance of any focus."""
+        return on_sphere(np.array([self.aim]), self.focus_m)
+
+    @property
+    def lobes(self) -> Complexes | None:
+        """The directions of the main lobes, if the objective asks for several pencil beams."""
+        return self.objective.lobes if self.objective else None
+
+    @property
+    def main_lobes(self) -> MainLobes | None:
+        """Which lobes are not sidelobes, unless that is simply the one at the aim or the peak."""
+        if self.ceiling:
+            return self.ceiling.main
+        return None if self.lobes is None else MainLobes(self.lobes)
 
     @property
     def sparse(self) -> bool:
@@ -264,7 +288,7 @@ class Goal:
         With shares in proportion to the wanted field, the most gain comes at the wanted ratios.
         """
         if not (self.objective and self.objective.gain_over_shape):
-            return self._index.locate(Points(np.array([self.aim]))), np.ones(1)
+            return self._index.locate(self.aim_point), np.ones(1)
         places, repeats = np.unique(self.objective_places, return_inverse=True)
         wanted = np.bincount(repeats, self.objective.magnitudes) / np.bincount(repeats)
         return places, wanted / wanted.sum()
@@ -277,7 +301,7 @@ class Goal:
     @cached_property
     def margins(self) -> Margins:
         shape = (self.frequencies, self.channels, len(self.directions))
-        return Margins(self.limits, self._index.locate, shape)
+        return Margins(self.limits, self._index.locate, shape, self.points.nearness_per_m == 0)
 
     @cached_property
     def _mean(self) -> MeanExcess:
@@ -285,7 +309,9 @@ class Goal:
 
     @property
     def _pooling(self) -> ExcessPool:
-        return self._mean if self.pools_mean else WorstExcess()
+        if self.pools_mean:
+            return self._mean
+        return WorstExcess(_SIDELOBE_MARGIN_DB if self.ceiling else None)
 
 
 class _PointIndex:

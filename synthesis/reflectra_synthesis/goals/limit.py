@@ -53,6 +53,8 @@ class Limit:
         zone: The name of the zone that it belongs to.
         served: The names of the zones whose trough is the reference.
         tolerance_db: The distance from the level to the nominal level.
+        of_lobes: Whether it holds the beam's lobes against each other, and so marks out no area
+            or cut. The report gives only the worst of such limits that share a name.
     """
 
     name: str
@@ -67,6 +69,7 @@ class Limit:
     zone: str | None = None
     served: tuple[str, ...] = ()
     tolerance_db: float = 0.0
+    of_lobes: bool = False
 
     @property
     def directions(self) -> Complexes:
@@ -105,7 +108,9 @@ class Limit:
     def binding(self) -> Self:
         """Without the points that limit nothing, such as a ceiling above the peak."""
         level = self.level_db
-        if self.kind == "max" and not (self.absolute or self.is_ratio or self.channel):
+        if self.kind == "max" and not (
+            self.absolute or self.is_ratio or self.channel or self.of_lobes
+        ):
             level = np.where(level >= 0, np.nan, level)
         visible = np.abs(self.directions) <= 1 + 1e-9
         return replace(self, level_db=level).part(visible & ~np.isnan(level).all(axis=0))

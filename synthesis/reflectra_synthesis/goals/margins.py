@@ -28,7 +28,9 @@ class Margins:
         limits: Sequence[Limit],
         locate: Callable[[Points], Integers],
         shape: tuple[int, int, int],
+        far: Flags,
     ) -> None:
+        self._far = far
         self._places = np.arange(np.prod(shape)).reshape(shape)
         self._limits = limits
         # Places, and +1 for their peak or −1 for their trough.
@@ -124,7 +126,11 @@ class Margins:
                 lit = Points.concatenate(k.points[~np.isnan(k.level_db[f])] for k in served)
                 reference += self._peaks(np.unique(locate(lit)), np.arange(len(used)) == f, -1)
         elif isinstance(limit.reference, str):
-            reference = self._peaks(slice(None), used)
+            # A level in the far field is measured from the far field's peak, beside a focus too.
+            among = np.flatnonzero(self._far) if limit.points.is_far else slice(None)
+            reference = self._peaks(among, used)
+        elif len(limit.reference) == 1:
+            reference = self._places[:, 0, locate(limit.reference)]
         else:
             reference = self._peaks(np.unique(locate(limit.reference)), used)
         return list(np.broadcast_arrays(subject, reference, limit.level_db, limit.sign))

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import on_sphere
 from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit
 from reflectra_synthesis.goals.spec import GoalDraft, GoalSpec, Stage, Term
@@ -23,5 +23,6 @@ class MaxLossGoal(GoalSpec):
         if self.max_loss_db is not None:
             aim = draft.aim
             top = aim.uv if aim.brightest is None else aim.brightest
-            level = decibels(antenna.in_phase_gain(top.real, top.imag))[:, None] - self.max_loss_db
-            yield Limit("max_loss_db", "min", Points(np.array([top])), level, at_peak=True)
+            point = on_sphere(np.array([top]), aim.distance_m)
+            level = decibels(antenna.in_phase_gain_at(point))[:, None] - self.max_loss_db
+            yield Limit("max_loss_db", "min", point, level, at_peak=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reflectra_synthesis.arrays import Flags, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.levels import DB_PER_NEPER, decibels, soft_max, soft_max_and_gradient
 
@@ -25,7 +25,7 @@ class Objective(ABC):
         name: The key that asks for the objective, for the report.
         target_db: (K,) the relative level wanted at each point, if the objective is a shape. The
             starts, the projection methods and the report use it.
-        is_gain: Whether the error is minus the mean logarithm of the gain at the points.
+        is_gain: Whether the error is minus a mean logarithm of gain, with any term on its ratios.
         sparse: Whether a faint copy of the shape fits as well, so that gain must decide.
         gain_weight: dB of cost for each dB of gain that is lost, beside the error.
         gain_over_shape: Whether that gain is taken where the shape is bright, or at the aim.
@@ -68,6 +68,15 @@ class Objective(ABC):
     def part(self, keep: Flags) -> "Objective | None":
         """The objective by which readings at the points `keep` (K,) can be judged, if any."""
         return self if keep.all() else None
+
+    @property
+    def lobes(self) -> Complexes | None:
+        """The directions u + jv of its main lobes, if it asks for several pencil beams."""
+        return None
+
+    def shaping(self) -> Reals | None:
+        """(N,) phases in radians to add to a pencil beam, if they are the start to search from."""
+        return None
 
     def as_reported(self) -> "Objective":
         """The objective whose error a report gives."""

@@ -21,16 +21,28 @@ class ExcessPool(Protocol):
 
 
 class WorstExcess:
-    """Softplus of the worst excess: it rises one for one with a miss, and fades with margin."""
+    """Softplus of the worst excess: it rises one for one with a miss, and fades with margin.
+
+    Args:
+        enough_db: A margin beyond which more gains nothing, if there is one.
+    """
+
+    def __init__(self, enough_db: float | None = None) -> None:
+        self._enough_db = enough_db
 
     def cost(self, excess: Reals, sharpness: float) -> Reals:
-        return _softplus(soft_max(excess, sharpness), 1 / DB_PER_NEPER)
+        return _softplus(soft_max(self._with_floor(excess), sharpness), 1 / DB_PER_NEPER)
 
     def cost_and_gradient(self, excess: Reals, sharpness: float) -> tuple[float, Reals]:
-        worst, shares = soft_max_and_gradient(excess, sharpness)
+        worst, shares = soft_max_and_gradient(self._with_floor(excess), sharpness)
         x = max(float(worst) / DB_PER_NEPER, -60)
         softplus = max(x, 0) + math.log1p(math.exp(-abs(x)))
-        return DB_PER_NEPER * softplus, math.exp(x - softplus) * shares
+        return DB_PER_NEPER * softplus, math.exp(x - softplus) * shares[: len(excess)]
+
+    def _with_floor(self, excess: Reals) -> Reals:
+        if self._enough_db is None:
+            return excess
+        return np.concatenate([excess, np.full((*excess.shape[:-1], 1), -self._enough_db)], axis=-1)
 
 
 class MeanExcess:

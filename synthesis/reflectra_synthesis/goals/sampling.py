@@ -10,8 +10,10 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.limit import Limit, one_per_box
+from reflectra_synthesis.goals.sidelobes import CEILING_NAME, LobeMap, joined, sidelobe_excess
 
 _SLACK_DB = 0.03  # an unseen point may be this much worse than the worst one seen
+_SIDELOBE_SLACK_DB = 0.1  # sidelobes move at each round, so they settle less closely
 _FEW_POINTS = 200  # a limit this small is not worth thinning
 
 
@@ -24,7 +26,9 @@ class SampledGoal:
         self._spacing = antenna.lobe_uv / (8 if full.pools_mean else 4)
         self._watched = full.watched
         self._seen = [
-            limit.thinned(self._spacing) | (len(limit.directions) <= _FEW_POINTS)
+            np.ones(len(limit.points), dtype=bool)
+            if limit.of_lobes or len(limit.points) <= _FEW_POINTS
+            else limit.thinned(self._spacing)
             for limit in full.limits
         ]
 
@@ -41,6 +45,24 @@ class SampledGoal:
         if not self.full.limits or self.full.pools_mean:
             return False
         seen_worst = max(excess.max() for excess in _excesses(self.goal(), self.antenna, state))
+        return self._add_sidelobes(state, seen_worst) | self._add_points(state, seen_worst)
+
+    def _add_sidelobes(self, state: Complexes, seen_worst: float) -> bool:
+        """Add the tops of the sidelobes, which lie between the samples or within the main area."""
+        ceiling, (*others, last) = self.full.ceiling, self.full.limits
+        if ceiling is None or last.name != CEILING_NAME:
+            return False
+        lobes = LobeMap(self.antenna, state, ceiling.main)
+        if lobes.highest_sidelobes[1].max() - ceiling.level_db <= max(
+            seen_worst + _SIDELOBE_SLACK_DB, -_SIDELOBE_SLACK_DB
+        ):
+            return False
+        last = joined(last, lobes.peak_limit(ceiling.level_db, ceiling.level_db + seen_worst))
+        self.full = replace(self.full, limits=(*others, last))
+        self._seen[-1] = np.ones(len(last.points), dtype=bool)
+        return True
+
+    def _add_points(self, state: Complexes, seen_worst: float) -> bool:
         checked = with_peaks(self.full, self.antenna, state)
         excesses = _excesses(checked, self.antenna, state)
         if max(excess.max() for excess in excesses) <= seen_worst + _SLACK_DB:
@@ -63,7 +85,7 @@ class SampledGoal:
 
     def _thin_reference(self, limit: Limit) -> Limit:
         """A cut's peak lies in its main lobe, so sample that finely and the rest coarsely."""
-        if isinstance(cut := limit.reference, str):
+        if isinstance(cut := limit.reference, str) or limit.of_lobes:
             return limit
         near = np.abs(cut.uv - self.full.aim) < self.antenna.lobe_uv.min() / 2
         return replace(limit, reference=cut[near | one_per_box(cut.uv, self._spacing)])
@@ -74,6 +96,12 @@ def with_peaks(goal: Goal, antenna: Antenna, state: Complexes) -> Goal:
     if not any(limit.measured_from("peak") for limit in goal.limits):
         return goal
     return replace(goal, watched=Points(highest_lobes(antenna, state)))
+
+
+def worst_excess(goal: Goal, antenna: Antenna, state: Complexes) -> float:
+    """By how many dB a state (1 or F, N) misses the goal's limits and its sidelobe ceiling."""
+    excesses = _excesses(with_peaks(goal, antenna, state), antenna, state)
+    return max([sidelobe_excess(goal.ceiling, antenna, state), *(float(e.max()) for e in excesses)])
 
 
 def _excesses(goal: Goal, antenna: Antenna, state: Complexes) -> list[Reals]:

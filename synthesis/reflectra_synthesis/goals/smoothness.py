@@ -18,6 +18,5 @@ class SmoothnessGoal(GoalSpec):
 
     def terms(self, antenna: Antenna, draft: GoalDraft) -> Iterable[Term]:
         if self.smoothness:
-            aim = draft.aim.uv
-            reference = antenna.reference_phase(aim.real, aim.imag)[[antenna.middle]]
+            reference = antenna.reference_phase_at(draft.aim.point)[[antenna.middle]]
             yield Smoothness(self.smoothness, antenna.layout.neighbours, reference)

@@ -13,11 +13,12 @@ from reflectra_synthesis.arrays import Flags, Reals
 from reflectra_synthesis.description.quantities import MAX_GOAL_LEVELS, MAX_GOAL_POINTS, listed
 from reflectra_synthesis.description.schema import Fault, Schema
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import Points, on_sphere
 from reflectra_synthesis.goals.goal import NO_POINTS
 from reflectra_synthesis.goals.limit import Limit, Zone, one_per_box
 from reflectra_synthesis.goals.objectives import Objective
 from reflectra_synthesis.goals.roughness import Smoothness
+from reflectra_synthesis.goals.sidelobes import SidelobeCeiling
 
 _BOXES_PER_LOBE, _FEW_BOXES = 4, 16
 
@@ -30,14 +31,21 @@ class Aim:
         uv: The direction, as u + jv.
         steered: Whether the user gave it, so that the report checks the pointing.
         brightest: Where the beam should peak, if that is elsewhere. The centre of a ring is dark.
+        distance_m: How far away the beam is focused, or None for the far field.
     """
 
     uv: complex
     steered: bool = False
     brightest: complex | None = None
+    distance_m: float | None = None
+
+    @property
+    def point(self) -> Points:
+        return on_sphere(np.array([self.uv]), self.distance_m)
 
 
-Term = Aim | Objective | Limit | Smoothness | Zone | str  # a string is a warning for the report
+# Points are places where the pattern's peak may lie, and a string is a warning for the report.
+Term = Aim | Objective | Limit | SidelobeCeiling | Smoothness | Zone | Points | str
 
 
 class Stage(IntEnum):
@@ -45,7 +53,8 @@ class Stage(IntEnum):
 
     ZONES = 0
     INDEPENDENT = 1
-    AFTER_AIM = 2  # the aim and the floors are final, so the terms may depend on them
+    AIM = 2  # the aim is given last, by a kind that reads the limits
+    AFTER_AIM = 3  # the aim and the floors are final, so the terms may depend on them
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,8 @@ class GoalDraft:
         self.objective: Objective | None = None
         self.limits: list[Limit] = []
         self.smoothness: Smoothness | None = None
+        self.ceiling: SidelobeCeiling | None = None
+        self.watched = NO_POINTS
         self.zones: list[Zone] = []
         self.warnings: list[str] = []
 
@@ -104,6 +115,10 @@ class GoalDraft:
                 self.limits.append(term)
             case Smoothness():
                 self.smoothness = term
+            case SidelobeCeiling():
+                self.ceiling = term
+            case Points():
+                self.watched = Points.concatenate([self.watched, term])
             case Zone():
                 self.zones.append(term)
             case str():
@@ -139,10 +154,12 @@ class GoalSpec(Schema):
     Attributes:
         stage: When `terms` is called.
         modifiers: Those of its keys that do not make a beam by themselves.
+        excludes: Keys of other kinds that cannot be given with its own.
     """
 
     stage: ClassVar[Stage] = Stage.INDEPENDENT
     modifiers: ClassVar[frozenset[str]] = frozenset()
+    excludes: ClassVar[frozenset[str]] = frozenset()
 
     def check_keys(self) -> None:
         """Raise `Fault` if the keys contradict each other."""
@@ -188,7 +205,9 @@ def check_points(points: int, frequencies: int) -> None:
 
 def spread_floors(limits: Sequence[Limit], antenna: Antenna) -> tuple[Points, Reals]:
     """Evenly spread points that have a floor, and each floor as a share of the highest."""
-    floors = [limit for limit in limits if limit.kind == "min" and not limit.at_peak]
+    floors = [
+        limit for limit in limits if limit.kind == "min" and not (limit.at_peak or limit.of_lobes)
+    ]
     if not floors:
         return NO_POINTS, np.zeros(0)
     levels = [np.nanmax(limit.level_db, axis=0) for limit in floors]

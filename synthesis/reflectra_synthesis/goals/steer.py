@@ -1,16 +1,21 @@
-"""`steer`: a beam towards one direction."""
+"""`steer`: a beam towards one direction, or towards each of several."""
 
 from collections.abc import Iterable
-from typing import Self
+from itertools import combinations
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.description.quantities import Cosine, Phi, Theta
-from reflectra_synthesis.description.schema import Schema
+from reflectra_synthesis.description.schema import Fault, Schema
 from reflectra_synthesis.directions import direction_cosines
+from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.goals.several_beams import SharedGain, beam_limits
 from reflectra_synthesis.goals.spec import Aim, GoalDraft, GoalSpec, Term
+
+MAX_BEAMS = 16
 
 
 class DirectionSpec(Schema):
@@ -41,12 +46,39 @@ class DirectionSpec(Schema):
         return float(u), float(v)
 
 
+class SteerRow(DirectionSpec):
+    """One of several beams: its direction, and its level against the strongest."""
+
+    level_db: Annotated[float, Field(ge=-60, le=0)] = 0.0
+
+
+SteerRows = Annotated[list[SteerRow], Field(min_length=1, max_length=MAX_BEAMS, fail_fast=True)]
+
+
 class SteerGoal(GoalSpec):
-    steer: DirectionSpec | None = None
+    steer: DirectionSpec | SteerRows | None = None
+
+    @property
+    def steered_uv(self) -> list[complex]:
+        """Each direction that `steer` gives, as u + jv."""
+        rows = self.steer if isinstance(self.steer, list) else [self.steer] if self.steer else []
+        return [complex(*row.uv) for row in rows]
+
+    def check_keys(self) -> None:
+        for (first, one), (second, other) in combinations(enumerate(self.steered_uv), 2):
+            if abs(one - other) < 1e-9:
+                raise Fault(("steer", second), f"this is the direction of steer[{first}] again")
 
     def terms(self, antenna: Antenna, draft: GoalDraft) -> Iterable[Term]:
-        if self.steer:
-            yield Aim(complex(*self.steer.uv), steered=True)
+        uv = self.steered_uv
+        if not (isinstance(self.steer, list) and len(uv) > 1):
+            yield Aim(uv[0], steered=True)
+            return
+        level_db = np.array([row.level_db for row in self.steer])
+        beams = SharedGain(Points(np.array(uv)), level_db - level_db.max())
+        yield Aim(uv[level_db.argmax()], steered=True)
+        yield beams
+        yield from beam_limits(beams, antenna)
 
 
 def steering_warnings(aim: complex, antenna: Antenna) -> list[str]:

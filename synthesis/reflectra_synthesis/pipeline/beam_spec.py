@@ -1,6 +1,7 @@
 """A `[beams.NAME]` table. It lists every kind of goal and every method."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,10 +10,13 @@ from reflectra_synthesis.description.coverage import ZONE_KEYS
 from reflectra_synthesis.description.schema import Fault, Schema, parse
 from reflectra_synthesis.goals.cross import CrossPolarGoal
 from reflectra_synthesis.goals.cuts import CutsGoal
+from reflectra_synthesis.goals.difference import DifferenceGoal
+from reflectra_synthesis.goals.focus import FocusGoal
 from reflectra_synthesis.goals.gaussian import GaussianGoal
 from reflectra_synthesis.goals.given_phases import GivenPhases
 from reflectra_synthesis.goals.mask import MaskGoal
 from reflectra_synthesis.goals.max_loss import MaxLossGoal
+from reflectra_synthesis.goals.max_sidelobe import MaxSidelobeGoal
 from reflectra_synthesis.goals.nulls import NullsGoal
 from reflectra_synthesis.goals.smoothness import SmoothnessGoal
 from reflectra_synthesis.goals.spec import AntennaFacts, GoalSpec
@@ -54,6 +58,9 @@ SolverSpec = Annotated[_METHODS, Field(discriminator="name"), BeforeValidator(_a
 # Each base adds its keys, and `goals()` gives their code. Pydantic lists the keys of the last base
 # first, so a new kind of goal goes at the top.
 class BeamSpec(
+    MaxSidelobeGoal,
+    DifferenceGoal,
+    FocusGoal,
     CrossPolarGoal,
     ZonesGoal,
     GivenPhases,
@@ -116,11 +123,19 @@ class BeamSpec(
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.difference and len(self.steered_uv) != 1:
+            raise Fault("difference", "this needs steer with one direction, which is the null's")
         if not any(getattr(self, key) for key in _SUFFICIENT_KEYS):
             others = ", ".join(key for key in _SUFFICIENT_KEYS if key != "phase_deg")
             raise ValueError(f"a beam needs phase_deg, or one of {others}")
         if self.target and self.gaussian:
             raise Fault("target", "give gaussian or target, not both")
+        for key in self.given("gaussian", "target") if len(self.steered_uv) > 1 else ():
+            raise Fault("steer", f"give one direction with {key}, which is the shape's centre")
+        for kind in _GOALS:
+            keys = self.given(*kind.model_fields), self.given(*sorted(kind.excludes))
+            for own, other in product(*keys):
+                raise Fault(own, f"give {other} or {own}, not both")
         for goal in self.goals():
             goal.check_keys()
         limited = any(zone.given(*ZONE_KEYS) for zone in self.zones or ())

@@ -6,6 +6,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.sampling import with_peaks
+from reflectra_synthesis.goals.sidelobes import sidelobe_excess
 from reflectra_synthesis.reports.report import MET_WITHIN_DB
 
 _MOST_COMMON_PHASES = 360
@@ -24,12 +25,17 @@ class Equivalents:
 
     def __init__(self, antenna: Antenna, goal: Goal, settings: Reals, tolerance_db: float) -> None:
         self.cell, self._groups = antenna.cell, antenna.groups
+        self._antenna = antenna
         self.settings = settings
         self.tolerance_db = tolerance_db
         self._goal = with_peaks(goal, antenna, self.cell.response(settings))
         self._model = antenna.plan(self._goal.points)
         # Roughly what one call of `accepts` costs: the numbers that go in and come out.
         self.size = goal.frequencies * (len(self._goal.points) + antenna.count)
+
+        if goal.ceiling:  # the sidelobes are sought on a grid of four points to a lobe
+            grid = int(np.prod(np.maximum(8 * antenna.view_uv / antenna.lobe_uv, 65)))
+            self.size += goal.frequencies * grid * (10 if goal.focus_m is None else antenna.count)
 
         costs, excesses = self._figures(settings)
         allowed = np.where(excesses <= MET_WITHIN_DB, MET_WITHIN_DB, excesses + tolerance_db)
@@ -71,4 +77,7 @@ class Equivalents:
             costs.append(goal.objective.in_db(goal.error(field, state))[0])
         if goal.gain_weight or not goal.objective:
             costs.append(-goal.gain_db(field))
-        return np.array(costs), np.array([excess.max() for excess in goal.excesses(field)])
+        excesses = [excess.max() for excess in goal.excesses(field)]
+        if goal.ceiling:
+            excesses.append(max(sidelobe_excess(goal.ceiling, self._antenna, state), -300))
+        return np.array(costs), np.array(excesses)

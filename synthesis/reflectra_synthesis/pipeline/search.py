@@ -47,7 +47,7 @@ class Search:
         self._spec, self.goal = cells.adapt(spec, goal)
         self._method, self._rng = self._spec.method, np.random.default_rng(seed)
         self._sets = slice(None) if spec.phases == "per-frequency" else [self._antenna.middle]
-        self._reference = self._antenna.reference_phase(goal.aim.real, goal.aim.imag)[self._sets]
+        self._reference = self._antenna.reference_phase_at(goal.aim_point)[self._sets]
         self._sampling = SampledGoal(self.goal, self._antenna)
 
     def run(
@@ -94,6 +94,8 @@ class Search:
         """Descend from a neighbouring beam. Return None if a fresh search would do better."""
         if not self._method.descends or self._spec.zernike or self._is_plain_steering():
             return None
+        if self.goal.main_lobes or self.goal.focus_m is not None:  # an aim does not describe these
+            return None
         antenna = self._antenna
         problem = Problem.sampled(self._sampling, self._variables(None), budget)
         phase = antenna.shared_phase(near.steered_to(self.goal.aim, antenna)[self._sets])
@@ -105,6 +107,11 @@ class Search:
         if problem.worst_excess(problem.variables.state(solution.x)) > 0:
             return None
         return self._outcome(problem.during(0.8, 1), solution, {})
+
+    @property
+    def improves_phases(self) -> bool:
+        """Whether `run` can take an earlier outcome's phases as its `ideal` start."""
+        return self._cells.varies_phase and self._method.is_local and not self._spec.zernike
 
     @property
     def can_resume(self) -> bool:

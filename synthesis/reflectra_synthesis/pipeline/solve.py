@@ -10,9 +10,11 @@ from reflectra_synthesis.antenna.real_cells import APPROXIMATE
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.sampling import with_peaks
+from reflectra_synthesis.goals.sidelobes import sidelobe_excess
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.realisations import TABLE_SHARE, Outcome, Realisation
 from reflectra_synthesis.pipeline.search import Search
+from reflectra_synthesis.pipeline.widening import search_under_ceiling
 from reflectra_synthesis.solvers.budget import Budget
 
 MAX_CORRECTIONS = 3
@@ -43,9 +45,8 @@ def solve(
     if antenna := cells.ideal_antenna(spec.method, start):
         part = budget.part(TABLE_SHARE, _IDEAL_END)
         (ideal, notes), start = _ideal_phases(antenna, spec, goal, seed, part), None
-    search = Search(cells, spec, goal, seed)
     part = budget.part(_IDEAL_END, _SEARCH_END) if cells.tabulated else budget
-    outcome = search.run(part, start, ideal=ideal)
+    search, outcome = search_under_ceiling(cells, spec, goal, seed, part, start, ideal=ideal)
     checked = _correct(search, cells, outcome, budget) if cells.tabulated else outcome
     return replace(checked, notes=notes | outcome.notes)
 
@@ -81,8 +82,8 @@ def _ideal_phases(
     """Phases (rows, N) that shape the co-polar beam, found on the much quicker scalar model."""
     scalar, aim = antenna.scalar, (goal.aim.real, goal.aim.imag)
     each = len(antenna.aperture.polarizations)
-    outcome = Search(Realisation(scalar), spec, goal.co_polar(each), seed).run(
-        budget, quantised=False
+    _, outcome = search_under_ceiling(
+        Realisation(scalar), spec, goal.co_polar(each), seed, budget, quantised=False
     )
     shaping = np.angle(outcome.unquantised) - scalar.reference_phase(*aim)
     return np.repeat(shaping, each, axis=0) + antenna.reference_phase(*aim), outcome.notes
@@ -92,7 +93,7 @@ def _rank(antenna: Antenna, goal: Goal, state: Complexes) -> Rank:
     """By how much the limits are missed, and then the worst margin or the cost, in dB."""
     goal = with_peaks(goal, antenna, state)
     field = antenna.radiate(state, goal.points)
-    excess = float(goal.worst_excess(field))
+    excess = max(float(goal.worst_excess(field)), sidelobe_excess(goal.ceiling, antenna, state))
     cost = goal.cost(field, state, CostWeights(np.inf, goal.penalty)) if goal.objective else excess
     miss = float(goal.mean_miss(field)) if goal.pools_mean and goal.limits else max(excess, 0)
     return miss, float(cost)

@@ -20,10 +20,12 @@ def starting_phases(antenna: Antenna, goal: Goal, rng: np.random.Generator) -> I
 
     Each has a little noise, because a symmetric start is often a saddle that descent never leaves.
     """
-    pencil = antenna.reference_phase(goal.aim.real, goal.aim.imag)
+    pencil = antenna.reference_phase_at(goal.aim_point)
     points, power = footprint(goal, antenna)
     shapes = [pencil]
-    if len(points):
+    if goal.objective and (shaping := goal.objective.shaping()) is not None:
+        shapes = [pencil + shaping]
+    elif len(points):
         bowl, saddle = _defocus(antenna, goal.aim, points.uv, power)
         shapes = [
             pencil + curve for curve in (bowl, -bowl, saddle, -saddle, 1.5 * bowl, -1.5 * bowl)

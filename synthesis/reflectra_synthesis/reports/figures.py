@@ -5,14 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.antenna.lobes import GainGrid, gain_grid, refine_peaks, region
+from reflectra_synthesis.antenna.lobes import (
+    MAIN_LOBE_SHARE,
+    GainGrid,
+    gain_grid,
+    refine_peaks,
+    region,
+)
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.directions import angles_deg, separation_deg
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.goals.levels import decibels
 
 _WIDTH_LEVELS = {"3db": 0.5, "10db": 0.1}
-_MAIN_LOBE = 0.1  # the main lobe reaches as far as the pattern stays within 10 dB of its top
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ def _main_lobe(pattern: GainGrid, f: int, aim: complex | None) -> Flags:
             break
         down, across = divmod(int(around.argmax()), around.shape[1])
         row, column = first_row + down, first_column + across
-    return region(gain >= _MAIN_LOBE * gain[row, column], row, column)
+    return region(gain >= MAIN_LOBE_SHARE * gain[row, column], row, column)
 
 
 def _nearest_top(

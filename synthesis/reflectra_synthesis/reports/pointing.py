@@ -5,7 +5,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.antenna.lobes import highest_lobes
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import Points, on_sphere
 from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit
@@ -16,7 +16,7 @@ _FEW_ROWS = 25
 
 
 def pointing_misses(goal: Goal, antenna: Antenna, state: Complexes) -> list[tuple[Limit, Reals]]:
-    """Check `steer`, `gaussian` or `target` at the middle frequency.
+    """Check `steer`, `focus`, `gaussian` or `target` at the middle frequency.
 
     Their best direction must come within 6 dB of the pattern's peak or, if that is less, of
     all cells in phase there. A target of a few rows must do so in each of its lobes, less the
@@ -36,9 +36,11 @@ def pointing_misses(goal: Goal, antenna: Antenna, state: Complexes) -> list[tupl
         return decibels(power_of(antenna.radiate(state, points)[row, 0]))
 
     if shape is None or (target_db := shape.target_db) is None:
-        if not goal.steered:
+        if not goal.steered and goal.focus_m is None:
             return []
-        name, points, wanted_db = "steer", Points(np.array([goal.aim])), np.zeros(1)
+        name, points, wanted_db = "steer" if goal.steered else "focus", goal.aim_point, np.zeros(1)
+    elif shape.lobes is not None:
+        name, points, wanted_db = shape.name, Points(shape.lobes), target_db[: len(shape.lobes)]
     elif shape.sparse and len(shape.points) < _FEW_ROWS:
         lobes = target_db >= target_db.max() - _LOBE_RANGE_DB
         name, points, wanted_db = (
@@ -50,10 +52,13 @@ def pointing_misses(goal: Goal, antenna: Antenna, state: Complexes) -> list[tupl
         lit = shape.half_power()
         name, points, wanted_db = shape.name, lit[int(gain_dbi(lit).argmax())], np.zeros(1)
     level_dbi = gain_dbi(points)
-    best_dbi = decibels(np.array([antenna.in_phase_gain(z.real, z.imag)[row] for z in points.uv]))
+    best_dbi = decibels(
+        np.array([antenna.in_phase_gain_at(points[k])[row] for k in range(len(points))])
+    )
     if (level_dbi >= best_dbi + wanted_db - _TOLERANCE_DB).all():
         return []  # and the peak need not be sought
-    peak_dbi = gain_dbi(Points(highest_lobes(antenna, state))).max()
+    peaks = highest_lobes(antenna, state, distance_m=goal.focus_m)
+    peak_dbi = gain_dbi(on_sphere(peaks, goal.focus_m)).max()
     floor_dbi = np.full((len(antenna.frequencies_hz), len(points)), np.nan)
     floor_dbi[row] = np.minimum(best_dbi, peak_dbi) + wanted_db - _TOLERANCE_DB
     excess = np.where(np.isnan(floor_dbi), -np.inf, floor_dbi - level_dbi)

@@ -1,6 +1,6 @@
 """The report on a beam: what its quantised settings give, against what was asked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,9 +14,11 @@ from reflectra_synthesis.goals.goal import Goal
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.goals.limit import Limit, Zone
 from reflectra_synthesis.goals.sampling import with_peaks
+from reflectra_synthesis.goals.sidelobes import CEILING_NAME, LobeMap
 from reflectra_synthesis.goals.steer import steering_warnings
 from reflectra_synthesis.reports.figures import measure
 from reflectra_synthesis.reports.link import grouping_loss_db, path_loss_db
+from reflectra_synthesis.reports.lobe_figures import lobe_figures
 from reflectra_synthesis.reports.pointing import pointing_misses
 
 Report = dict[str, Any]
@@ -62,6 +64,24 @@ def _path_losses(antenna: Antenna, state: Complexes, aim: complex | None) -> dic
     return {key: loss_db for key, loss_db in losses.items() if loss_db is not None}
 
 
+def goal_report(antenna: Antenna, goal: Goal, state: Complexes) -> tuple[Report, LobeMap | None]:
+    """The `pattern_report` of a beam's state (1 or F, N), and its lobes if the goal names them."""
+    lobes = LobeMap(antenna, state, goal.main_lobes) if goal.main_lobes else None
+    aim = goal.aim if goal.steered else None
+    if lobes and goal.lobes is not None:
+        aim = complex(lobes.peaks[0][antenna.middle])
+    report = pattern_report(antenna, state, aim)
+    for row, figures in enumerate(report.get("frequencies", [report])):
+        own = lobe_figures(antenna, goal, state, lobes, row)
+        if lobes:
+            level_db = float(lobes.highest_sidelobes[1][row])
+            own["sidelobe_db"] = level_db if np.isfinite(level_db) else None
+        figures.update(own)
+        if row == antenna.middle:
+            report.update(own)
+    return report, lobes
+
+
 def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Complexes) -> Report:
     """Judge the final `state` against the whole goal, whatever the method worked towards.
 
@@ -72,21 +92,23 @@ def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Com
         unquantised: (1 or F, N) the state that the method found, before quantising.
     """
     steered = goal.steered
-    report = pattern_report(antenna, state, goal.aim if steered else None)
+    report, lobes = goal_report(antenna, goal, state)
     peak = complex(report["u"], report["v"])
-    probe = np.array([goal.aim if steered else peak])
+    aimed = goal.focus_m is not None or (steered and "difference" not in report)
+    probe = goal.aim_point if aimed else Points(np.array([peak]))
     rounded = np.abs(unquantised) * np.exp(1j * np.angle(state))  # without the cells' loss
     gain, lossless, ideal = (
-        float(decibels(power_of(antenna.radiate(each, Points(probe))))[antenna.middle, 0, 0])
+        float(decibels(power_of(antenna.radiate(each, probe)))[antenna.middle, 0, 0])
         for each in (state, rounded, unquantised)
     )
     report["quantisation_loss_db"] = ideal - gain
     report["rounding_loss_db"] = ideal - lossless
     if steered:
-        report["steered_gain_dbi"] = gain
         if (grouping_db := grouping_loss_db(antenna, goal.aim)) is not None:
             report["grouping_loss_db"] = grouping_db
-        report["pointing_error_deg"] = separation_deg(goal.aim, peak)
+        field = antenna.radiate(state, goal.aim_point)
+        report["steered_gain_dbi"] = float(decibels(power_of(field))[antenna.middle, 0, 0])
+        report["pointing_error_deg"] = _pointing_error_deg(report, goal.aim, peak)
 
     goal = with_peaks(goal, antenna, state)
     field = antenna.radiate(state, goal.points)
@@ -97,11 +119,9 @@ def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Com
     if goal.smoothness:
         report["smoothness"] = float(goal.smoothness.roughness(state, np.inf))
     excesses = goal.excesses(field)
-    limits = [
-        _limit_report(antenna, limit, excess)
-        for limit, excess in zip(goal.limits, excesses, strict=True)
-    ]
-    limits += [_limit_report(antenna, *m) for m in pointing_misses(goal, antenna, state)]
+    judged = [*_listed(goal.limits, excesses), *_sidelobe_excesses(goal, lobes)]
+    judged += pointing_misses(goal, antenna, state)
+    limits = [_limit_report(antenna, limit, excess) for limit, excess in judged]
     margin = min((limit["margin_db"] for limit in limits), default=None)
     if goal.limits:
         report["mean_miss_db"] = float(goal.mean_miss(field))
@@ -109,7 +129,11 @@ def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Com
         report["zones"] = {
             z.name: _zone_report(antenna, z, state, goal, excesses) for z in goal.zones
         }
-    warnings = [*goal.warnings, *(steering_warnings(goal.aim, antenna) if steered else ())]
+    aims = goal.lobes if "beams" in report else [goal.aim] if steered else None
+    grating = [
+        line for aim in (() if aims is None else aims) for line in steering_warnings(aim, antenna)
+    ]
+    warnings = [*goal.warnings, *dict.fromkeys(grating)]
     if goal.channels > 1 or goal.zones:
         warnings += cross_polar_warnings(antenna, state)
     return {
@@ -119,6 +143,33 @@ def beam_report(antenna: Antenna, goal: Goal, state: Complexes, unquantised: Com
         "limits": limits,
         "warnings": warnings,
     }
+
+
+def _pointing_error_deg(report: Report, aim: complex, peak: complex) -> float:
+    """That of the worst of several beams, of a difference pattern's null, or of the peak."""
+    if parts := report.get("beams") or ([report["difference"]] if "difference" in report else []):
+        return float(max(part["pointing_error_deg"] for part in parts))
+    return separation_deg(aim, peak)
+
+
+def _listed(limits: Sequence[Limit], excesses: list[Reals]) -> list[tuple[Limit, Reals]]:
+    """Each limit with its excess, but only the worst of those between lobes that share a name."""
+    listed: dict[int | str, tuple[Limit, Reals]] = {}
+    for place, (limit, excess) in enumerate(zip(limits, excesses, strict=True)):
+        key = limit.name if limit.of_lobes else place
+        if key not in listed or excess.max() > listed[key][1].max():
+            listed[key] = limit, excess
+    return list(listed.values())
+
+
+def _sidelobe_excesses(goal: Goal, lobes: LobeMap | None) -> list[tuple[Limit, Reals]]:
+    """The ceiling at each frequency's highest sidelobe, which is the report's `sidelobe_db`."""
+    if not (goal.ceiling and lobes) or np.isinf(lobes.highest_sidelobes[1]).all():
+        return []
+    (uv, level_db), ceiling_db = lobes.highest_sidelobes, goal.ceiling.level_db
+    own = np.eye(len(uv), dtype=bool)
+    limit = Limit(CEILING_NAME, "max", Points(uv), np.where(own, ceiling_db, np.nan), "peak")
+    return [(limit, np.where(own, level_db - ceiling_db, -np.inf))]
 
 
 def cross_polar_warnings(antenna: Antenna, state: Complexes) -> list[str]:

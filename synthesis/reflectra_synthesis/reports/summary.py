@@ -68,9 +68,9 @@ def describe_limit(limit: Report) -> str:
 def _figures(figures: Report) -> list[str]:
     widths = [figures["widths"][f"{axis}_3db_deg"] for axis in "uv"]
     across = " by ".join("unbounded" if width is None else f"{width:.1f} deg" for width in widths)
-    sidelobe = figures["sidelobe_db"]
+    sidelobe, far = figures["sidelobe_db"], "far field " if "focus" in figures else ""
     lines = [
-        f"{row_name(figures)}: {figures['gain_dbi']:.2f} dBi at {_direction(figures)}",
+        f"{row_name(figures)}: {far}{figures['gain_dbi']:.2f} dBi at {_direction(figures)}",
         f"  half-power width {across}, "
         + ("no sidelobes" if sidelobe is None else f"highest sidelobe {sidelobe:.1f} dB"),
     ]
@@ -80,9 +80,31 @@ def _figures(figures: Report) -> list[str]:
         if abs(steered - figures["path_loss_db"]) >= 0.01:
             line += f", and {steered:.2f} dB with the probe in the steered direction"
         lines.append(line)
+    lines += _lobes(figures)
     if "directivity_dbi" in figures:
         loss = round(figures["cell_loss_db"], 2) + 0.0
         lines.append(f"  directivity {figures['directivity_dbi']:.2f} dBi, cell loss {loss:.2f} dB")
+    return lines
+
+
+def _lobes(figures: Report) -> list[str]:
+    lines = [
+        f"  steer[{place}]: {beam['steered_gain_dbi']:.2f} dBi, level {beam['level_db']:.2f} dB, "
+        f"pointing error {beam['pointing_error_deg']:.2f} deg"
+        for place, beam in enumerate(figures.get("beams", ()))
+    ]
+    if focus := figures.get("focus"):
+        lines.append(
+            f"  at the focus, {focus['distance_mm']:g} mm away at {_direction(focus)}: "
+            f"{focus['level_dbi']:.2f} dBi, "
+            f"{max(focus['loss_db'], 0):.2f} dB below all cells in phase"
+        )
+    if difference := figures.get("difference"):
+        lines.append(
+            f"  null {difference['null_db']:.1f} dB, between lobes at "
+            + " and ".join(map(_direction, difference["lobes"]))
+            + f" that differ by {abs(difference['balance_db']):.2f} dB"
+        )
     return lines
 
 

@@ -38,10 +38,12 @@ from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.exports.sources import calibration_data
 from reflectra_synthesis.exports.write import exported
+from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.search import state_of
 from reflectra_synthesis.pipeline.synthesize import Beam, synthesize
 from reflectra_synthesis.pipeline.warm_start import WarmStart
+from reflectra_synthesis.reports.report import goal_report
 from reflectra_synthesis.threads import one_thread
 
 Json = dict[str, Any]
@@ -121,10 +123,15 @@ class Jobs:
     ) -> Json:
         """The pattern over `window` of a beam's `solution`, or of its `settings` alone."""
         spec = parse(BeamSpec, table) if table else None
-        aim = complex(*spec.steer.uv) if spec and spec.steer else None
+        aim = spec.steered_uv[0] if spec and spec.steer else None
         with one_thread():
             antenna, state = self._as_solved(self._antenna(calibration).in_far_field(), solution)
-            pattern = pattern_of(antenna, state, Window(**window), spec, number, aim=aim)
+            report = None
+            if spec and (len(spec.steered_uv) > 1 or spec.given("difference", "max_sidelobe_db")):
+                report = goal_report(antenna, build_goal(spec, antenna), state)[0]
+            pattern = pattern_of(
+                antenna, state, Window(**window), spec, number, aim=aim, report=report
+            )
         return {"text": pattern.model_dump_json()}
 
     def prediction(

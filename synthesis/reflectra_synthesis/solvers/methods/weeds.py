@@ -48,7 +48,7 @@ class WeedsSpec(PopulationMethod):
     def default_zernike(self, goal: Goal, antenna: Antenna) -> ZernikeSpec | None:
         """Zernike terms, except for separate lobes, which smooth phases cannot give."""
         split = goal.objective and goal.sparse and has_separate_lobes(goal.objective, antenna)
-        return None if split else ZernikeSpec()
+        return None if split or goal.lobes is not None else ZernikeSpec()
 
     def solve(
         self, problem: Problem, starts: Iterator[Reals], rng: np.random.Generator
