@@ -11,6 +11,7 @@ from reflectra_synthesis.geometry.points import on_sphere
 MAIN_LOBE_SHARE = 0.1  # a main lobe reaches as far as the pattern stays within 10 dB of its top
 _MAX_SIDE = 1025
 _BLOCK = 2**17  # directions at a time, which bounds the memory that a model takes
+_TIE = 1 + 1e-6  # gains nearer than this ratio are equal, as along a ridge
 _ZOOM = np.arange(-3, 4) / 3
 
 
@@ -53,11 +54,11 @@ class GainGrid:
         """For each grid point, the flat index of the maximum that steepest ascent reaches."""
         gain = self.gain[frequency, 0]
         (height, width), padded = gain.shape, np.pad(gain, 1)
-        best, step = gain * (1 + 1e-9), np.zeros(gain.shape, dtype=int)
+        best, step = gain * _TIE, np.zeros(gain.shape, dtype=int)
         for down, across in np.ndindex(3, 3):
             beside = padded[down : down + height, across : across + width]
             step[beside > best] = (down - 1) * width + across - 1
-            best = np.maximum(best, beside * (1 + 1e-9) * (beside > best))
+            best = np.where(beside > best, beside * _TIE, best)
         tops = np.arange(gain.size) + step.ravel()
         while not np.array_equal(further := tops[tops], tops):
             tops = further

@@ -13,7 +13,7 @@ from reflectra_synthesis.goals.limit import Limit, one_per_box
 from reflectra_synthesis.goals.sidelobes import CEILING_NAME, LobeMap, joined, sidelobe_excess
 
 _SLACK_DB = 0.03  # an unseen point may be this much worse than the worst one seen
-_SIDELOBE_SLACK_DB = 0.1  # sidelobes move at each round, so they settle less closely
+_MISSED_SLACK_DB = 1.0
 _FEW_POINTS = 200  # a limit this small is not worth thinning
 
 
@@ -53,9 +53,9 @@ class SampledGoal:
         if ceiling is None or last.name != CEILING_NAME:
             return False
         lobes = LobeMap(self.antenna, state, ceiling.main)
-        if lobes.highest_sidelobes[1].max() - ceiling.level_db <= max(
-            seen_worst + _SIDELOBE_SLACK_DB, -_SIDELOBE_SLACK_DB
-        ):
+        # While the samples themselves miss, only a much higher lobe is worth another round.
+        allowed_db = max(seen_worst + _SLACK_DB, 0) + (_MISSED_SLACK_DB if seen_worst > 0 else 0)
+        if lobes.highest_sidelobes[1].max() - ceiling.level_db <= allowed_db:
             return False
         last = joined(last, lobes.peak_limit(ceiling.level_db, ceiling.level_db + seen_worst))
         self.full = replace(self.full, limits=(*others, last))

@@ -16,6 +16,7 @@ CEILING_NAME = "max_sidelobe_db"
 _GRID_MISS = 0.7  # a lobe's highest grid point has at least this share of its peak power
 _MOST_REFINED = 12
 _RIDGE_SHARE = 0.8  # of a weak main lobe's top: maxima joined to it above this belong to it
+_LINE_LOBE_UV = 1.99  # λ/D across a single line of elements is 2
 _NEAR_ENTRIES = 1_000_000  # points times cells: a near field has no fast sum
 
 
@@ -99,8 +100,11 @@ class LobeMap:
             free = self._widened(inside, widening * lobe / step)
             level_db[row][free | (relative[row] == 0)] = np.nan
         keep = ~np.isnan(level_db).all(axis=0)
+        for axis, (values, along) in enumerate(((grid.u, np.real), (grid.v, np.imag))):
+            if self._antenna.lobe_uv[axis] > _LINE_LOBE_UV:  # one cut across the ridges shows all
+                keep &= along(grid.directions) == values[np.abs(values).argmin()]
         if self._main.distance_m is not None:  # the highest points, and the search adds any others
-            height = (relative * np.isfinite(level_db)).max(axis=0)
+            height = keep * (relative * np.isfinite(level_db)).max(axis=0)
             most = min(max(_NEAR_ENTRIES // self._antenna.count, 200), height.size)
             keep &= height >= np.sort(height, axis=None)[-most]
         return self._limit(grid.directions[keep], level_db[:, keep])
@@ -120,6 +124,7 @@ class LobeMap:
         return self._limit(np.concatenate(uv), level_db)
 
     def _limit(self, uv: Complexes, level_db: Reals) -> Limit:
+        # With the peak's place fixed, a search gains nothing by moving the beam.
         points, peaks = (on_sphere(each, self._main.distance_m) for each in (uv, self.peaks[0]))
         return Limit(CEILING_NAME, "max", points, level_db, peaks, of_lobes=True)
 
@@ -140,9 +145,11 @@ class LobeMap:
         uv, gain = self._grid.interpolated_peaks(row, self._grid.local_maxima(row) & among)
         if not uv.size:
             return None
-        order = np.argsort(-gain, kind="stable")[:_MOST_REFINED]
+        # Along a ridge, as a line of elements makes, the points nearest the beam come first.
+        distance = np.abs(uv - self._main.directions[0])
+        order = np.lexsort([distance, -np.round(gain / gain.max(), 6)])[:_MOST_REFINED]
         uv, gain = self._refined(row, uv[order[gain[order] >= _GRID_MISS * gain.max()]])
-        return complex(uv[gain.argmax()]), float(gain.max())
+        return complex(uv[(gain >= gain.max() * (1 - 1e-6)).argmax()]), float(gain.max())
 
     def _refined(self, row: int, starts: Complexes) -> tuple[Complexes, Reals]:
         step, distance_m = self._grid.step, self._main.distance_m
@@ -174,7 +181,7 @@ def sidelobe_excess(ceiling: SidelobeCeiling | None, antenna: Antenna, state: Co
 
 
 def joined(first: Limit, second: Limit) -> Limit:
-    """A sidelobe limit at the points of both, measured from the second's reference."""
+    """A sidelobe limit at the points of both, measured from the first's reference."""
     points = Points.concatenate([first.points, second.points])
     level_db = np.hstack([first.level_db, second.level_db])
-    return Limit(CEILING_NAME, "max", points, level_db, second.reference, of_lobes=True)
+    return Limit(CEILING_NAME, "max", points, level_db, first.reference, of_lobes=True)

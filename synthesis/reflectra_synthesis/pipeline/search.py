@@ -83,7 +83,7 @@ class Search:
             solution = _free_phases(problem.during(method_end, free_end), solution, variables)
             problem = replace(problem, variables=variables)
         if constrained:
-            hops = start is None and self._cells.varies_phase
+            hops = start is None and self._cells.varies_phase and not self.goal.ceiling
             problem, solution = self._meet_limits(
                 problem.during(free_end, limits_end), solution, hops
             )

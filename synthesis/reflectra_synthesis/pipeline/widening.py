@@ -13,7 +13,7 @@ from reflectra_synthesis.pipeline.realisations import Outcome, Realisation
 from reflectra_synthesis.pipeline.search import Search, state_of
 from reflectra_synthesis.solvers.budget import Budget
 
-_WIDENINGS = (0.5, 1.0, 1.75)  # in λ/D, beyond the main lobe of the beam that has no ceiling
+_WIDENINGS = (0.5, 0.75, 1.25)  # in λ/D, beyond the main lobe of the beam that has no ceiling
 _FIRST_SHARE = 0.15  # of the time, for that beam
 _USEFUL_DB = 0.2  # a step that gains less ends the widening
 _NOISE_RAD = (
@@ -62,10 +62,11 @@ def search_under_ceiling(
     if least <= 0 and not antenna.needs_cell_table:  # the exact cells may yet miss the ceiling
         return best
     lobes, last = LobeMap(antenna, first.unquantised, goal.ceiling.main), np.inf
+    # The first step continues from that beam. If it misses, the others try the method's own starts.
+    onward = ideal
     if start is None and ideal is None and search.improves_phases:
-        phase = np.angle(first.unquantised)
-        ideal = phase + np.zeros((len(antenna.frequencies_hz), 1))
-        ideal = ideal + np.random.default_rng(seed).normal(0, _NOISE_RAD, antenna.count)
+        noise_rad = np.random.default_rng(seed).normal(0, _NOISE_RAD, antenna.count)
+        onward = np.angle(first.unquantised) + np.tile(noise_rad, (len(antenna.frequencies_hz), 1))
     for done, widening in enumerate(_WIDENINGS):
         if budget.over():
             break
@@ -74,7 +75,7 @@ def search_under_ceiling(
         limited = replace(goal, limits=limits, penalty=max(goal.penalty, _PENALTY))
         search = Search(cells, spec, limited, seed)
         part = budget.part(*(1 - (1 - _FIRST_SHARE) * 0.4 ** np.array([done, done + 1])))
-        outcome = search.run(part, start, ideal=ideal, quantised=quantised)
+        outcome = search.run(part, start, ideal=ideal if done else onward, quantised=quantised)
         excess = worst_excess(goal, antenna, state(outcome))
         if excess < max(least, 0):
             best, least = (search, outcome), excess
