@@ -162,6 +162,14 @@ def pattern(
     ] = None,
     phase_unit: PhaseUnitOption = None,
     calibration: CalibrationOption = None,
+    far_field: Annotated[
+        bool,
+        typer.Option(
+            "--far-field",
+            help="Write the far field to --csv and --out. By default they get what the bench "
+            "file's probe reads, at its distance. Not with --calibration.",
+        ),
+    ] = False,
     csv: Annotated[
         Path | None,
         typer.Option(
@@ -185,6 +193,7 @@ def pattern(
         PatternGrid,
         check_outputs,
         output_formats,
+        pattern_points,
         write_layouts,
         write_pattern,
     )
@@ -195,6 +204,8 @@ def pattern(
     from reflectra_synthesis.reports.summary import summarise
 
     middle = _check_window(span, centre, calibration)
+    if far_field and calibration:
+        raise InputError("--far-field: a calibration's files have its readings' own directions")
     design, antenna = open_antenna(bench, calibration)
     check_outputs(antenna, csv, plot, layout, source=settings)
     outputs = output_formats(out, DATA, antenna, csv, plot, settings, calibration, *(layout or []))
@@ -202,20 +213,21 @@ def pattern(
     antenna, state = saved.antenna.in_far_field(), saved.state
     write_layouts(layout, design, antenna)
     report = pattern_report(antenna, state)
-    if warnings := [*saved.warnings, *saved.antenna.calibration_warnings()]:
+    points_of, warnings = pattern_points(design, antenna, far_field=far_field or not (csv or out))
+    if warnings := [*saved.warnings, *saved.antenna.calibration_warnings(), *warnings]:
         report["warnings"] = warnings
     if csv or plot or out:
         _warn_of_cross_polar(report, antenna, state)
     if middle is None:
         middle = complex(report["u"], report["v"]) if span else 0j
     if csv:
-        write_whole(csv, pattern_csv(antenna, state, samples, span, middle))
+        write_whole(csv, pattern_csv(antenna, state, samples, span, middle, points_of))
     if plot:
         from reflectra_synthesis.exports.plots import plot_state, save_figure
 
         save_figure(plot_state(settings.name, antenna, state, report), plot)
     facts, window = {"report": report}, PatternGrid(samples, span, middle)
-    write_pattern(outputs, design, settings.name, antenna, state, facts, window)
+    write_pattern(outputs, design, settings.name, antenna, state, facts, window, points_of)
     emit(report, summarise(report), as_json)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from reflectra_synthesis.exports.sources import cut_directions, pattern_data
 from reflectra_synthesis.exports.tables import sampled_pattern, settings_csv
 from reflectra_synthesis.exports.write import exported
 from reflectra_synthesis.formats.writing import write_whole
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import Points, PointsOf
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import Beam
 from reflectra_synthesis.reports.summary import summarise
@@ -77,23 +78,46 @@ def write_pattern(
     state: Complexes,
     facts: dict[str, Any],
     window: PatternGrid,
+    points_of: PointsOf = Points,
 ) -> None:
     facts = facts | {"bench_file": design.text()}
     for path, kind in outputs.items():
         if kind.startswith("cut") and not antenna.calibrated:
             reach = abs(window.centre) + (window.span_uv or antenna.view_uv)
             directions = cut_directions(window.samples, reach)
-            directions = directions[antenna.known(directions)]
-            fields = antenna.radiate(state, Points(directions))
+            directions = directions[antenna.reaches(points_of(directions))]
+            fields = antenna.radiate(state, points_of(directions))
         else:
             directions, fields = sampled_pattern(
-                antenna, state, window.samples, window.span_uv, window.centre
+                antenna, state, window.samples, window.span_uv, window.centre, points_of
             )
         data = pattern_data(f"pattern of {name}", design, antenna, directions, fields, facts)
         try:
             write_whole(path, exported(replace(data, summary=summarise(facts["report"])), kind))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+
+
+def pattern_points(
+    design: BenchSpec, antenna: Antenna, *, far_field: bool
+) -> tuple[PointsOf, list[str]]:
+    """Where a pattern's files take the field, and a warning if that differs from the far field."""
+    from reflectra_synthesis.calibration.setup import Setup
+
+    if far_field:
+        return Points, []
+    cut_phi_deg = design.turntable.cut_phi_deg if design.turntable else 0.0
+    causes = []
+    if Setup.at_distance(design.probe.distance_mm).is_near(antenna):
+        causes.append(f"{design.probe.distance_mm:g} mm away")
+    if antenna.probe.feed_fixed_in_room:
+        causes.append("as the surface turns under the fixed feed")
+    warning = (
+        f"--csv and --out have what the probe reads {' and '.join(causes)}, while the figures and "
+        "--plot are of the far field: add --far-field for files of the far field"
+    )
+    warnings = [warning] if causes and not antenna.calibrated else []
+    return partial(antenna.probe_points, cut_phi_deg=cut_phi_deg), warnings
 
 
 def check_outputs(

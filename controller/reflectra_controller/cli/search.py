@@ -12,7 +12,7 @@ from reflectra_synthesis.errors import InputError
 
 Theta = Annotated[
     float | None,
-    typer.Option(metavar="DEG", help="Where to hold the turntable, if there is one. 0 by default."),
+    typer.Option(metavar="DEG", help="The direction to read in. By default, the probe's own."),
 ]
 Phi = Annotated[float | None, typer.Option(metavar="DEG", help="The plane of --theta.")]
 

@@ -20,12 +20,12 @@ class RunMethods:
 
     _connection: Connection
 
-    def measure(self, theta_deg: float, phi_deg: float = 0.0) -> Json:
+    def measure(self, theta_deg: float | None = None, phi_deg: float = 0.0) -> Json:
         """Take one new reading in a direction.
 
         Args:
             theta_deg: The angle from broadside in degrees, within ±90. A negative angle means φ +
-                180°.
+                180°. By default, the direction is the probe's own, with the turntable at zero.
             phi_deg: The angle from +x towards +y, in degrees.
 
         Returns:

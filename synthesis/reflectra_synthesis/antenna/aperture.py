@@ -241,4 +241,4 @@ class _NearProduct:
         return self._model.radiate(sources[..., None, :])[..., 0, 0, :]
 
     def adjoint(self, sums: Complexes) -> Complexes:
-        return self._model.adjoint(sums, sums[None, None])[0]
+        return np.asarray(self._model.adjoint(sums, sums[None, None])[0])

@@ -10,7 +10,7 @@ from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.phases import Phases, check_grid, read_phases
 from reflectra_synthesis.formats.writing import csv_text
-from reflectra_synthesis.geometry.points import Points
+from reflectra_synthesis.geometry.points import Points, PointsOf
 from reflectra_synthesis.goals.levels import decibels, power_of
 from reflectra_synthesis.pipeline.synthesize import Beam
 
@@ -33,7 +33,12 @@ def settings_csv(beam: Beam) -> str:
 
 
 def sampled_pattern(
-    antenna: Antenna, state: Complexes, samples: int, span_uv: float | None, centre: complex
+    antenna: Antenna,
+    state: Complexes,
+    samples: int,
+    span_uv: float | None,
+    centre: complex,
+    points_of: PointsOf = Points,
 ) -> tuple[Complexes, Complexes]:
     """Directions u + jv on a square grid, (M,), and the fields there, (F, C, M).
 
@@ -45,17 +50,19 @@ def sampled_pattern(
         samples: The points along each side.
         span_uv: Half of the side, in direction cosines. None takes the antenna's view.
         centre: The grid's centre, as u + jv.
+        points_of: The points for directions u + jv. By default they are in the far field.
     """
     if antenna.calibrated and antenna.measured_directions is not None:
         directions = antenna.measured_directions
-        fields = antenna.readings(state, Points(directions))
+        fields = antenna.readings(state, points_of(directions))
     else:
         axis = np.linspace(-1, 1, samples) * (span_uv or antenna.view_uv)
         grid = (centre + axis[None, :] + 1j * axis[:, None]).astype(complex).round(12).ravel()
-        directions = grid[(grid.real**2 + grid.imag**2 < 1 - 1e-9) & antenna.known(grid)]
+        directions = grid[grid.real**2 + grid.imag**2 < 1 - 1e-9]
+        directions = directions[antenna.reaches(points_of(directions))]
         if not directions.size:
             raise InputError("the antenna's pattern is not known anywhere in that window")
-        fields = antenna.radiate(state, Points(directions))
+        fields = antenna.radiate(state, points_of(directions))
     return directions, fields
 
 
@@ -65,9 +72,10 @@ def pattern_csv(
     samples: int,
     span_uv: float | None = None,
     centre: complex = 0j,
+    points_of: PointsOf = Points,
 ) -> str:
     """What `sampled_pattern` gives for the same arguments, as CSV."""
-    directions, fields = sampled_pattern(antenna, state, samples, span_uv, centre)
+    directions, fields = sampled_pattern(antenna, state, samples, span_uv, centre, points_of)
     field = fields[:, 0]
     columns = {
         "u": directions.real,

@@ -1,6 +1,6 @@
 """The points at which a field is wanted: directions, each far away or at a stated distance."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -120,3 +120,6 @@ class Points:
 def on_sphere(uv: Complexes, distance_m: float | None) -> Points:
     """The directions `uv` at one distance in metres, or in the far field if that is None."""
     return Points(uv, None if distance_m is None else np.array(distance_m))
+
+
+PointsOf = Callable[[Complexes], Points]  # from directions u + jv to where the field is taken

@@ -22,7 +22,7 @@ _SAME_DIRECTION = 1e-3  # in u and v: about 0.06°
 IN_PLANE = 1e-9  # a feed whose z is no more than this is not in front of the surface
 
 
-class Pose(NamedTuple):
+class AxisTurns(NamedTuple):
     """The turntable's turns from zero, as arrays of one shape.
 
     Attributes:
@@ -71,7 +71,7 @@ def room_to_surface(
         cut_phi_deg: The φ of the cut that azimuth alone makes.
     """
     roll = _about(2, np.radians(cut_phi_deg))
-    return roll @ _about(0, elevation_rad) @ _about(1, azimuth_rad) @ roll.T
+    return np.asarray(roll @ _about(0, elevation_rad) @ _about(1, azimuth_rad) @ roll.T)
 
 
 def feed_vector(feed: FeedSpec) -> Reals:
@@ -125,7 +125,7 @@ class Probe:
         """Whether the direction `uv` is the probe's own, as nearly as a person would write it."""
         return abs(uv - self.uv) <= (_SAME_DIRECTION if self.uv else 0)
 
-    def pose(self, uv: ArrayLike, cut_phi_deg: float = 0.0) -> Pose:
+    def pose(self, uv: ArrayLike, cut_phi_deg: float = 0.0) -> AxisTurns:
         """The poses that put the probe in given directions of the surface's frame.
 
         Args:
@@ -140,7 +140,7 @@ class Probe:
         ahead = np.sqrt(np.maximum(ahead_squared, 0))
         azimuth = np.arctan2(u, ahead) - np.arctan2(own.real, self.direction[2])
         elevation = np.arctan2(-v, w) - np.arctan2(-own.imag, ahead)
-        return Pose(azimuth, elevation, ahead_squared > -1e-12)
+        return AxisTurns(azimuth, elevation, ahead_squared > -1e-12)
 
     def turns(self, points: Points) -> Reals:
         """(M, 3, 3): `room_to_surface` at the pose for each of the `points`."""

@@ -109,7 +109,8 @@ def _real(spec: BenchSpec, design: DesignSpec, antenna: Antenna) -> Hardware:
     panel = Panel(wirings, [wiring.spec.link() for wiring in wirings], spec.motion, clock)
     prompts = Prompts()
     receiver = _receiver(spec.receiver) if spec.receiver else None
-    turntable = spec.turntable and spec.turntable.in_room(design).turntable(clock, prompts)
+    table = spec.turntable
+    turntable = table.in_room(design).turntable(clock, prompts) if table else None
     return Hardware(design, antenna, clock, panel, receiver, turntable, None, prompts)
 
 

@@ -107,10 +107,11 @@ class CellCommands:
             self._switcher.connect(halt)
             start_moving()
             self._state.update(stopped=False)
-            reading = self._range.read(request.theta_deg, request.phi_deg, halt)
+            reading = self._range.read(theta_deg, phi_deg, halt)
             return reading.record(self._state.record().beam)
 
-        self._range.check([(request.theta_deg, request.phi_deg)])
+        theta_deg, phi_deg = request.angles_deg(self._hardware.antenna.probe)
+        self._range.check([(theta_deg, phi_deg)])
         with self._dispatcher.vacant(lease):
             return self._dispatcher.submit(Job(read), who, "measure")
 

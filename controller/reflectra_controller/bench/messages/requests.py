@@ -4,14 +4,13 @@ import math
 from decimal import Decimal
 from typing import Annotated, Protocol, Self
 
-import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.calibration.gating import GateSpec
 from reflectra_synthesis.description.quantities import MAX_ELEMENTS
 from reflectra_synthesis.description.schema import Name, Schema, parse
 from reflectra_synthesis.directions import angles_deg
+from reflectra_synthesis.geometry.pose import Probe
 
 MAX_POINTS = 250_000  # per run; a hemisphere in steps of half a degree has 130,000
 MAX_DIRECTIONS = 10_000
@@ -51,22 +50,27 @@ class SettingsRequest(Schema):
         return self.model_dump(exclude_none=True).popitem()
 
 
-class MeasureRequest(Schema):
+class ProbeDirection(Schema):
+    """The direction in which to read. A negative theta means phi + 180°."""
+
+    theta_deg: float | None = Field(
+        None, ge=-90, le=90, description="By default, the probe's own: the turntable is at zero."
+    )
+    phi_deg: float = Field(0.0, ge=-MAX_PHI_DEG, le=MAX_PHI_DEG)
+
+    @model_validator(mode="after")
+    def _check_direction(self) -> Self:
+        if self.theta_deg is None and self.phi_deg:
+            raise ValueError("phi_deg needs theta_deg beside it")
+        return self
+
+    def angles_deg(self, probe: Probe) -> tuple[float, float]:
+        """θ and φ in degrees. Those of the bench's `probe`, if the request gives none."""
+        return probe.angles_deg if self.theta_deg is None else (self.theta_deg, self.phi_deg)
+
+
+class MeasureRequest(ProbeDirection):
     """The direction of one reading. A negative theta means phi + 180°."""
-
-    theta_deg: float = Field(ge=-90, le=90)
-    phi_deg: float = Field(0.0, ge=-MAX_PHI_DEG, le=MAX_PHI_DEG)
-
-
-class Pose(Schema):
-    """Where a run that stays in one place holds the turntable, if there is one."""
-
-    theta_deg: float = Field(0.0, ge=-90, le=90, description="Where the turntable is held.")
-    phi_deg: float = Field(0.0, ge=-MAX_PHI_DEG, le=MAX_PHI_DEG)
-
-    def directions(self) -> Reals:
-        """(1, 2): θ and φ in degrees, as a run's plan has them."""
-        return np.array([[self.theta_deg, self.phi_deg]])
 
 
 class Sweep(Schema):

@@ -33,7 +33,7 @@ class BenchCheck:
         self._hardware = assemble(spec.model_copy(update={"emulator": quick}), emulate=emulate)
         self._wiggle = Wiggle(self._hardware.panel, spec.wirings(), self._hardware.clock)
         groups = self._hardware.panel.groups  # a group moves as one, so it is wiggled once
-        self._elements = elements or (groups and (groups.first + 1).tolist())
+        self._elements = elements or ((groups.first + 1).tolist() if groups else None)
         self.emulated = self._hardware.emulated
         self.instruments: list[InstrumentStatus] = []
         self.wiggled: list[Wire] = []

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
-from reflectra_controller.bench.messages.requests import MAX_POINTS, Note, Pose
+from reflectra_controller.bench.messages.requests import MAX_POINTS, Note, ProbeDirection
 from reflectra_controller.bench.runs.kind import (
     FinalMove,
     RunContext,
@@ -44,7 +44,7 @@ class Watch(Schema):
     interval_s: float = Field(1.0, ge=0, le=3600, description="The wait before each check.")
 
 
-class MaximizeRequest(Pose):
+class MaximizeRequest(ProbeDirection):
     """Find the settings that give the receiver most power, and leave them on the cells."""
 
     kind: Literal["maximize"] = "maximize"
@@ -89,7 +89,7 @@ class MaximizeRun(RunKind):
             rest = np.full(surface.antenna.count, surface.options[0, 0])
             start = surface.settings(choice, rest).tolist()
         return RunPlan(
-            request.directions(),
+            np.array([request.angles_deg(self.context.hardware.antenna.probe)]),
             states=1,
             stages=task.readings + task.watch_readings,
             # A restored backup may give another run the same number, but not the same id.

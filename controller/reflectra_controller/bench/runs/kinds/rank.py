@@ -10,7 +10,7 @@ from pydantic import Field
 
 from reflectra_controller.bench.messages.plan import CellState, RunPlan
 from reflectra_controller.bench.messages.readings import FLOOR
-from reflectra_controller.bench.messages.requests import MAX_POINTS, Note, Pose, Repeats
+from reflectra_controller.bench.messages.requests import MAX_POINTS, Note, ProbeDirection, Repeats
 from reflectra_controller.bench.runs.kind import FinalMove, RunKind, RunResult, RunSoFar, Stage
 from reflectra_controller.bench.runs.reach import nearest_in_reach
 from reflectra_controller.errors import BenchError, Refused
@@ -23,7 +23,7 @@ _MAX_NAMED = 10
 _Analysis = tuple[dict[str, Any], CellState | None]  # the result, and the beam to make current
 
 
-class RankRequest(Pose):
+class RankRequest(ProbeDirection):
     """Read the level of each beam, and list the beams from strongest to weakest."""
 
     kind: Literal["rank"] = "rank"
@@ -52,7 +52,10 @@ class RankRun(RunKind):
         for name in names if request.beams else ():
             library.check_applicable(name)
         return RunPlan(
-            request.directions(), len(names), repeats=request.repeats, context={"beams": names}
+            np.array([request.angles_deg(self.context.hardware.antenna.probe)]),
+            len(names),
+            repeats=request.repeats,
+            context={"beams": names},
         )
 
     def next_states(self, request: RankRequest, so_far: RunSoFar) -> Future[Stage]:
