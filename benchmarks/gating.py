@@ -1,7 +1,6 @@
 """What a time gate gains in the emulator's room, set against the same bench with no room."""
 
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -79,8 +78,6 @@ def _figures(seed: int) -> list[list[float]]:
                 offsets_deg = _offsets_deg(client.calibration(made)["report"])
                 client.activate(made)
                 client.apply(BEAM)
-                while client.beam(BEAM)["stale"]:
-                    time.sleep(0.1)
                 chamber.set(rotation_deg=client.beam(BEAM)["settings"])
             aim_db, null_db = _cut_db(chamber, [10, NULL_DEG])
             error_db = np.abs(cut_db - true_db)[lobes].max()

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reflectra_controller.cli.offline import open_antenna
-from reflectra_controller.cli.options import BenchArgument, SeedOption
+from reflectra_controller.cli.options import (
+    BenchArgument,
+    GateCentre,
+    GateSpan,
+    SeedOption,
+    gate_fields,
+)
 from reflectra_controller.cli.output import (
     MISSED_GOAL,
     JsonFlag,
@@ -102,6 +108,8 @@ def fit(
             min=0, max=10**9, help="The number that the readings give to the plan's first state."
         ),
     ] = 1,
+    gate_span: GateSpan = None,
+    gate_centre: GateCentre = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a model of the real antenna to readings in files. It needs no service.
@@ -110,9 +118,11 @@ def fit(
     """
     from reflectra_synthesis.calibration.file import calibration_text
     from reflectra_synthesis.calibration.fit import fit_calibration
+    from reflectra_synthesis.calibration.gating import GateSpec, report_gate
     from reflectra_synthesis.calibration.plan import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
-    from reflectra_synthesis.calibration.sources import ReadingsSource, read_measurement
+    from reflectra_synthesis.calibration.sources import ReadingsSource, read_gated_measurement
+    from reflectra_synthesis.description.schema import parse
     from reflectra_synthesis.formats.writing import check_writable, write_whole
 
     design, antenna = open_antenna(bench)
@@ -122,7 +132,9 @@ def fit(
     source = ReadingsSource(
         readings, columns, names, parameter, first_state, polarization, mount_of(design)
     )
-    planned, measured = read_measurement(antenna, states, source)
+    fields = gate_fields(gate_span, gate_centre)
+    spec = parse(GateSpec, fields) if fields else None
+    planned, measured, gate = read_gated_measurement(antenna, states, source, spec)
     with progress_bar("Fitting") as update:
         try:
             calibration = fit_calibration(
@@ -134,6 +146,7 @@ def fit(
             )
         except InputError as error:
             raise InputError(f"{readings}: {error}") from None
+    report_gate(calibration.report, gate)
     kept = keep_earlier_file(out)
     write_whole(out, calibration_text(calibration, design))
     text = summarise_calibration(calibration.report, with_warnings=False) + f"\nwrote {out}"

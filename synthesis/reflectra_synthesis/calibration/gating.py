@@ -40,7 +40,7 @@ class GateSpec(Schema):
 
 
 @dataclass(frozen=True, eq=False)
-class Gate:
+class TimeGate:
     """A gate for sweeps at evenly spaced frequencies. Make one with `plan_gate`.
 
     Attributes:
@@ -56,7 +56,7 @@ class Gate:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], sweep_hz: Reals | None = None) -> "Gate":
+    def from_record(cls, record: dict[str, Any], sweep_hz: Reals | None = None) -> "TimeGate":
         """The gate that gave `record`, for its own sweep or for the same in `sweep_hz`'s order."""
         if sweep_hz is None:
             low_ghz, high_ghz = record["sweep_ghz"]
@@ -106,7 +106,7 @@ class Gate:
         turns = np.subtract.outer(self.sweep_hz, wanted_hz) * self.centre_s
         return np.asarray(rows.T[np.argsort(order)] * np.exp(2j * np.pi * turns))
 
-    def centred(self, sweeps: Complexes, states: Integers, directions: Complexes) -> "Gate":
+    def centred(self, sweeps: Complexes, states: Integers, directions: Complexes) -> "TimeGate":
         """Find the centre if it is not given, and warn of what the readings show.
 
         The array's path is taken to be the strongest of those that change with the cells' state,
@@ -190,7 +190,7 @@ class Gate:
         return profile
 
 
-def plan_gate(spec: GateSpec, sweep_hz: Reals, wanted_hz: Reals, positions_m: Reals) -> Gate:
+def plan_gate(spec: GateSpec, sweep_hz: Reals, wanted_hz: Reals, positions_m: Reals) -> TimeGate:
     """Check that sweeps at these frequencies can be gated. It needs no readings.
 
     Args:
@@ -210,7 +210,7 @@ def plan_gate(spec: GateSpec, sweep_hz: Reals, wanted_hz: Reals, positions_m: Re
         raise Fault("gate", "time gating needs scikit-rf: pip install 'reflectra[gating]'")
     _check_sweep(spec, sweep_hz, wanted_hz)
     centre_s = None if spec.centre_ns is None else spec.centre_ns * 1e-9
-    gate = Gate(sweep_hz, spec.span_ns * 1e-9, centre_s)
+    gate = TimeGate(sweep_hz, spec.span_ns * 1e-9, centre_s)
     step = f"steps of {1e-6 / gate.range_s:.4g} MHz"
     if gate.span_s >= gate.range_s * (1 - 2 / len(sweep_hz)):
         raise Fault(
@@ -271,14 +271,14 @@ def _check_sweep(spec: GateSpec, sweep_hz: Reals, wanted_hz: Reals) -> None:
         )
 
 
-def centre_gate(gate: Gate, readings: Readings) -> Gate:
+def centre_gate(gate: TimeGate, readings: Readings) -> TimeGate:
     """`gate.centred` on `readings`, whose `frequency` indexes `gate.sweep_hz`."""
     rows = _sweep_rows(readings, gate.sweep_hz)
     first = rows[:, 0]
     return gate.centred(readings.values[rows, 0], readings.state[first], readings.directions[first])
 
 
-def gate_readings(gate: Gate, readings: Readings, wanted_hz: Reals) -> Readings:
+def gate_readings(gate: TimeGate, readings: Readings, wanted_hz: Reals) -> Readings:
     """Gate every sweep of `readings`.
 
     Args:
@@ -298,6 +298,7 @@ def gate_readings(gate: Gate, readings: Readings, wanted_hz: Reals) -> Readings:
     spoilt = overflowed(sweeps).any(axis=2, keepdims=True)
     values = np.where(spoilt, 9.9e37, np.where(spoilt, 0, sweeps) @ gate.matrix(wanted_hz))
     nearest = rows[:, np.abs(gate.sweep_hz[:, None] - wanted_hz).argmin(axis=0)].ravel()
+    columns = readings.direction_columns
     return replace(
         readings,
         state=readings.state[nearest],
@@ -305,6 +306,8 @@ def gate_readings(gate: Gate, readings: Readings, wanted_hz: Reals) -> Readings:
         directions=readings.directions[nearest],
         values=values.swapaxes(1, 2).reshape(len(nearest), -1),
         time_s=None if readings.time_s is None else readings.time_s[nearest],
+        direction_columns=columns and {name: each[nearest] for name, each in columns.items()},
+        unusable=readings.unusable * len(wanted_hz) // len(gate.sweep_hz),
         origin=lambda row: readings.origin(int(nearest[row])),
     )
 

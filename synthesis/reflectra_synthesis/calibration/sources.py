@@ -1,15 +1,18 @@
 """Readings as people have them: a table, a bare log, or a file for each state."""
 
+import copy
 import re
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Integers
+from reflectra_synthesis.arrays import Complexes, Integers, Reals
 from reflectra_synthesis.calibration.file_names import files_of, numbers_in_names
+from reflectra_synthesis.calibration.gating import GateSpec, centre_gate, gate_readings, plan_gate
 from reflectra_synthesis.calibration.reading_columns import (
     READING_COLUMNS,
     ReadingTable,
@@ -23,6 +26,7 @@ from reflectra_synthesis.calibration.states import (
     warn_of_ignored,
 )
 from reflectra_synthesis.calibration.tables import Mount, directions_of, readings_of
+from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import FileWarning, InputError
 from reflectra_synthesis.formats.analysers.chamber import read_log
 from reflectra_synthesis.formats.analysers.recognise import analyser_reader, read_analyser_file
@@ -70,6 +74,41 @@ def read_measurement(
     if not (source.path.is_file() and source.path.samefile(states)):
         warn_of_ignored(states, table.ignored)
     return table, read_source(antenna, source, table.labels, table)
+
+
+def read_gated_measurement(
+    antenna: Antenna, states: Path, source: ReadingsSource, spec: GateSpec | None
+) -> tuple[StateTable, Readings, dict[str, Any] | None]:
+    """As `read_measurement`, with each sweep in the files taken through the gate `spec`, if any.
+
+    Returns:
+        The states, the readings at the antenna's frequencies, and the gate's record.
+    """
+    if spec is None:
+        return *read_measurement(antenna, states, source), None
+    swept = copy.copy(antenna)  # the readers keep the rows at an antenna's frequencies
+    with warnings.catch_warnings(action="ignore"):  # the second reading gives the same ones
+        swept.frequencies_hz = _sweep_ghz(antenna, states, source) * 1e9
+    try:
+        gate = plan_gate(spec, swept.frequencies_hz, antenna.frequencies_hz, antenna.positions_m)
+        table, readings = read_measurement(swept, states, source)
+        gate = centre_gate(gate, readings)
+        return table, gate_readings(gate, readings, antenna.frequencies_hz), gate.record()
+    except Fault as fault:
+        raise InputError(f"{source.path}: {fault.message}") from None
+
+
+def _sweep_ghz(antenna: Antenna, states: Path, source: ReadingsSource) -> Reals:
+    """The frequencies in a table of readings, or in the first of an analyser's saves."""
+    if source.path.exists() and not source.path.is_dir():
+        known = read_state_table(antenna, states).in_measured_order()
+        table = _table(source, known.labels, known).table
+        if "frequency_ghz" not in table.columns:
+            raise InputError(f"{source.path}: time gating needs sweeps, with a frequency column")
+        return np.unique(table.filled("frequency_ghz"))
+    for path in filter(analyser_reader, files_of(source.path)):
+        return np.unique(read_analyser_file(path).frequencies_ghz)
+    raise InputError(f"{source.path}: time gating needs an analyser's saves, and it holds none")
 
 
 def read_source(

@@ -171,11 +171,12 @@ def _turn(table: Table, mount: Mount) -> Reals:
 def _frequencies(table: Table, known_ghz: list[float]) -> tuple[Integers, Flags]:
     if "frequency_ghz" not in table.columns and len(known_ghz) == 1:
         return np.zeros(len(table.lines), dtype=int), np.ones(len(table.lines), dtype=bool)
-    apart = np.abs(table.filled("frequency_ghz")[:, None] / np.array(known_ghz) - 1)
-    wanted = apart.min(axis=1) < 1e-5
+    given_ghz, place = np.unique(table.filled("frequency_ghz"), return_inverse=True)
+    apart = np.abs(given_ghz[:, None] / np.array(known_ghz) - 1)
+    wanted = (apart.min(axis=1) < 1e-5)[place]
     if not wanted.any():
         raise InputError(f"{table.path}: no reading is at {known_ghz[0]:g} GHz")
-    return apart.argmin(axis=1), wanted
+    return apart.argmin(axis=1)[place], wanted
 
 
 def _refuse(table: Table, wrong: Flags, cause: str) -> None:

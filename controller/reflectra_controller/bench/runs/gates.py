@@ -11,8 +11,8 @@ from reflectra_controller.bench.messages.requests import Axis, along
 from reflectra_controller.bench.runs.kind import RunContext, RunSoFar
 from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.calibration.gating import (
-    Gate,
     GateSpec,
+    TimeGate,
     centre_gate,
     gate_readings,
     plan_gate,
@@ -48,7 +48,7 @@ def check_gate(
     return _planned(hardware, spec, swept_hz, for_model=for_model).warnings
 
 
-def find_gate(context: RunContext, spec: GateSpec, so_far: RunSoFar) -> Gate:
+def find_gate(context: RunContext, spec: GateSpec, so_far: RunSoFar) -> TimeGate:
     """The gate `spec` for a scan's readings, with its centre and its warnings."""
     gate = _planned(context.hardware, spec, context.store.sweep_hz(so_far.run), for_model=False)
     return centre_gate(gate, so_far.readings())
@@ -56,7 +56,7 @@ def find_gate(context: RunContext, spec: GateSpec, so_far: RunSoFar) -> Gate:
 
 def gated_readings(
     context: RunContext, spec: GateSpec | None, so_far: RunSoFar
-) -> tuple[Readings, Gate | None]:
+) -> tuple[Readings, TimeGate | None]:
     """A run's readings at the antenna's frequencies, through the gate `spec` if there is one."""
     readings, hardware = so_far.readings(), context.hardware
     if spec is None:
@@ -76,7 +76,7 @@ def gated_as_calibration(context: RunContext, plan: RunPlan) -> RunPlan:
     if not record:
         return plan
     keys = {key: record[key] for key in GateSpec.model_fields}
-    swept_hz = Gate.from_record(record).sweep_hz
+    swept_hz = TimeGate.from_record(record).sweep_hz
     try:
         check_gate(context.hardware, GateSpec(**keys), swept_hz, for_model=True)
     except Fault as fault:
@@ -90,7 +90,7 @@ def readings_as_calibration(context: RunContext, so_far: RunSoFar) -> Readings:
     return gated_readings(context, GateSpec(**keys) if keys else None, so_far)[0]
 
 
-def _planned(hardware: Hardware, spec: GateSpec, swept_hz: Reals, *, for_model: bool) -> Gate:
+def _planned(hardware: Hardware, spec: GateSpec, swept_hz: Reals, *, for_model: bool) -> TimeGate:
     wanted_hz = hardware.frequencies_hz
     if not for_model:
         wanted_hz = wanted_hz[(wanted_hz >= swept_hz.min()) & (wanted_hz <= swept_hz.max())]

@@ -8,7 +8,7 @@ import numpy as np
 from reflectra_controller.bench.messages.records import RunRecord
 from reflectra_controller.bench.store.runs import RunReader
 from reflectra_synthesis.arrays import Complexes
-from reflectra_synthesis.calibration.gating import Gate
+from reflectra_synthesis.calibration.gating import TimeGate
 
 Page = tuple[list[sqlite3.Row], Complexes | None]
 
@@ -20,7 +20,7 @@ def gate_matrix(store: RunReader, run: RunRecord) -> Complexes | None:
     """
     if not (record := (run.result or {}).get("gate")):
         return None
-    gate = Gate.from_record(record, store.sweep_hz(run.id))
+    gate = TimeGate.from_record(record, store.sweep_hz(run.id))
     return np.where(gate.at_band_edge(gate.sweep_hz), np.nan, gate.matrix(gate.sweep_hz))
 
 
