@@ -12,6 +12,7 @@ from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration, ports
 from reflectra_synthesis.calibration.coupling import couplings_of
 from reflectra_synthesis.calibration.faults import Miswiring
+from reflectra_synthesis.calibration.gain import gain_warning
 from reflectra_synthesis.calibration.interpolation import (
     Kriging,
     MixedModel,
@@ -21,6 +22,7 @@ from reflectra_synthesis.calibration.interpolation import (
 )
 from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup_report import near_probe_warning
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
 
@@ -56,9 +58,22 @@ class CalibratedAntenna(DerivedAntenna):
         return self.calibration.report
 
     def calibration_warnings(self) -> list[str]:
-        """A sentence for a near probe, and one for a calibration that predicts nothing."""
-        found = (self.setup.near_warning(self), useless_warning(self.calibration.report))
+        """Sentences for a near probe, a calibration that predicts nothing, and a wrong gain."""
+        report = self.calibration.report
+        found = (
+            near_probe_warning(self.setup, self, report),
+            useless_warning(report),
+            self._gain_warning,
+        )
         return [warning for warning in found if warning]
+
+    @cached_property
+    def _gain_warning(self) -> str | None:
+        return gain_warning(self.at_probe(), self.nominal, self.calibration)
+
+    def figures(self, state: Complexes) -> dict[str, Any]:
+        scale = {"gain_scale": "relative"} if self.calibration.report else {}
+        return super().figures(state) | scale
 
     def at_probe(self) -> Antenna:
         return self if self.as_measured else CalibratedAntenna(self.nominal, self.calibration)

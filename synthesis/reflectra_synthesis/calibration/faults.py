@@ -1,21 +1,17 @@
-"""Dead, stuck and reversed cells and swapped wires, where the readings can show them."""
+"""Dead, stuck and reversed cells, each tested at its share of the false-alarm rate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
-from reflectra_synthesis.calibration.regression import (
-    DesignMatrix,
-    Estimate,
-    energy,
-    independent_directions,
-)
-from reflectra_synthesis.calibration.structure import Factors
+from reflectra_synthesis.calibration.checks import TEST_RATE, robust_spread, t_limit
+from reflectra_synthesis.calibration.regression import DesignMatrix, energy, independent_directions
 
 _SILENT = 0.35  # of a typical cell's field
-_LEAST_MISFIT = 0.005  # no cell is presumed nearer its nominal pattern than this
-_SWAP_LOG_ODDS = 3.0
+_HEALTHY_SPREAD = 0.1  # healthy cells' fields are presumed to differ by at least this, or 0.8 dB
+_MISSED = 0.1  # a fault counts as visible if it would be missed less often than this
+_SPARE_DIRECTIONS = 2
 
 
 @dataclass(frozen=True)
@@ -34,94 +30,97 @@ class Miswiring:
         return np.where(self.reversed, own.conj(), own)
 
 
-def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Flags:
+@dataclass(frozen=True)
+class Finding:
+    """For N cells: those that have a fault, and those in which the readings would show it."""
+
+    found: Flags
+    visible: Flags
+
+    @classmethod
+    def untested(cls, count: int) -> "Finding":
+        """The finding for `count` cells of which the readings show nothing."""
+        return cls(np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
+
+
+def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Finding:
     """Cells that the readings follow clearly better as conj(z) than as z, found one by one.
 
-    `cell_power` (N,) is each cell's nominal share of the power.
+    Args:
+        z: (S, N) the cells' responses.
+        readings: (S, M) complex readings.
+        cell_power: (N,) each cell's nominal share of the power.
     """
+    from scipy.special import betainccinv
+
     found = np.zeros(z.shape[1], dtype=bool)
     while True:
         current = np.where(found, z.conj(), z)
         design = DesignMatrix(current)
+        if design.degrees_of_freedom < 2:
+            return Finding(found, found)
         rest, mirrored = design.unexplained(readings), design.unexplained(current.conj())
         own = energy(design.columns(readings), 0)
         room = energy(mirrored, 0) + 1e-6 * len(z)  # none with two phases, where conj(z) is z
         gained = energy(mirrored.conj().T @ rest, 1) / room
         benefit = (gained - own / design.noise_gain) * ~found
         benefit *= gained / room > _SILENT**2 * cell_power * own.sum()
-        # Chance gains about one variance, give or take less the more directions agree.
-        by_chance = (
-            (3 + 9 / independent_directions(rest)) * energy(rest) / design.degrees_of_freedom
-        )
-        clear = benefit > max(by_chance, 0.5 * benefit.max())
+        # One more term explains a share of pure noise that has a beta distribution.
+        k = independent_directions(rest)
+        share = betainccinv(k, k * (design.degrees_of_freedom - 1), TEST_RATE / len(found))
+        clear = benefit > max(share * energy(rest), 0.5 * benefit.max())
         if not clear.any():
-            return found
+            if_reversed = room * cell_power * own.sum()
+            seen = if_reversed > 2 * share * (energy(rest) + if_reversed / 2)
+            return Finding(found, found | (seen & (room > 1e-3 * len(z))))
         found |= clear
 
 
-def find_swapped(estimate: Estimate, expected: Complexes) -> Integers:
-    """Pair up the cells that are far from their own patterns (M, N), and near each other's.
+def find_silent(
+    cells: Complexes, variance: Reals, lit: Reals, degrees_of_freedom: float
+) -> Finding:
+    """Cells whose settings make no difference, by more than noise or healthy scatter explains.
 
-    The patterns' shapes show a swap whatever the cells' offsets, but take several directions.
+    Args:
+        cells: (N,) each cell's factor, which is 1 for a typical cell.
+        variance: (N,) the variance that noise leaves in each factor.
+        lit: (N,) each cell's nominal field.
+        degrees_of_freedom: Of the estimate of the noise, in complex numbers.
     """
-    columns, size = estimate.columns, energy(expected, 0) + 1e-300
-    power, noise = energy(columns, 0) + 1e-300, estimate.variance.sum(axis=0)
-    overlap = (columns * expected.conj()).sum(axis=0)
-    source = np.arange(len(size))
-    for misfit in (_shape_misfit, _misfit):
-        own = misfit(power, overlap, size)
-        # A normal offset of variance σ² has likelihood exp(−misfit/2σ²), and median misfit 0.455σ².
-        spread = 2 / 0.455 * max(float(np.median(own)), _LEAST_MISFIT) + noise / size
-        free = (source == np.arange(len(size))) & (power > 0.01 * size)
-        odd = np.flatnonzero(free & (own > 2 * spread))[:200]
-        across = misfit(power[odd, None], columns[:, odd].T @ expected[:, odd].conj(), size[odd])
-        a, b = _clear_pairs(own[odd], across, spread[odd], len(size))
-        source[odd[a]] = odd[b]
-    return source
+    size, rate = np.abs(cells), TEST_RATE / len(cells)
+    by_noise = t_limit(rate, 2 * degrees_of_freedom) * np.sqrt(variance / 2)
+    # Errors of the model show as scatter: in proportion to each cell's field, or alike for all.
+    (relative, freedom), (absolute, _) = robust_spread(size - 1), robust_spread((size - 1) * lit)
+    by_scatter = t_limit(rate, freedom) * np.maximum(relative, absolute / (lit + 1e-300))
+    margin = np.hypot(np.maximum(by_noise, by_scatter), t_limit(rate, np.inf) * _HEALTHY_SPREAD)
+    most = np.minimum(_SILENT, 1 - margin)
+    return Finding(size < most, np.sqrt(-np.log(_MISSED) * variance) < most)
 
 
-def _misfit(power: Reals, overlap: Complexes, size: Reals) -> Reals:
-    """|measured − expected|² over |expected|², from their energies and their inner product."""
-    return np.asarray((power - 2 * overlap.real + size) / size)
-
-
-def _shape_misfit(power: Reals, overlap: Complexes, size: Reals) -> Reals:
-    """The share of a measured pattern that no gain or offset of the expected one explains."""
-    return np.asarray(1 - np.abs(overlap) ** 2 / power / size)
-
-
-def _clear_pairs(own: Reals, across: Reals, spread: Reals, count: int) -> tuple[Integers, Integers]:
-    """Mutual best matches, among cells with misfits `own` (K,) and `across` (K, K) to the others.
-
-    Of count²/2 pairs, some have offsets that mimic a swap, so the evidence must outweigh that many.
-    """
-    cells = np.arange(len(own))
-    if not cells.size:
-        return cells, cells
-    both = across + across.T
-    other = both.argmin(axis=1)
-    left, scale = both[cells, other], np.maximum(spread, spread[other])
-    log_odds = (own + own[other] - left) / scale - np.log(count**2 / 2)
-    clear = (other[other] == cells) & (log_odds > _SWAP_LOG_ODDS)
-    clear &= left < np.minimum(4 * scale, 0.4)
-    return cells[clear], other[clear]
-
-
-def find_silent(factors: Factors, variance: Reals) -> Flags:
-    """Cells whose settings make no difference, and would have been seen to."""
-    size = np.abs(factors.cells)
-    return np.asarray((size < _SILENT) & ((1 - size) ** 2 > 6 * variance))
-
-
-def find_stuck(silent: Flags, fixed: Complexes, expected: Complexes) -> Flags:
-    """A stuck cell still radiates, so its whole pattern stands in the fixed term (M,).
+def find_stuck(silent: Flags, fixed: Complexes, expected: Complexes) -> Finding:
+    """A stuck cell still radiates, so its whole pattern stands in the fixed term.
 
     Where too few directions were read, or other scattering hides it, it looks the same as dead.
+
+    Args:
+        silent: (N,) the cells whose settings make no difference.
+        fixed: (M,) the part of the readings that no setting changes.
+        expected: (M, N) each cell's nominal pattern, in the scale of the readings.
     """
-    stuck = np.zeros_like(silent)
-    if 0 < silent.sum() <= len(fixed):
-        amounts, _, rank, _ = np.linalg.lstsq(expected[:, silent], fixed, rcond=0.05)
-        left = energy(fixed - expected[:, silent] @ amounts) / max(len(fixed) - int(rank), 1)
-        plain = left < 0.1 * energy(expected[:, silent], 0)
-        stuck[silent] = (np.abs(np.abs(amounts) - 1) < 0.3) & plain & (rank == silent.sum())
-    return stuck
+    finding, patterns = Finding.untested(len(silent)), expected[:, silent]
+    spare = len(fixed) - patterns.shape[1]
+    if not silent.any() or spare < _SPARE_DIRECTIONS:
+        return finding
+    gram = patterns.conj().T @ patterns
+    inverse = np.linalg.inv(gram + (1e-9 * gram.trace().real + 1e-300) * np.eye(len(gram)))
+    amounts = inverse @ patterns.conj().T @ fixed
+    # Other scattering is smooth, so it is not taken to average out over the directions.
+    variance = energy(fixed - patterns @ amounts) * len(fixed) / spare * inverse.diagonal().real
+    # |amount|²/variance has an F distribution with 2 and 2·spare degrees of freedom.
+    limit = spare * ((TEST_RATE / len(gram)) ** (-1 / spare) - 1)
+    margin = np.sqrt(variance * np.maximum(limit / len(fixed), 1))
+    apart = inverse.diagonal().real * gram.diagonal().real < 100  # from the other silent cells
+    size = np.abs(amounts)
+    finding.found[silent] = apart & (np.abs(size - 1) < 0.3) & (size > margin)
+    finding.visible[silent] = finding.found[silent] | (apart & (size + margin < 0.7))
+    return finding

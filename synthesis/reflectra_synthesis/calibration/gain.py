@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.calibration.calibration import Calibration
 from reflectra_synthesis.calibration.regression import DesignMatrix, energy
 from reflectra_synthesis.calibration.structure import factorise
+from reflectra_synthesis.geometry.points import Points
 
 
 def with_nominal_gain(
@@ -42,4 +44,27 @@ def with_nominal_gain(
         cells=found.cells / excess,
         fixed=found.fixed / excess[..., None],
         residue=found.residue / excess[..., None, None],
+    )
+
+
+def gain_warning(calibrated: Antenna, nominal: Antenna, found: Calibration) -> str | None:
+    """What to say of a stored calibration whose scale did not allow for its coupling.
+
+    Args:
+        calibrated: The calibrated antenna, as the probe sees it.
+        nominal: The nominal antenna.
+        found: The calibration. If its report has `gain_scale`, its scale is right.
+    """
+    if "gain_scale" in found.report or not (found.hand and found.coupling.size):
+        return None
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (32, 1, nominal.count))
+    z, points = np.exp(1j * phases), Points(found.directions[:: 1 + len(found.directions) // 8])
+    fields = (calibrated.radiate(z, points), found.setup.model(nominal, points).radiate(z))
+    real, ideal = (energy((each - each.mean(axis=0))[:, nominal.middle, 0]) for each in fields)
+    excess_db = 10 * np.log10((real + 1e-300) / (ideal + 1e-300))
+    if abs(excess_db) < 1:
+        return None
+    return (
+        f"the gains of this calibration may be wrong by about {excess_db:+.0f} dB, because an "
+        "earlier release fitted its coupling: fit its readings again, with `calibration refit`"
     )

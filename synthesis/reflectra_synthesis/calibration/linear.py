@@ -19,24 +19,31 @@ from reflectra_synthesis.calibration.plan import StateRoles, check_calibratable,
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import DesignMatrix
 from reflectra_synthesis.calibration.report import (
+    Evidence,
     cell_report,
     error_db,
+    judged_findings,
     left_out_warning,
     listed,
     predicts,
+    unexplained_share,
     useless_warning,
 )
 from reflectra_synthesis.calibration.retrieval import recover_phases
 from reflectra_synthesis.calibration.screening import OutlierScreen
 from reflectra_synthesis.calibration.setup import Setup
-from reflectra_synthesis.calibration.setup_fit import fit_setup
+from reflectra_synthesis.calibration.setup_fit import SetupFit, fit_setup
+from reflectra_synthesis.calibration.setup_report import near_probe_warning, setup_report
 from reflectra_synthesis.calibration.structure import factorise
+from reflectra_synthesis.calibration.swaps import find_swapped
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.threads import one_thread
 
 _PASSES = 3
+# Recovered phases hide half of the noise, and magnitudes have half of the information.
+_POWER_INFLATION = 4.0
 _MOST_FITS = 4  # each may show outliers that the one before was bent by
 
 
@@ -133,15 +140,20 @@ def fit_linear(
     warnings = (
         left_out_warning(report["outliers"]),
         useless_warning(report),
-        calibration.setup.near_warning(antenna),
+        near_probe_warning(calibration.setup, antenna, calibration.report),
     )
     report["warnings"] = [warning for warning in warnings if warning]
     progress(1.0)
+    missed = unexplained_share(
+        predicted[:, 0, judged], measured[:, 0, judged], data.known[:, judged]
+    )
     fold = np.where(roles.held_out, 0, -1)
     held_out = HeldOut(
         z, grid.directions, measured[:, 0], predicted[:, 0], data.known, fold, readings.has_phase
     )
-    return replace(calibration, report=report | calibration.report, held_out=held_out)
+    return replace(
+        calibration, report=judged_findings(report | calibration.report, missed), held_out=held_out
+    )
 
 
 def _check_enough(
@@ -218,7 +230,7 @@ def _fit(
     if not data.roles.by_flips:
         # One pencil beam among random states says little, and its repeats would outweigh them.
         data = data.only(~data.roles.reference | (np.cumsum(data.roles.reference) == 1))
-    setup, miswiring = _inspect(antenna, stated, data)
+    geometry, miswiring, evidence = _inspect(antenna, stated, data)
     z = miswiring.apply(data.z)
     hand = antenna.cell.hand
     coupled = CouplingFit(np.zeros((len(z), 0), dtype=complex), z, hand)
@@ -233,7 +245,8 @@ def _fit(
     coupling, x = coupled.coefficients, coupled.excitations
     if coupling.size:  # the set-up shows more clearly with the coupling taken out
         columns = DesignMatrix(x[antenna.middle]).columns(data.values[antenna.middle, 0])
-        setup = fit_setup(antenna, stated, data.directions, columns)
+        geometry = fit_setup(antenna, stated, data.directions, columns)
+    setup = geometry.setup
     nominal = setup.model(antenna, Points(data.directions)).columns()[:, 0]
     harmonics = len(HARMONICS) if hand and coupling.size else 1
     fits = [
@@ -242,11 +255,16 @@ def _fit(
     ]
     middle = fits[antenna.middle]
     variance: Reals = np.where(data.unread, 1e12, middle.variance)
-    report = {
-        "coupling_db": error_db(x, z) if coupling.size else None,
-        "setup": setup.report() if setup != stated else None,
-        **cell_report(middle.raw, variance, middle.fixed[0], nominal[antenna.middle], miswiring),
-    }
+    inflation = middle.estimate.inflation * (1 if data.has_phase else _POWER_INFLATION)
+    evidence = replace(
+        evidence, inflation=inflation, degrees_of_freedom=middle.estimate.degrees_of_freedom
+    )
+    cells = cell_report(
+        middle.raw, variance, middle.fixed[0], nominal[antenna.middle], miswiring, evidence
+    )
+    range_ = setup_report(geometry)
+    report = {"coupling_db": error_db(x, z) if coupling.size else None} | range_ | cells
+    report["checks"] = cells["checks"] | range_["checks"]
     scale = np.array([fit.scale for fit in fits])
     found = Calibration(
         directions=data.directions,
@@ -265,19 +283,23 @@ def _fit(
     return with_nominal_gain(found, nominal, z, x)
 
 
-def _inspect(antenna: Antenna, stated: Setup, data: _Data) -> tuple[Setup, faults.Miswiring]:
+def _inspect(
+    antenna: Antenna, stated: Setup, data: _Data
+) -> tuple[SetupFit, faults.Miswiring, Evidence]:
     """Find how the bench differs from its file, at the middle frequency."""
     z, values = data.z[antenna.middle], data.values[antenna.middle, 0]
     power = np.abs(antenna.incident[antenna.middle]) ** 2
-    backwards = np.zeros(antenna.count, dtype=bool)
+    backwards = faults.Finding.untested(antenna.count)
     if not data.roles.by_flips:
         backwards = faults.find_reversed(z, values, power / power.sum())
-    estimate = estimate_columns(np.where(backwards, z.conj(), z), values, data.roles)
+    estimate = estimate_columns(np.where(backwards.found, z.conj(), z), values, data.roles)
+    if not data.has_phase:
+        estimate = replace(estimate, variance=estimate.variance * _POWER_INFLATION)
     columns = estimate.columns
-    setup = fit_setup(antenna, stated, data.directions, columns)
-    nominal = setup.model(antenna, Points(data.directions)).columns()[antenna.middle, 0]
-    expected = factorise(columns, nominal).directions[:, None] * nominal
-    source = faults.find_swapped(estimate, expected)
-    if (source != np.arange(antenna.count)).any():
-        setup = fit_setup(antenna, stated, data.directions, columns[:, source])
-    return setup, faults.Miswiring(source, backwards)
+    geometry = fit_setup(antenna, stated, data.directions, columns)
+    nominal = geometry.setup.model(antenna, Points(data.directions)).columns()[antenna.middle, 0]
+    swaps = find_swapped(estimate, factorise(columns, nominal).directions[:, None] * nominal)
+    if (swaps.likeliest != np.arange(antenna.count)).any():
+        geometry = fit_setup(antenna, stated, data.directions, columns[:, swaps.likeliest])
+    evidence = Evidence(swaps, float(backwards.visible.mean()))
+    return geometry, faults.Miswiring(swaps.source, backwards.found), evidence

@@ -23,11 +23,9 @@ def estimate_columns(x: Complexes, values: Complexes, roles: StateRoles) -> Esti
     steps = x - x[0]
     steps[np.count_nonzero(np.abs(steps) > 1e-6, axis=1) != 1] = 0
     returns = values[roles.reference]
-    noise = energy(returns - returns.mean(axis=0), 0) / max(len(returns) - 1, 1)
-    size = energy(steps, 0)
-    return Estimate(
-        (values - returns.mean(axis=0)).T @ steps.conj() / size, np.outer(noise, 1 / size)
-    )
+    size, usual = energy(steps, 0), returns.mean(axis=0)
+    columns = (values - usual).T @ steps.conj() / size
+    return Estimate.with_noise(columns, returns - usual, max(len(returns) - 1, 1), 1 / size)
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class PatternFit:
 
     raw: Factors
     variance: Reals
+    estimate: Estimate
     scale: Complexes
     cells: Complexes
     gains: Complexes
@@ -71,7 +70,7 @@ def fit_patterns(
     size = np.sqrt(energy(gains[0][0][:, None] * nominal) / (energy(nominal) + 1e-300)) + 1e-300
     scale = size * np.exp(1j * np.angle(gains[0][0]))
     return PatternFit(
-        raw, variance, scale, cells, np.array(gains), np.array(residue), np.array(fixed)
+        raw, variance, first, scale, cells, np.array(gains), np.array(residue), np.array(fixed)
     )
 
 

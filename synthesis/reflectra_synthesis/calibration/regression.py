@@ -11,10 +11,33 @@ _RIDGE = 1e-9  # relative; only so that a cell that never changed comes out as u
 
 @dataclass(frozen=True)
 class Estimate:
-    """Each cell's field (M, N), with its variance (M, N)."""
+    """Each cell's field (M, N), with its variance (M, N).
+
+    `inflation` is how much a sum over the directions exceeds that variance, because their errors
+    are alike. `degrees_of_freedom` are those of the variance, in complex numbers.
+    """
 
     columns: Complexes
     variance: Reals
+    inflation: float = 1.0
+    degrees_of_freedom: float = np.inf
+
+    @classmethod
+    def with_noise(
+        cls, columns: Complexes, rest: Complexes, freedom: int, noise_gain: Reals
+    ) -> "Estimate":
+        """Take the noise from residuals.
+
+        Args:
+            columns: (M, N) each cell's field.
+            rest: (S, M) the residuals.
+            freedom: Their degrees of freedom in each direction.
+            noise_gain: (N,) each cell's variance for noise of variance 1.
+        """
+        k = independent_directions(rest)
+        # A sample of independent directions looks alike by about one over its degrees of freedom.
+        inflation = max(rest.shape[1] * (1 / k - 1 / (freedom + 1)), 1.0)
+        return cls(columns, np.outer(energy(rest, 0) / freedom, noise_gain), inflation, freedom * k)
 
 
 class DesignMatrix:
@@ -55,8 +78,10 @@ class DesignMatrix:
         return whole
 
     def estimate(self, readings: Complexes) -> Estimate:
-        noise = energy(self.unexplained(readings), 0) / self.degrees_of_freedom
-        return Estimate(self.columns(readings), np.outer(noise, self.noise_gain))
+        rest = self.unexplained(readings)
+        return Estimate.with_noise(
+            self.columns(readings), rest, self.degrees_of_freedom, self.noise_gain
+        )
 
 
 def energy(values: Complexes, axis: int | None = None) -> Reals:

@@ -1,18 +1,55 @@
 """What a fit says about itself and about each cell."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Reals
 from reflectra_synthesis.calibration import faults
+from reflectra_synthesis.calibration.checks import (
+    CELL_FAULTS,
+    FALSE_ALARM_RATE,
+    LESS_NOISE,
+    MORE_DIRECTIONS,
+    check,
+    describe_checks,
+)
 from reflectra_synthesis.calibration.regression import energy
+from reflectra_synthesis.calibration.setup_report import describe_setup, unfixed_setup
 from reflectra_synthesis.calibration.structure import Factors, confidence_of
+from reflectra_synthesis.calibration.swaps import Swaps
 from reflectra_synthesis.goals.levels import decibels
+from reflectra_synthesis.reports.summary import RELATIVE_GAIN
 
 _WEAK = 0.5
 _NO_BETTER = 0.7  # of the readings' variance: an error this large could be luck
+_POOR = 0.1  # of the same: with a larger error, the model's geometry is not to be believed
 _MOST_LISTED = 10
+_MORE_PHASES = "measure random states; cells with only two phases cannot show reversal"
+_MORE_STATES = (
+    f"measure twice as many random states as there are cells, with phase, and {MORE_DIRECTIONS}"
+)
+_BETTER_MODEL = (
+    "lower the held-out error: measure more random states, with less noise and fewer echoes"
+)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a fit knows about its cells, beside their factors.
+
+    Attributes:
+        swaps: The test for swapped wires, or None if it was not made.
+        reversal_coverage: The share of the cells whose reversal would show.
+        inflation: How many times the factors' true variance may exceed the stated one.
+        degrees_of_freedom: Of the estimate of the noise, in complex numbers.
+    """
+
+    swaps: Swaps | None = None
+    reversal_coverage: float = 0.0
+    inflation: float = 1.0
+    degrees_of_freedom: float = np.inf
 
 
 def error_db(predicted: Complexes, measured: Complexes) -> float | None:
@@ -23,7 +60,12 @@ def error_db(predicted: Complexes, measured: Complexes) -> float | None:
 
 
 def predicts(predicted: Complexes, measured: Complexes, known: Flags) -> bool:
-    """Judge whether a model beats the guess that the cells make no difference to the readings.
+    """Whether a model beats a constant. The arguments are those of `unexplained_share`."""
+    return unexplained_share(predicted, measured, known) < _NO_BETTER
+
+
+def unexplained_share(predicted: Complexes, measured: Complexes, known: Flags) -> float:
+    """A model's error, over that of the guess that the cells make no difference to the readings.
 
     Args:
         predicted: The model's readings (F, S, M).
@@ -33,7 +75,7 @@ def predicts(predicted: Complexes, measured: Complexes, known: Flags) -> bool:
     error, counts = energy(predicted - measured), known.sum(axis=1, keepdims=True)
     mean = measured.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
     varying = measured - mean * known if counts.max() >= 4 else measured
-    return bool(error < _NO_BETTER * energy(varying))
+    return float(error / energy(varying)) if varying.any() else np.inf
 
 
 def useless_warning(report: dict[str, Any]) -> str | None:
@@ -67,19 +109,52 @@ def cell_report(
     fixed: Complexes,
     nominal: Complexes,
     miswiring: faults.Miswiring,
+    evidence: Evidence | None = None,
 ) -> dict[str, Any]:
-    """Each cell's gain and phase offset against a typical cell's, and those that are faulty."""
+    """Each cell's gain and phase offset against a typical cell's, and those that are faulty.
+
+    Args:
+        factors: The measured factors, not drawn towards nominal.
+        variance: (N,) the variance that noise leaves in each cell's factor.
+        fixed: (M,) the part of the readings that no setting changes.
+        nominal: (M, N) each cell's nominal pattern.
+        miswiring: The wiring that the model uses.
+        evidence: What else the fit tested. With None, it did not test the wiring.
+    """
+    evidence, places = evidence or Evidence(), np.arange(len(variance))
     confidence = confidence_of(factors, variance)
-    silent = faults.find_silent(factors, variance)
-    stuck = faults.find_stuck(silent, fixed, factors.directions[:, None] * nominal)
-    places = np.arange(len(silent))
+    expected = factors.directions[:, None] * nominal
+    silent = faults.find_silent(
+        factors.cells,
+        variance * evidence.inflation,
+        np.sqrt(energy(expected, 0)),
+        evidence.degrees_of_freedom,
+    )
+    # A centre cell on a corner's wire looks as weak as a dead one.
+    unresolved = evidence.swaps.unresolved if evidence.swaps else places < 0
+    quiet = silent.found & ~unresolved
+    stuck = faults.find_stuck(quiet, fixed, expected)
     states: dict[str, Flags] = {
-        "dead": silent & ~stuck,
-        "stuck": stuck,
+        "dead": quiet & ~stuck.found,
+        "stuck": stuck.found,
         "reversed": miswiring.reversed,
         "swapped": miswiring.source != places,
         "weak": confidence < _WEAK,
     }
+    seen, turned = float((silent.visible | quiet).mean()), evidence.reversal_coverage
+    told = float(stuck.visible[quiet].mean()) if quiet.any() else 1.0
+    coverage = {
+        "dead": (seen, LESS_NOISE),
+        "stuck": (seen * told, MORE_DIRECTIONS if told < 1 else LESS_NOISE),
+        "reversed": (turned, LESS_NOISE if turned else _MORE_PHASES),
+        "swapped": (evidence.swaps.coverage, MORE_DIRECTIONS)
+        if evidence.swaps
+        else (0.0, _MORE_STATES),
+    }
+    checks = {name: check(states[name].any(), *coverage[name]) for name in CELL_FAULTS}
+    if unresolved.any():
+        checks["swapped"] = check(states["swapped"].any(), 0.0, MORE_DIRECTIONS)
+    checks["swapped"]["unresolved"] = (np.flatnonzero(unresolved) + 1).tolist()
     status = np.select(list(states.values()), list(states), "ok")
     believed = 1 + confidence * (factors.cells - 1)
     cells = [
@@ -94,7 +169,41 @@ def cell_report(
     ]
     lists = {name: (np.flatnonzero(flags) + 1).tolist() for name, flags in states.items()}
     pairs = np.column_stack([places, miswiring.source])[places < miswiring.source]
-    return lists | {"swapped": (pairs + 1).tolist(), "cells": cells}
+    return lists | {
+        "swapped": (pairs + 1).tolist(),
+        "checks": checks,
+        "false_alarm_rate": FALSE_ALARM_RATE,
+        "gain_scale": "relative",
+        "cells": cells,
+    }
+
+
+def judged_findings(report: dict[str, Any], unexplained: float) -> dict[str, Any]:
+    """Withdraw what a poor model cannot support, and warn of wiring that is still in doubt.
+
+    Args:
+        report: A fit's whole report.
+        unexplained: The share of the held-out readings' variance that the model misses.
+    """
+    if unexplained > _POOR:
+        report = report | {"setup": None, "setup_uncertainty": None}
+        report["checks"] = unfixed_setup(report["checks"], _BETTER_MODEL)
+    if unexplained > _NO_BETTER:
+        report |= {name: [] for name in CELL_FAULTS}
+        report["checks"] |= {name: check(False, 0.0, _BETTER_MODEL) for name in CELL_FAULTS}
+        report["checks"]["swapped"]["unresolved"] = []
+        report["cells"] = [
+            cell | {"status": "weak" if cell["confidence"] < _WEAK else "ok"}
+            for cell in report["cells"]
+        ]
+    if cells := report["checks"]["swapped"]["unresolved"]:
+        warning = (
+            f"elements {listed([str(n) for n in cells])} seem to be miswired, but these readings "
+            "cannot tell which is swapped with which, so beams in other directions may be wrong: "
+            f"check their wires, or {MORE_DIRECTIONS}"
+        )
+        report = report | {"warnings": [*report["warnings"], warning]}
+    return report
 
 
 def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True) -> str:
@@ -113,14 +222,13 @@ def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True)
         )
     if report["coupling_db"] is not None:
         lines.append(f"coupling: {report['coupling_db']:.1f} dB of each cell's field")
-    if report["setup"]:
-        known = {
-            key: np.round(value, 1).tolist() for key, value in report["setup"].items() if value
-        }
-        lines.append("set-up: " + ", ".join(f"{key} {value}" for key, value in known.items()))
+    lines += describe_setup(report)
     for name in ("dead", "stuck", "reversed", "swapped", "weak"):
         if report[name]:
             lines.append(f"{name}: {', '.join(map(str, report[name]))}")
+    lines += describe_checks(report)
+    if report.get("gain_scale") == "relative":
+        lines.append(RELATIVE_GAIN)
     if with_warnings:
         lines += [f"warning: {warning}" for warning in report.get("warnings", ())]
     return "\n".join(lines)

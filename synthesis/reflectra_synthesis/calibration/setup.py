@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.arrays import Reals
 from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
@@ -40,16 +41,6 @@ class Setup:
         """Whether the probe is within 2D²/λ of this `antenna`."""
         return self.nearness_per_m > 0 and self.nearness_per_m * far_field_distance_m(antenna) > 1
 
-    def near_warning(self, antenna: Antenna) -> str | None:
-        """What to say if the probe is within 2D²/λ of this `antenna`."""
-        if not self.is_near(antenna):
-            return None
-        return (
-            f"the probe is {1e3 / self.nearness_per_m:.0f} mm away, and the far field begins at "
-            f"2D²/λ = {1e3 * far_field_distance_m(antenna):.0f} mm: calibrated beams are focused "
-            "on the probe, and differ in the far field, unless [probe] has far_field = true"
-        )
-
     def far_field(self) -> "Setup":
         return replace(self, nearness_per_m=0.0, pivot_m=0.0)
 
@@ -78,13 +69,7 @@ class Setup:
             return antenna.probe_model(true, 0.0, 0.0, shift_m)
         return antenna.with_feed_moved(shift_m).uncoupled(Points(true[:, 0] + 1j * true[:, 1]))
 
-    def report(self) -> dict[str, object]:
-        about_x, about_y, about_z = np.degrees(self.turn_rad).tolist()
-        return {
-            "feed_shift_mm": [1e3 * shift for shift in self.feed_shift_m],
-            "probe_distance_mm": 1e3 / self.nearness_per_m if self.nearness_per_m > 0 else None,
-            "pivot_mm": 1e3 * self.pivot_m,
-            "azimuth_zero_deg": about_y,
-            "elevation_zero_deg": -about_x,
-            "roll_deg": about_z,
-        }
+    @property
+    def values(self) -> Reals:
+        """(8,): the feed's shift, the turn, the nearness and the pivot."""
+        return np.array([*self.feed_shift_m, *self.turn_rad, self.nearness_per_m, self.pivot_m])

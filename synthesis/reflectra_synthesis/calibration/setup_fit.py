@@ -1,25 +1,52 @@
 """Fitting the set-up to the measured element patterns."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.regression import energy
+from reflectra_synthesis.calibration.regression import energy, independent_directions
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.structure import factorise
 from reflectra_synthesis.geometry.points import Points
 
 _MOST_VALUES = 4000  # directions times cells
 _CONVINCING = 40.0  # the fall in χ² that eight free numbers reach by chance once in 300,000 fits
+_WIDER = 4.0  # priors for the uncertainty: one value must not seem fixed by the prior of another
 _NOTICEABLE = 1e-3  # and the least change of the elements' patterns worth reporting, in power
 
 
-def fit_setup(antenna: Antenna, stated: Setup, directions: Complexes, columns: Complexes) -> Setup:
-    """The set-up behind columns (M, N) at the middle frequency; `stated`, unless they refute it.
+@dataclass(frozen=True)
+class SetupFit:
+    """A fitted set-up. The arrays (8,) are in the order of `Setup.values`, and in its units.
+
+    Attributes:
+        setup: The set-up for the model. It is the stated one, unless the readings refute that.
+        stated: The bench file's set-up.
+        deviations: The posterior's standard deviations, with much wider priors than the fit's.
+        priors: The prior's standard deviations. They are zero for what cannot change the readings.
+    """
+
+    setup: Setup
+    stated: Setup
+    deviations: Reals
+    priors: Reals
+
+
+def fit_setup(
+    antenna: Antenna, stated: Setup, directions: Complexes, columns: Complexes
+) -> SetupFit:
+    """The set-up behind the measured patterns.
 
     Much of a moved feed looks like a turned table or a near probe. Priors share such parts out.
+
+    Args:
+        antenna: The nominal antenna.
+        stated: The bench file's set-up.
+        directions: (M,) u + jv.
+        columns: (M, N) each cell's measured field at the middle frequency.
     """
     from scipy.optimize import least_squares
 
@@ -80,4 +107,17 @@ def fit_setup(antenna: Antenna, stated: Setup, directions: Complexes, columns: C
     before, after = nominal_at(0 * x), nominal_at(x)
     alike = np.abs((before * after.conj()).sum(axis=1)) ** 2 / (energy(before, 1) + 1e-300)
     matters = 1 - alike.sum() / energy(after) > _NOTICEABLE
-    return setup_at(x) if gained > _CONVINCING and matters else stated
+    setup = setup_at(x) if gained > _CONVINCING and matters else stated
+    here = misfit(x)
+    slope = np.array([(misfit(x + step) - here) / 1e-3 for step in 1e-3 * np.eye(len(x))])
+    own, rest = slope[:, : antenna.count], slope[:, antenna.count :]
+    # The model's errors are alike in neighbouring directions, which then count as fewer.
+    left = here[antenna.count :].reshape(len(directions), -1)
+    inflation = max(len(left) * (1 / independent_directions(left) - 1 / antenna.count), 1.0)
+    information = (own @ own.conj().T + rest @ rest.conj().T / inflation).real
+    deviations = priors * np.sqrt(
+        np.linalg.inv(information + np.eye(len(x)) / _WIDER**2).diagonal()
+    )
+    if not slope[:3].any():  # there is no horn to move
+        priors[:3] = 0
+    return SetupFit(setup, stated, deviations, priors)

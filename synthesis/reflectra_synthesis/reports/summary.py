@@ -4,6 +4,8 @@ import math
 
 from reflectra_synthesis.reports.report import Report, row_name
 
+RELATIVE_GAIN = "the readings fix only relative levels: dBi assumes a typical cell has nominal gain"
+
 
 def summarise(report: Report) -> str:
     lines = [line for figures in report.get("frequencies", [report]) for line in _figures(figures)]
@@ -22,6 +24,8 @@ def summarise(report: Report) -> str:
         lines.append(f"amplitude ratio {report['amplitude_ratio']:.3f}")
     if "cells_from" in report:
         lines.append(f"these figures come from the {report['cells_from']}")
+    if report.get("gain_scale") == "relative":
+        lines.append(RELATIVE_GAIN)
     for name, zone in report.get("zones", {}).items():
         lines.append(_zone(name, zone))
         lines += [_zone(f"  {row_name(row)}", row) for row in zone.get("frequencies", ())]
