@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes
@@ -85,7 +87,10 @@ def write_pattern(
         if kind.startswith("cut") and not antenna.calibrated:
             reach = abs(window.centre) + (window.span_uv or antenna.view_uv)
             directions = cut_directions(window.samples, reach)
-            directions = directions[antenna.reaches(points_of(directions))]
+            directions = directions[antenna.known(directions)]
+            # Every plane needs the same angles, so all stop where the probe first cannot go.
+            beyond = np.abs(directions[~antenna.reaches(points_of(directions))])
+            directions = directions[np.abs(directions) < beyond.min(initial=np.inf) - 1e-9]
             fields = antenna.radiate(state, points_of(directions))
         else:
             directions, fields = sampled_pattern(
