@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from reflectra_synthesis.arrays import Integers, Reals
+from reflectra_synthesis.arrays import Flags, Integers, Reals
 from reflectra_synthesis.description.groups import BlockSpec, GroupRow, GroupsSpec
 from reflectra_synthesis.description.schema import Fault
 from reflectra_synthesis.errors import InputError
 
 _KEY = ("antenna", "groups")
 _SAME = 1e-9
+_SAME_PLACE_M = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,10 @@ class Groups:
             weights: (N,) the size of each cell's field.
         """
         return np.asarray(np.angle(self.sum(weights * np.exp(1j * phase_rad))))
+
+    def differ_along(self, positions_m: Reals) -> Flags:
+        """(K,): whether the groups' centres differ along each axis of `positions_m` (N, K)."""
+        return np.asarray(np.ptp(self.mean(positions_m.T), axis=1) > _SAME_PLACE_M)
 
     def is_shared(self, values: Reals) -> bool:
         """Whether the `values` (N,) are the same throughout each group."""

@@ -72,9 +72,13 @@ def pointing_limit(name: str, uv: complex, headings: Complexes, antenna: Antenna
         name: The limit's name.
         uv: The direction, as u + jv.
         headings: Unit steps in u + jv, along which the pattern may not rise much.
-        antenna: The antenna. Along an axis on which it has no beam, nothing is asked.
+        antenna: The antenna. Nothing is asked along an axis on which it has no beam, or on which
+            its groups cannot move the beam.
     """
-    step_u, step_v = _POINTING_LOBES * np.where(antenna.lobe_uv < 1, antenna.lobe_uv, 0)
+    steerable = antenna.lobe_uv < 1
+    if antenna.groups:
+        steerable &= antenna.groups.differ_along(antenna.positions_m[:, :2])
+    step_u, step_v = _POINTING_LOBES * np.where(steerable, antenna.lobe_uv, 0)
     near = uv + step_u * headings.real + 1j * step_v * headings.imag
     near = near[(np.abs(near) <= 1) & antenna.known(near)]
     level_db = np.full((len(antenna.frequencies_hz), len(near)), np.nan)

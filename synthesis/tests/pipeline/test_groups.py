@@ -10,7 +10,9 @@ from reflectra_synthesis.calibration.verify import verification_states
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.groups import Groups
+from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
+from reflectra_synthesis.pipeline.equivalents import Equivalents
 from reflectra_synthesis.pipeline.steering import PencilBeams
 from reflectra_synthesis.pipeline.synthesize import check_beam, synthesize
 from reflectra_synthesis.solvers.grouped import GroupedPhases
@@ -109,6 +111,30 @@ def test_groups_hold_beside_other_keys(keys):
     assert_columns_share(beam.settings)
     assert beam.report["met"]
     assert beam.report["pointing_error_deg"] < 3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"focus": {"distance_mm": 400, "theta_deg": 20}},
+        {"steer": [STEER, {"u": -0.3, "v": 0.0, "level_db": -3}]},
+        {"steer": STEER, "difference": {"phi_deg": 0}},
+        {"steer": STEER, "max_sidelobe_db": -12},
+    ],
+)
+def test_groups_hold_under_every_kind_of_goal(keys):
+    beam = solve(columns(4, 16), **keys)
+    assert_columns_share(beam.settings)
+    assert beam.report["met"]
+
+
+def test_shortcuts_never_split_a_group():
+    antenna = antenna_of({"kind": "rotation"}, lattice=square(8, rows=4), groups="columns")
+    spec = parse(BeamSpec, {"steer": STEER})
+    settings = synthesize(antenna, spec).settings
+    equivalents = Equivalents(antenna, build_goal(spec, antenna), settings, 0.5)
+    assert equivalents.accepts(settings + (np.arange(32) % 8 == 0))
+    assert not equivalents.accepts(settings + (np.arange(32) == 0))
 
 
 def test_a_warm_start_keeps_the_groups():

@@ -13,7 +13,10 @@ from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
 from reflectra_controller.bench.hardware.reading import Range
 from reflectra_controller.bench.hardware.wiggle import Wiggle
+from reflectra_controller.bench.messages.requests import MeasureRequest
+from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.bench.runs.reach import nearest_in_reach
+from reflectra_controller.errors import Refused
 from reflectra_controller.instruments.mount import axis_angles
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -69,10 +72,17 @@ def test_a_scan_reads_what_is_predicted_for_the_probe(tmp_path, cut_phi_deg):
     assert np.ptp(misses) < 0.1
 
 
-def test_tracking_and_given_settings_keep_to_the_groups(tmp_path):
+def test_a_beam_has_its_reported_path_loss_and_its_groups_cannot_be_split(tmp_path):
     with closing(Lab(tmp_path)) as lab:
-        lab.open(TWO_HORNS.replace("CUT", "0"))
+        bench = lab.open(TWO_HORNS.replace("CUT", "0"))
         lab.apply("link")
+        reading = outcome(bench.measure(parse(MeasureRequest, {}), "test"))
+        assert (reading.theta_deg, reading.phi_deg) == (30, 0)
+        friis_db = 20 * np.log10(4 * np.pi * 350 * 10 / 299.792458)
+        path_loss_db = bench.beam("link").report["path_loss_db"]
+        assert path_loss_db == pytest.approx(friis_db - 15 - reading.db, abs=0.05)
+        with pytest.raises(Refused, match=r"antenna\.feed\.fixed_in"):
+            bench.start_run(parse(RunRequest, {"kind": "refine"}), "test")
         before = lab.hardware.emulation.array.cells.settings().reshape(6, 10)
         assert (before == before[0]).all()
         assert np.ptp(before) > 0

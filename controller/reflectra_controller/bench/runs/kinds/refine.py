@@ -55,6 +55,14 @@ class RefineRun(RunKind):
 
     def plan(self, request: RefineRequest) -> RunPlan:
         self.context.hardware.check_calibratable("refine a beam")
+        if (
+            self.context.hardware.antenna.probe.feed_fixed_in_room
+            and self.context.hardware.turntable
+        ):
+            raise Refused(
+                'this bench cannot refine a beam: antenna.feed.fixed_in is "room", so turning the '
+                "surface changes the beam that is measured. Use a maximize run, or a calibration"
+            )
         current = self._current()
         name = request.beam or (current.beam if current else None)
         if name is None:
