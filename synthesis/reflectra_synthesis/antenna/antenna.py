@@ -113,6 +113,11 @@ class Antenna(ABC):
         return np.ones((len(self.frequencies_hz), self.count), dtype=complex)
 
     @property
+    def feed_place_m(self) -> Reals | None:
+        """(3,): where a horn that lights the cells is, with the turntable at zero, if known."""
+        return None
+
+    @property
     def lobe_uv(self) -> Reals:
         """λ/D along u and along v at the highest frequency: the width of the narrowest lobe."""
         wavelength = SPEED_OF_LIGHT_M_S / self.frequencies_hz.max()

@@ -95,6 +95,11 @@ class ArrayAntenna(Antenna):
         moved.probe = self.probe
         return moved
 
+    @property
+    def feed_place_m(self) -> Reals | None:
+        place_mm = self._spec.feed.place_mm if self._spec.feed else None
+        return None if place_mm is None else np.array(place_mm) * 1e-3
+
     def element_field(self, rays: Reals) -> Complexes:
         """(1 or F, ..., 1 or N): each element's own pattern along unit vectors (..., 1 or N, 3)."""
         return self.from_file(rays) if self.from_file else self._common_field(rays[..., 2]) + 0j

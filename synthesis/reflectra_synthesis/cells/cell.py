@@ -49,6 +49,11 @@ class Cell(ABC):
         return np.asarray(np.exp(1j * phase_rad))
 
     @property
+    def levels(self) -> Reals | None:
+        """(L,): every setting, ascending, if the cell takes words or a bias."""
+        return None
+
+    @property
     def curve(self) -> Complexes | None:
         """(1 or F, K): a smooth response at K even steps of wanted phase, if it is not exp(jφ)."""
         return None
@@ -137,6 +142,10 @@ class ShifterCell(Cell):
         self.words: int = 2**bits
         self.step_rad = 2 * np.pi / self.words
         self._sign = sign
+
+    @property
+    def levels(self) -> Reals:
+        return np.arange(float(self.words))
 
     def nearest(self, phase_rad: Reals) -> Reals:
         steps = np.rint(phase_rad * (self._sign / self.step_rad))

@@ -24,6 +24,10 @@ class MeasuredCell(Cell):
         self._ring = np.concatenate([ordered[-1:] - _TURN, ordered, ordered[:1] + _TURN])
         self.step_rad = float(np.diff(self._ring).max())
 
+    @property
+    def levels(self) -> Reals:
+        return self._levels
+
     def nearest(self, phase_rad: Reals) -> Reals:
         place = (_nearest_place(self._ring, phase_rad % _TURN) - 1) % len(self._levels)
         return np.asarray(self._levels[self._by_phase[place]])
