@@ -23,8 +23,17 @@ from reflectra_synthesis.calibration.interpolation import (
 from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.setup_report import near_probe_warning
+from reflectra_synthesis.cells.cell import Cell
+from reflectra_synthesis.cells.measured import MeasuredCell
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import MatrixModel, Model
+
+
+def learnt_cell(antenna: Antenna, words: Complexes | None) -> Cell:
+    """The `antenna`'s cell with the responses `words` (F, L), or its own cell for None."""
+    if words is None or (levels := antenna.cell.levels) is None:
+        return antenna.cell
+    return MeasuredCell(antenna.cell.setting, levels, words, antenna.middle)
 
 
 class CalibratedAntenna(DerivedAntenna):
@@ -41,6 +50,7 @@ class CalibratedAntenna(DerivedAntenna):
     ) -> None:
         super().__init__(nominal)
         self.nominal, self.calibration = nominal, calibration
+        self.cell = learnt_cell(nominal, calibration.words)
         self.setup = calibration.setup.far_field() if far_field else calibration.setup
         self.as_measured = self.setup == calibration.setup
         self.measured_directions = calibration.directions
@@ -92,7 +102,12 @@ class CalibratedAntenna(DerivedAntenna):
 
     def readings(self, state: Complexes, points: Points) -> Complexes:
         field = self.radiate(state, points)[..., : self.calibration.fixed.shape[1], :]
-        return np.asarray(field * self.reading_scale(points)[:, None])
+        values = np.asarray(field * self.reading_scale(points)[:, None])
+        if (floor := self.calibration.floor) is not None:
+            own = floor[:, nearest_measured(self.calibration.directions, points.uv)[0]]
+            co_polar = values[..., 0, :]
+            co_polar[:] = np.sqrt(np.abs(co_polar) ** 2 + own) * np.exp(1j * np.angle(co_polar))
+        return values
 
     def predict(self, settings: Reals, points: Points) -> Complexes:
         """Predict the receiver's co-polar readings, in its own scale.
@@ -105,12 +120,7 @@ class CalibratedAntenna(DerivedAntenna):
             (S, F, M). If the fit had power alone, they are magnitudes, and include the noise floor.
         """
         values = self.at_probe().readings(self.cell.response(settings), points)[..., 0, :]
-        if self.calibration.report.get("method") != "power":
-            return values
-        power = np.abs(values) ** 2
-        if (floor := self.calibration.floor) is not None:
-            power += floor[:, nearest_measured(self.calibration.directions, points.uv)[0]]
-        return np.asarray(np.sqrt(power) + 0j)
+        return np.abs(values) + 0j if self.calibration.report.get("method") == "power" else values
 
     def contributions(self, u: float, v: float) -> Complexes:
         columns = CalibratedModel(self, Points(np.array([complex(u, v)]))).plain_columns()

@@ -35,6 +35,7 @@ class Calibration:
     setup: Setup
     report: dict[str, Any]
     single_scattering: bool = False  # of the coupling
+    words: Complexes | None = None  # (F, L): the learnt response to each of the cell's `levels`
     floor: Reals | None = None  # (F, M): power that adds to a power reading, in the readings' scale
     held_out: HeldOut | None = None  # only straight from a fit: the file does not keep it
 

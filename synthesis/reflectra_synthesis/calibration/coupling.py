@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes, Integers, Reals
+from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 
 MAX_EXACT_ELEMENTS = 400  # beyond this, only single scattering is followed
 _MOST_NEIGHBOURS, _FEWER_NEIGHBOURS = 80, 24
@@ -61,8 +61,11 @@ class Coupling:
         # Cut at one radius for every cell, so that ties in distance cannot break the symmetry.
         ratio = ratio * (distance < (distance[:, -1].min() - 1e-6 if most < count - 1 else np.inf))
         self._turns = 1 if hand else 0
+        near = distance / pitch < _OFFSET_REACH
+        if single_scattering and most < count - 1:  # two cells out along a long pitch too
+            near |= ratio != 0
         self.families = list(
-            _families(offset / pitch, distance / pitch, wavenumber * pitch, ratio, hand)
+            _families(offset / pitch, distance / pitch, wavenumber * pitch, ratio, hand, near)
         )
         self.spread = np.concatenate([family.spread for family in self.families])
 
@@ -106,7 +109,10 @@ class Coupling:
 
     def slopes(self, z: Complexes, c: Complexes, weights: Complexes) -> Complexes:
         """(S, T, K): how x·weights, for weights (N, K), changes with each coefficient."""
-        parts = []
+        return np.concatenate([part @ weights for part in self.cell_slopes(z, c)])
+
+    def cell_slopes(self, z: Complexes, c: Complexes) -> Iterator[Complexes]:
+        """(S, T, N), a few states at a time: how x changes with each coefficient."""
         for block in self._blocks(z):
             wave = self._scatter(block, c)
             s = wave.s
@@ -122,8 +128,7 @@ class Coupling:
                 axis=1,
             )
             drives = wave.solve(drives) if self._exact else drives
-            parts.append((drives * s[:, None] ** (2 - self._turns)) @ weights)
-        return np.concatenate(parts)
+            yield drives * s[:, None] ** (2 - self._turns)
 
     def _blocks(self, z: Complexes) -> list[Complexes]:
         width = max(z.shape[1] if self._exact else 0, self._neighbours.shape[1], len(self.spread))
@@ -218,9 +223,9 @@ class _CoupledCurrents:
 
 
 def _families(
-    offset: Complexes, distance: Reals, phase: float, ratio: Complexes, hand: int
+    offset: Complexes, distance: Reals, phase: float, ratio: Complexes, hand: int, near: Flags
 ) -> Iterator[TermFamily]:
-    """Distances are in pitches, and `phase` is the wave's over one pitch."""
+    """Distances are in pitches, and `phase` is the wave's over one pitch. `near` marks offsets."""
 
     def waves(p: int, q: int, decays: tuple[int, ...], spread: float) -> TermFamily:
         # Turning the pair of cells together changes nothing, which fixes the bearing's power.
@@ -233,7 +238,7 @@ def _families(
         yield waves(p, q, (2, 6), 0.02) if 3 in (abs(p), abs(q)) else waves(p, q, (1, 2, 3, 4), 0.1)
     # On a lattice, each near offset also gets a coefficient of its own.
     rounded = np.round(offset * 50)
-    offsets = np.unique(rounded[distance < _OFFSET_REACH])
+    offsets = np.unique(rounded[near])
     if len(offsets) <= 40:
         shapes = ratio[..., None] * (rounded[..., None] == offsets)
         spread = np.full(len(offsets), 0.01 if hand else 0.03)

@@ -16,6 +16,8 @@ from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration
 from reflectra_synthesis.calibration.faults import Miswiring
 from reflectra_synthesis.calibration.plan import check_calibratable
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.cells.build import build_cell
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.description.antenna import AntennaSpec
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
@@ -23,26 +25,38 @@ from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.text import read_text
 from reflectra_synthesis.geometry.points import Points
 
-KIND, FORMAT = "reflectra calibration", 1
+KIND, FORMAT = "reflectra calibration", 2
 MAX_CALIBRATION_BYTES = 2**30
 _ARRAYS = ("directions", "scale", "fixed", "gains", "cells", "residue", "coupling")
 
 
 def calibration_text(calibration: Calibration, design: DesignSpec) -> str:
+    """The file of a `calibration` of the `design`'s antenna, in the lowest format that holds it."""
+    added: dict[str, object] = {}
+    if calibration.single_scattering:
+        added["single_scattering"] = True
+    if calibration.floor is not None:
+        added["floor"] = _packed(calibration.floor + 0j)
+    if calibration.words is not None:
+        added |= {"words": _packed(calibration.words), "levels": _levels(build_cell(design))}
     return json.dumps(
         {
             "kind": KIND,
-            "format": FORMAT,
+            "format": FORMAT if added else 1,
             "report": calibration.report,
             "antenna": design.antenna.table(),
             "hand": calibration.hand,
-            "single_scattering": calibration.single_scattering,
+            **added,
             "setup": asdict(calibration.setup),
             "source": calibration.miswiring.source.tolist(),
             "reversed": calibration.miswiring.reversed.tolist(),
             **{name: _packed(getattr(calibration, name)) for name in _ARRAYS},
         }
     )
+
+
+def _levels(cell: Cell) -> dict[str, list[float]]:
+    return {cell.setting: [] if cell.levels is None else cell.plain(cell.levels)}
 
 
 def calibrated_antenna(design: DesignSpec, text: str) -> CalibratedAntenna:
@@ -99,6 +113,15 @@ def _unpacked(stored: dict[str, Any], antenna: Antenna) -> Calibration:
         "cells": (f, n),
         "residue": (f, c, m, n),
     }
+    if "floor" in stored:
+        arrays["floor"], shapes["floor"] = _array(stored["floor"]), (f, m)
+    if "words" in stored:
+        if stored["levels"] != (levels := _levels(antenna.cell)):
+            raise InputError(
+                "it was fitted for a cell with other settings: fit its readings again for this one"
+            )
+        arrays["words"] = _array(stored["words"])
+        shapes["words"] = (f, len(levels[antenna.cell.setting]))
     miswiring = Miswiring(
         np.array(stored["source"], dtype=int), np.array(stored["reversed"], dtype=bool)
     )
@@ -107,13 +130,16 @@ def _unpacked(stored: dict[str, Any], antenna: Antenna) -> Calibration:
         or not all(np.isfinite(array).all() for array in arrays.values())
         or sorted(miswiring.source) != list(range(n))
         or h > len(HARMONICS)
+        or ("floor" in arrays and (arrays["floor"].real < 0).any())
     ):
         raise ValueError("its arrays do not fit together")
     setup: dict[str, Any] = {
         key: tuple(v) if isinstance(v, list) else v for key, v in stored["setup"].items()
     }
     return Calibration(
-        **arrays,
+        **{name: arrays[name] for name in _ARRAYS},
+        words=arrays.get("words"),
+        floor=arrays["floor"].real if "floor" in arrays else None,
         hand=int(stored["hand"]),
         single_scattering=bool(stored.get("single_scattering")),
         miswiring=miswiring,

@@ -1,12 +1,38 @@
-"""From states and their raw readings to a calibration."""
+"""From states and their raw readings to a calibration, by whichever estimator predicts them better.
+
+The linear estimator needs more states than cells, and assumes little about each cell's pattern.
+The joint estimator takes any number, and assumes that the cells are near their nominal model.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Complexes
+from reflectra_synthesis.arrays import Complexes, Flags, Integers
 from reflectra_synthesis.calibration.calibration import Calibration
+from reflectra_synthesis.calibration.folds import StateOrder, order_states
+from reflectra_synthesis.calibration.held_out import HeldOut
+from reflectra_synthesis.calibration.interpolation import nearest_measured
+from reflectra_synthesis.calibration.joint.fit import JointCalibration
 from reflectra_synthesis.calibration.linear import fit_linear
-from reflectra_synthesis.calibration.readings import Readings
+from reflectra_synthesis.calibration.plan import check_calibratable
+from reflectra_synthesis.calibration.readings import Readings, overflowed
+from reflectra_synthesis.calibration.regression import energy
+from reflectra_synthesis.calibration.report import unexplained_share
+from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.errors import InputError
+from reflectra_synthesis.threads import one_thread
+
+LEAST_STATES = 6
+MOST_JOINT_SETTINGS = 17_000_000  # states times elements times frequencies
+_SMALL_SETTINGS = 1_000_000  # up to this many, a joint fit costs little beside a linear one
+_EXCELLENT = 10**-2.5  # of the readings' variance: an error that leaves little to gain
+_CLEARLY_LESS = 0.8  # of the other estimator's error, which is itself known only roughly
+_NEARLY_ALL = 0.9  # of the readings, which a linear fit must use to be preferred
+
+Progress = Callable[[float], None]
 
 
 def fit_calibration(
@@ -15,7 +41,7 @@ def fit_calibration(
     readings: Readings,
     *,
     probe_distance_mm: float | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
+    progress: Progress = lambda fraction: None,
 ) -> Calibration:
     """Fit a model of the real antenna to its readings.
 
@@ -32,6 +58,136 @@ def fit_calibration(
     Raises:
         InputError: The antenna cannot be calibrated, or the readings are too few.
     """
-    return fit_linear(
-        antenna, states, readings, probe_distance_mm=probe_distance_mm, progress=progress
+    check_calibratable(antenna)
+    _check_readings(readings)
+    with one_thread():
+        order = order_states(antenna, states, readings)
+        found = _Estimators(antenna, order, probe_distance_mm).better(progress)
+    progress(1.0)
+    return found
+
+
+def _check_readings(readings: Readings) -> None:
+    real = ~overflowed(readings.values).any(axis=1)
+    if not real.any():
+        raise InputError("every reading is an overflow")
+    heard = readings.frequency[real & (readings.values[:, 0] != 0)]
+    if not np.isin(np.unique(readings.frequency), heard).all():
+        raise InputError("every reading is zero")
+
+
+class _Estimators:
+    """Runs the estimators that apply, and compares them on the same held-out readings."""
+
+    def __init__(self, antenna: Antenna, order: StateOrder, distance_mm: float | None) -> None:
+        self._antenna, self._order, self._distance_mm = antenna, order, distance_mm
+
+    def better(self, progress: Progress) -> Calibration:
+        antenna, order = self._antenna, self._order
+        linear, refusal = None, None
+        if order.suits_linear:
+            try:
+                linear = self._linear(order.states, lambda done: progress(0.6 * done))
+            except InputError as error:
+                refusal = error
+        size = order.distinct * antenna.count * len(antenna.frequencies_hz)
+        if order.distinct < LEAST_STATES or size > MOST_JOINT_SETTINGS:
+            if linear is None:
+                raise refusal or self._refusal(size)
+            return linear
+        if linear is not None and self._is_enough(linear, size):
+            return linear
+        stated = Setup.at_distance(self._distance_mm)
+        joint = JointCalibration(antenna, stated, order.states, order.readings, order.times)
+        progress(0.7)
+        folds = order.folds(joint.grid.states, len(joint.grid.directions), linear is not None)
+        joint.hold_out(folds[0])
+        if linear is not None and (best := self._unless_beaten(linear, joint)):
+            return best
+        for done, fold in enumerate(folds[1:], 1):
+            progress(0.7 + 0.3 * done / len(folds))
+            joint.hold_out(fold)
+        return _labelled(joint.calibration(), "joint")
+
+    def _refusal(self, size: int) -> InputError:
+        if size > MOST_JOINT_SETTINGS:
+            return InputError(
+                f"states times elements times frequencies is {size:,}, and a fit takes at most "
+                f"{MOST_JOINT_SETTINGS:,} unless the states outnumber the elements: "
+                "give fewer states"
+            )
+        count = self._order.distinct
+        return InputError(f"a fit needs {LEAST_STATES} different states, and {count} were read")
+
+    def _linear(self, states: Complexes, progress: Progress = lambda done: None) -> Calibration:
+        found = fit_linear(
+            self._antenna,
+            states,
+            self._order.readings,
+            self._order.roles,
+            probe_distance_mm=self._distance_mm,
+            progress=progress,
+        )
+        return _labelled(found, "linear")
+
+    def _is_enough(self, linear: Calibration, size: int) -> bool:
+        """Whether a joint fit could add nothing that is worth its time."""
+        if self._order.roles.by_flips:
+            return True  # the method is asked for by name, and the plan suits no other
+        held = linear.held_out
+        if held is None or not held.judged.any():
+            return self._order.planned
+        has_words = self._antenna.cell.levels is not None and size <= _SMALL_SETTINGS
+        missed = unexplained_share(
+            *(x * held.judged for x in (held.predicted, held.measured)), held.judged
+        )
+        return missed < _EXCELLENT and not has_words and self._uses_nearly_all(linear)
+
+    def _uses_nearly_all(self, linear: Calibration) -> bool:
+        count = len(self._order.readings.state)
+        return bool(count - linear.report["readings_left_out"] >= _NEARLY_ALL * count)
+
+    def _unless_beaten(self, linear: Calibration, joint: JointCalibration) -> Calibration | None:
+        """The `linear` fit, or one with the `joint` fit's words; or None if the joint is better."""
+        ratio = self._ratio(linear, joint)
+        if words := joint.learnt_words:
+            try:
+                other = self._linear(joint.learnt_states(self._order.states))
+            except InputError:
+                other = linear
+            if other.held_out and linear.held_out and (own := self._ratio(other, joint)) < ratio:
+                held = replace(other.held_out, states=linear.held_out.states)
+                report = other.report | words
+                linear = replace(other, words=joint.model.words, report=report, held_out=held)
+                ratio = own
+        # In a near tie, a plan's linear fit has the better tests of wiring. Other states were not
+        # chosen to suit a regression, and the joint fit has the use of those held out too.
+        favoured = self._order.planned and self._uses_nearly_all(linear)
+        return linear if ratio < (1 / _CLEARLY_LESS if favoured else _CLEARLY_LESS) else None
+
+    def _ratio(self, linear: Calibration, joint: JointCalibration) -> float:
+        """The linear fit's held-out error over the joint fit's, on readings that both judged."""
+        if (first := linear.held_out) is None:
+            return np.inf
+        rows = np.searchsorted(joint.grid.states, first.numbers)
+        columns = nearest_measured(joint.grid.directions, first.directions)[0]
+        second = _part(joint.held_out, rows, columns)
+        if not (both := first.judged & second.judged).any():
+            return np.inf if second.judged.any() else 0.0
+        return _error(first, both) / (_error(second, both) + 1e-300)
+
+
+def _part(held: HeldOut, rows: Integers, columns: Integers) -> HeldOut:
+    measured, predicted, known = (
+        each[:, rows][..., columns] for each in (held.measured, held.predicted, held.known)
     )
+    return replace(held, measured=measured, predicted=predicted, known=known, fold=held.fold[rows])
+
+
+def _error(held: HeldOut, judged: Flags) -> float:
+    miss = (held.predicted - held.measured)[judged]
+    return float(energy(miss) / (energy(held.measured[judged]) + 1e-300))
+
+
+def _labelled(calibration: Calibration, estimator: str) -> Calibration:
+    return replace(calibration, report=calibration.report | {"estimator": estimator})

@@ -14,6 +14,7 @@ class HeldOut:
     A state of fold k was predicted by a fit to all the states that are not in fold k.
 
     Attributes:
+        numbers: (S,) which of the states that the estimator was given these are.
         states: (S, F, N) the cells' nominal responses.
         directions: (M,) u + jv.
         measured: (F, S, M) the readings, with any drift taken out. Magnitudes, if not `has_phase`.
@@ -23,6 +24,7 @@ class HeldOut:
         has_phase: Whether the readings have a phase.
     """
 
+    numbers: Integers
     states: Complexes
     directions: Complexes
     measured: Complexes

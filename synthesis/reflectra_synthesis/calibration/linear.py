@@ -15,7 +15,7 @@ from reflectra_synthesis.calibration.coupling_fit import CouplingFit, fit_coupli
 from reflectra_synthesis.calibration.gain import with_nominal_gain
 from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
-from reflectra_synthesis.calibration.plan import StateRoles, check_calibratable, roles_of
+from reflectra_synthesis.calibration.plan import StateRoles, roles_of
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import DesignMatrix
 from reflectra_synthesis.calibration.report import (
@@ -31,13 +31,12 @@ from reflectra_synthesis.calibration.report import (
 )
 from reflectra_synthesis.calibration.retrieval import recover_phases
 from reflectra_synthesis.calibration.screening import OutlierScreen
-from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup import Setup, reading_points
 from reflectra_synthesis.calibration.setup_fit import SetupFit, fit_setup
 from reflectra_synthesis.calibration.setup_report import near_probe_warning, setup_report
 from reflectra_synthesis.calibration.structure import factorise
 from reflectra_synthesis.calibration.swaps import find_swapped
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 from reflectra_synthesis.threads import one_thread
 
@@ -74,21 +73,20 @@ def fit_linear(
     antenna: Antenna,
     states: Complexes,
     readings: Readings,
+    roles: StateRoles,
     *,
     probe_distance_mm: float | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Calibration:
     """Fit the readings of states (S, 1 or F, N), which are in the order that they were measured.
 
-    The states held out never reach the fit, so their error is what to expect of any new state.
-    Outliers are left out, and named in the report.
+    The states that their `roles` hold out never reach the fit, so their error is what to expect of
+    any new state. Outliers are left out, and named in the report.
     """
-    check_calibratable(antenna)
     overflows = np.asarray(overflowed(readings.values).any(axis=1))
-    if overflows.all():
-        raise InputError("every reading is an overflow")
     grid = arrange(readings, antenna.frequencies_ghz, overflows)
-    z = np.broadcast_to(states[grid.states], (len(grid.states), len(grid.values), antenna.count))
+    own = states if len(states) == len(grid.states) else states[grid.states]
+    z = np.broadcast_to(own, (len(grid.states), len(grid.values), antenna.count))
     if len(z) <= antenna.count:
         raise InputError(
             f"{len(z)} states were read in every direction, "
@@ -96,10 +94,12 @@ def fit_linear(
         )
     if not grid.values[:, 0].any(axis=(1, 2)).all():
         raise InputError("every reading is zero")
-    roles = roles_of(z[:, antenna.middle])
+    roles = StateRoles(roles.reference[grid.states], roles.held_out[grid.states], roles.by_flips)
+    if not roles.reference[0] or len(z) != len(np.unique(readings.state)):
+        roles = roles_of(z[:, antenna.middle])  # some states were not read in every direction
     stated = Setup.at_distance(probe_distance_mm)
     with one_thread():
-        nominal = stated.model(antenna, Points(grid.directions)).columns()[:, 0]
+        nominal = stated.model(antenna, reading_points(antenna, grid.directions)).columns()[:, 0]
         screening = OutlierScreen(readings, antenna.frequencies_ghz, z, roles, nominal)
         for done in range(1, _MOST_FITS + 1):
             _check_enough(antenna, readings, screening, roles)
@@ -110,7 +110,9 @@ def fit_linear(
             )
             shown = progress if done == 1 else lambda fraction: None
             calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
-            predicted = CalibratedAntenna(antenna, calibration).readings(z, Points(grid.directions))
+            predicted = CalibratedAntenna(antenna, calibration).readings(
+                z, reading_points(antenna, grid.directions)
+            )
             predicted = np.moveaxis(predicted, 0, 2)[:, : values.shape[1]]
             if done == _MOST_FITS or not screening.revise(predicted):
                 break
@@ -149,7 +151,14 @@ def fit_linear(
     )
     fold = np.where(roles.held_out, 0, -1)
     held_out = HeldOut(
-        z, grid.directions, measured[:, 0], predicted[:, 0], data.known, fold, readings.has_phase
+        grid.states,
+        z,
+        grid.directions,
+        measured[:, 0],
+        predicted[:, 0],
+        data.known,
+        fold,
+        readings.has_phase,
     )
     return replace(
         calibration, report=judged_findings(report | calibration.report, missed), held_out=held_out
@@ -180,7 +189,7 @@ def _fit_readings(
     fitted = data.only(~data.roles.held_out)
     if not has_phase:
         fitted = _with_phases(antenna, stated, fitted)
-    if leakage := antenna.leakage(Points(fitted.directions)):
+    if leakage := antenna.leakage(reading_points(antenna, fitted.directions)):
         return _fit_linear_part(antenna, leakage, stated, fitted, progress)
     return _fit(antenna, stated, fitted, progress)
 
@@ -196,7 +205,7 @@ def _with_phases(antenna: Antenna, stated: Setup, data: _Data) -> _Data:
         raise InputError(
             "flips need readings with phase: for power alone, plan with the method power"
         )
-    nominal = stated.model(antenna, Points(data.directions)).columns()[:, 0]
+    nominal = stated.model(antenna, reading_points(antenna, data.directions)).columns()[:, 0]
     values = [
         [recover_phases(z, np.abs(channel), columns, known) for channel in channels]
         for z, channels, columns, known in zip(
@@ -247,7 +256,7 @@ def _fit(
         columns = DesignMatrix(x[antenna.middle]).columns(data.values[antenna.middle, 0])
         geometry = fit_setup(antenna, stated, data.directions, columns)
     setup = geometry.setup
-    nominal = setup.model(antenna, Points(data.directions)).columns()[:, 0]
+    nominal = setup.model(antenna, reading_points(antenna, data.directions)).columns()[:, 0]
     harmonics = len(HARMONICS) if hand and coupling.size else 1
     fits = [
         fit_patterns(ports(z[f], x[f], harmonics), data.values[f], nominal[f], data.roles)
@@ -297,7 +306,9 @@ def _inspect(
         estimate = replace(estimate, variance=estimate.variance * _POWER_INFLATION)
     columns = estimate.columns
     geometry = fit_setup(antenna, stated, data.directions, columns)
-    nominal = geometry.setup.model(antenna, Points(data.directions)).columns()[antenna.middle, 0]
+    nominal = geometry.setup.model(antenna, reading_points(antenna, data.directions)).columns()[
+        antenna.middle, 0
+    ]
     swaps = find_swapped(estimate, factorise(columns, nominal).directions[:, None] * nominal)
     if (swaps.likeliest != np.arange(antenna.count)).any():
         geometry = fit_setup(antenna, stated, data.directions, columns[:, swaps.likeliest])

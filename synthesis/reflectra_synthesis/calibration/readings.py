@@ -55,7 +55,11 @@ def overflowed(values: Complexes) -> Flags:
 
 
 def arrange(
-    readings: Readings, frequencies_ghz: list[float], skipped: Flags | None = None
+    readings: Readings,
+    frequencies_ghz: list[float],
+    skipped: Flags | None = None,
+    *,
+    whole: bool = False,
 ) -> ReadingGrid:
     """Average repeated readings, and keep the largest part that is complete.
 
@@ -63,6 +67,7 @@ def arrange(
         readings: The raw readings.
         frequencies_ghz: The antenna's frequencies.
         skipped: The rows (R,) to keep out of the averages. They do not change the grid's shape.
+        whole: Whether to keep every state and direction, and mark what was not read as `missing`.
     """
     used = np.ones(len(readings.state), dtype=bool) if skipped is None else ~skipped
     readings = replace(readings, values=np.where(used[:, None], readings.values, 0))
@@ -81,6 +86,8 @@ def arrange(
     values /= np.maximum(averaged, 1)[:, None]
 
     rows, columns = _complete_part(np.asarray((counts > 0).reshape(shape).all(axis=0)))
+    if whole:
+        rows, columns = np.ones_like(rows), np.ones_like(columns)
     values = np.moveaxis(values.reshape(*shape, -1), -1, 1)[:, :, rows][..., columns]
     passes = np.zeros(len(directions), dtype=int)
     if readings.time_s is not None:
@@ -136,25 +143,3 @@ def _passes(time_s: Reals, place: Integers, count: int) -> Integers:
     order = np.argsort(start)
     fresh = start[order][1:] > np.maximum.accumulate(end[order])[:-1]
     return np.asarray(np.concatenate([[0], np.cumsum(fresh)])[np.argsort(order)])
-
-
-def drift_of(grid: ReadingGrid, reference: Flags) -> Complexes:
-    """The slow change of the range's gain and phase, seen each time the `reference` state recurs.
-
-    Returns:
-        (F, 1, S, M): the log of each reading's drift since the first reading of its pass.
-    """
-    drift = np.zeros_like(grid.values[:, :1])
-    for number in np.unique(grid.passes):
-        together = grid.passes == number
-        for f, values in enumerate(grid.values[:, 0][..., together]):
-            returns = values[reference]
-            power = np.sum(np.abs(returns) ** 2, axis=1).mean()
-            ratio = (returns @ returns.mean(axis=0).conj() + 1e-300) / (power + 1e-300)
-            change = np.log(np.abs(ratio)) + 1j * np.unwrap(np.angle(ratio))
-            # In a null of the reference beam, what looks like drift is noise.
-            usual = np.median(np.sum(np.abs(values) ** 2, axis=1))
-            trust = min(power / (usual + 1e-300), 1.0) ** 2
-            between = np.interp(grid.states, grid.states[reference], trust * (change - change[0]))
-            drift[f, 0][:, together] = between[:, None]
-    return drift

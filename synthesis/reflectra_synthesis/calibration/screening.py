@@ -6,8 +6,9 @@ import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.calibration import outliers
+from reflectra_synthesis.calibration.drift import drift_of
 from reflectra_synthesis.calibration.plan import StateRoles
-from reflectra_synthesis.calibration.readings import Readings, arrange, drift_of, overflowed
+from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.regression import DesignMatrix
 from reflectra_synthesis.calibration.structure import factorise
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
-from reflectra_synthesis.arrays import Reals
+from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
@@ -21,6 +21,11 @@ def far_field_distance_m(antenna: Antenna) -> float:
     pitch = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     width = float(np.ptp(along, axis=0).max()) + pitch
     return float(2 * width**2 * antenna.frequencies_hz.max() / SPEED_OF_LIGHT_M_S)
+
+
+def reading_points(antenna: Antenna, directions: Complexes) -> Points:
+    """The points of an `antenna`'s readings in `directions` (M,). A set-up gives their distance."""
+    return Points(directions, feed_fixed_in_room=antenna.probe.feed_fixed_in_room)
 
 
 @dataclass(frozen=True)

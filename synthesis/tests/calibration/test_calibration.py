@@ -162,8 +162,11 @@ def test_an_interrupted_measurement_keeps_its_complete_part():
 
     report = fit_calibration(range_.antenna, states, first(90 * 25 + 7)).report
     assert (report["states"], report["directions"], report["readings_left_out"]) == (90, 25, 7)
-    with pytest.raises(InputError, match="need at least 50"):
-        fit_calibration(range_.antenna, states, first(30 * 25))
+    report = fit_calibration(range_.antenna, states, first(30 * 25 + 7)).report
+    assert (report["states"], report["estimator"], report["readings_left_out"]) == (31, "joint", 0)
+    assert report["held_out_error_db"] < -35
+    with pytest.raises(InputError, match="needs 6 different states, and 4 were read"):
+        fit_calibration(range_.antenna, states, first(4 * 25))
 
 
 def test_verifying_passes_over_drift_and_notices_a_changed_antenna():

@@ -101,10 +101,17 @@ def test_a_wild_repeat_is_named_alone(method, repeats):
     assert offset_error_deg(report, range_.errors) < 1
 
 
+def test_outliers_that_leave_fewer_states_than_cells_are_named():
+    range_, settings, readings = measured("random")
+    lost = range(1, 40)
+    report = fitted(range_, settings, spoilt(readings, dict.fromkeys(lost, OVERFLOW))).report
+    assert (report["outliers"], report["estimator"]) == (names(lost), "joint")
+
+
 def test_outliers_that_leave_too_few_states_are_refused_by_name():
     range_, settings, readings = measured("random")
     with pytest.raises(InputError, match=r"too few states.*reading 2, reading 3"):
-        fitted(range_, settings, spoilt(readings, dict.fromkeys(range(1, 40), OVERFLOW)))
+        fitted(range_, settings, spoilt(readings, dict.fromkeys(range(1, 62), OVERFLOW)))
 
 
 @pytest.mark.parametrize("method", METHODS)

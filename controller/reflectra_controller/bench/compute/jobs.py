@@ -198,8 +198,9 @@ class Jobs:
 
     def verify(self, measured: Json, calibration: str) -> Json:
         """Compare `measured` with what the calibration predicts."""
-        states = self._nominal.cell.response(np.array(measured["settings"]))
-        return verify(self._calibrated(calibration), states, _readings(measured))
+        antenna = self._calibrated(calibration)
+        states = antenna.cell.response(np.array(measured["settings"]))
+        return verify(antenna, states, _readings(measured))
 
     def directions(self, table: Json, calibration: str | None) -> Json:
         """The directions in which to measure the beam `table`, as pairs of u and v."""
