@@ -109,6 +109,8 @@ def codebook(
     template = {} if like is None else spec.beam(like).table()
     if "phase_deg" in template:
         raise InputError(f"--like {like}: its phases are given, so it cannot be steered")
+    if "focus" in template:
+        raise InputError(f"--like {like}: it has a focus, so it cannot be steered")
     if csv:
         check_writable(csv)
     folder = data_folder(data, spec.name)

@@ -55,7 +55,8 @@ class GainGrid:
         gain = self.gain[frequency, 0]
         (height, width), padded = gain.shape, np.pad(gain, 1)
         best, step = gain * _TIE, np.zeros(gain.shape, dtype=int)
-        for down, across in np.ndindex(3, 3):
+        # Side steps come first and win a tie, so that a walk does not drift along a ridge.
+        for down, across in sorted(np.ndindex(3, 3), key=lambda step: 1 not in step):
             beside = padded[down : down + height, across : across + width]
             step[beside > best] = (down - 1) * width + across - 1
             best = np.where(beside > best, beside * _TIE, best)

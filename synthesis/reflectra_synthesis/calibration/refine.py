@@ -21,6 +21,7 @@ from reflectra_synthesis.goals.build import build_goal
 from reflectra_synthesis.goals.goal import CostWeights, Goal
 from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.goals.limit import Limit, one_per_box
+from reflectra_synthesis.goals.sidelobes import sidelobe_excess
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
 
@@ -30,6 +31,7 @@ _FEW_READINGS = 8  # fewer directions cannot vouch for each other
 _REACH_LOBES = 4  # how far around a pencil beam its pattern is read
 _SAME_SCALE_DB = 6.0  # further from its calibration, it is the receiver that has changed
 _BETTER_DB = 0.05
+_SAME_DISTANCE = 0.05  # as a share of the focus's distance
 _TRUSTED_PHASE = 0.7  # readings that agree less with the model's phase count by magnitude alone
 
 
@@ -50,14 +52,29 @@ def goal_directions(antenna: Antenna, spec: BeamSpec) -> tuple[Complexes, Comple
     if spec.phase_deg is not None:
         raise InputError("a beam of given phases has no goal to refine towards")
     goal = build_goal(spec, antenna)
+    _check_focus(goal, antenna)
     vital = [
-        np.array([goal.aim]),
+        np.append(goal.aim, [] if goal.lobes is None else goal.lobes),
         *(k.directions for k in goal.limits if len(k.directions) <= _FEW_POINTS),
     ]
     spread = goal.directions[one_per_box(goal.directions, antenna.lobe_uv / 8)]
     if len(goal.directions) == 1:  # one reading says nothing of where the power went
         spread = _around(goal.aim, antenna)
+    elif goal.seeks_gain and (goal.main_lobes or goal.focus_m is not None):
+        centres = [goal.aim] if goal.lobes is None else goal.lobes
+        spread = np.concatenate([spread, *(_around(uv, antenna) for uv in centres)])
     return np.unique(np.concatenate(vital)), spread
+
+
+def _check_focus(goal: Goal, antenna: Antenna) -> None:
+    """Readings show the level at a focus only if the probe is at its distance."""
+    if goal.focus_m is None:
+        return
+    if abs((antenna.probe.distance_m or np.inf) / goal.focus_m - 1) > _SAME_DISTANCE:
+        raise InputError(
+            f"focus: refining reads the level at the focus, so it needs probe.distance_mm = "
+            f"{goal.focus_m * 1e3:g}: move the probe there, or use a calibration alone"
+        )
 
 
 def _around(aim: complex, antenna: Antenna) -> Complexes:
@@ -107,8 +124,11 @@ class Refinement:
         has_phase: bool = True,
     ) -> None:
         self._spec, self._rounds, self._directions = spec, rounds, directions
-        self._goal = goal = _within(build_goal(spec, antenna), directions)
-        self._aim = int(np.abs(directions - goal.aim).argmin())
+        whole = build_goal(spec, antenna)
+        self._goal = goal = _within(whole, directions)
+        # A difference pattern is dark at its aim, so its level is read on a lobe.
+        aim = whole.aim if whole.lobes is None or whole.aim in whole.lobes else whole.lobes[0]
+        self._aim = int(np.abs(directions - aim).argmin())
         places = nearest_measured(directions, goal.directions)[0]
         # Readings are of the probe, even where beams are meant for the far field.
         probed = antenna.at_probe()
@@ -119,7 +139,7 @@ class Refinement:
         seen, current = probed, antenna
         outliers = _outliers(probed, directions, rounds)
         aimed = np.where(outliers, 0, [each.readings for each in rounds])[..., self._aim]
-        most = np.sqrt(probed.in_phase_gain(goal.aim.real, goal.aim.imag))
+        most = np.sqrt(probed.in_phase_gain(directions[self._aim].real, directions[self._aim].imag))
         for each, outlying in zip(rounds, outliers, strict=True):
             state = antenna.cell.response(each.settings)
             predicted = seen.radiate(state, Points(directions))[:, 0]
@@ -139,6 +159,10 @@ class Refinement:
             if probed is not antenna:
                 field = current.radiate(state, Points(directions))[:, 0]
             score = _score(goal, field[:, None, places], state)
+            # Sidelobes lie between the readings, so the model that those corrected gives them.
+            if np.isfinite(margin_db := -sidelobe_excess(whole.ceiling, current, state)):
+                others_db = np.inf if score["margin_db"] is None else score["margin_db"]
+                score["margin_db"] = min(margin_db, others_db)
             unjudged = outlying[:, self._aim].any() or (
                 len(directions) < _FEW_READINGS and outlying.any()
             )
@@ -284,7 +308,7 @@ def _score(goal: Goal, field: Complexes, state: Complexes) -> dict[str, Any]:
         "cost_db": float(goal.cost(field, state, CostWeights(np.inf, goal.penalty))),
         "margin_db": -float(goal.worst_excess(field)) if goal.limits else None,
     }
-    if goal.target_db is not None:
+    if goal.target_db is not None and not goal.seeks_gain:
         score["shape_error"] = float(goal.error(field, state))
     return score
 
@@ -299,6 +323,8 @@ def _within(goal: Goal, directions: Complexes) -> Goal:
         limit = limit.part(read(limit.directions))
         if isinstance(cut := limit.reference, str) or not limit.directions.size:
             return limit
+        if limit.of_lobes and not read(cut.uv).any():
+            return limit.part(np.zeros(len(limit.points), dtype=bool))
         return replace(limit, reference=cut[read(cut.uv)])
 
     kept_limits = [k for k in map(narrowed, goal.limits) if k.directions.size and not k.channel]

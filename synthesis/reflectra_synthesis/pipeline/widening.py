@@ -16,6 +16,7 @@ from reflectra_synthesis.solvers.budget import Budget
 _WIDENINGS = (0.5, 0.75, 1.25)  # in λ/D, beyond the main lobe of the beam that has no ceiling
 _FIRST_SHARE = 0.15  # of the time, for that beam
 _USEFUL_DB = 0.2  # a step that gains less ends the widening
+_REACH_DB = 6.0  # and a wider lobe does not make up a larger miss
 _NOISE_RAD = (
     0.1  # a beam of most gain is a saddle of the sidelobe level, which descent never leaves
 )
@@ -79,7 +80,7 @@ def search_under_ceiling(
         excess = worst_excess(goal, antenna, state(outcome))
         if excess < max(least, 0):
             best, least = (search, outcome), excess
-        if excess <= 0 or excess > last - _USEFUL_DB:
+        if not 0 < excess <= min(last - _USEFUL_DB, _REACH_DB):
             break
         last = excess
     return best

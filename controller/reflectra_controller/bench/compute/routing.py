@@ -17,6 +17,10 @@ def needs_worker_process(beam_table: TomlTable, frequency_count: int) -> bool:
         beam_table: The beam's checked table.
         frequency_count: How many frequencies the antenna has.
     """
+    if "max_sidelobe_db" in beam_table:  # judging it takes the pattern over the whole sky
+        return True
+    if "focus" in beam_table and len(beam_table) > 1:  # and so may a limit beside a focus
+        return True
     zones = beam_table.get("zones", ())
     features = polygons_by_name(beam_table["coverage"]).values() if "coverage" in beam_table else ()
     vertices = sum(len(ring) for polygons in features for polygon in polygons for ring in polygon)
