@@ -40,9 +40,20 @@ def row_name(row: Mapping[str, Any]) -> str:
     return f"{name} {_POLARIZATION_NAMES[row['polarization']]}" if "polarization" in row else name
 
 
-def pattern_report(antenna: Antenna, state: Complexes, aim: complex | None = None) -> Report:
-    """The figures at the middle frequency, and under `frequencies` at each if there are several."""
-    measured = zip(rows_of(antenna), measure(antenna, state, aim), strict=True)
+def pattern_report(
+    antenna: Antenna, state: Complexes, aim: complex | None = None, lobe: complex | None = None
+) -> Report:
+    """The figures at the middle frequency, and under `frequencies` at each if there are several.
+
+    Args:
+        antenna: The antenna that `state` belongs to.
+        state: (1 or F, N) each cell's complex response.
+        aim: The steered direction u + jv, if there is one.
+        lobe: A direction in the lobe to measure. By default it is the aim, or else the peak.
+    """
+    measured = zip(
+        rows_of(antenna), measure(antenna, state, aim if lobe is None else lobe), strict=True
+    )
     figures = [row | asdict(each) for row, each in measured]
     if (efficiency := antenna.efficiency(state)) is not None:
         for each, loss_db in zip(figures, -decibels(efficiency), strict=True):
@@ -67,10 +78,8 @@ def _path_losses(antenna: Antenna, state: Complexes, aim: complex | None) -> dic
 def goal_report(antenna: Antenna, goal: Goal, state: Complexes) -> tuple[Report, LobeMap | None]:
     """The `pattern_report` of a beam's state (1 or F, N), and its lobes if the goal names them."""
     lobes = LobeMap(antenna, state, goal.main_lobes) if goal.main_lobes else None
-    aim = goal.aim if goal.steered else None
-    if lobes and goal.lobes is not None:
-        aim = complex(lobes.peaks[0][antenna.middle])
-    report = pattern_report(antenna, state, aim)
+    highest = complex(lobes.peaks[0][antenna.middle]) if lobes and goal.lobes is not None else None
+    report = pattern_report(antenna, state, goal.aim if goal.steered else None, highest)
     for row, figures in enumerate(report.get("frequencies", [report])):
         own = lobe_figures(antenna, goal, state, lobes, row)
         if lobes:

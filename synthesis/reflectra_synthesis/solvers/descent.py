@@ -11,7 +11,7 @@ from reflectra_synthesis.solvers import lbfgs
 from reflectra_synthesis.solvers.problem import Problem, Solution
 from reflectra_synthesis.solvers.variables import Box
 
-MAX_PENALTY = 512.0
+MAX_PENALTY, _SOFT_PENALTY = 512.0, 4.0
 _RESERVE_DB = 0.3  # margin to keep for quantising
 PATIENCE, _USEFUL_DB = 25, 1e-3  # stop when so many iterations gain less than so much
 SHORT_PATIENCE = 8  # the patience of a descent that only has to rank its start
@@ -36,7 +36,9 @@ def raise_penalty(problem: Problem, solution: Solution, iterations: int) -> Solu
     """Raise the limits' penalty and descend again, until they hold or it is at its maximum."""
     x, weights = solution.x, solution.weights
     traded = problem.goal.objective or problem.goal.smoothness
-    while traded and weights.penalty < MAX_PENALTY and not problem.budget.over():
+    # A soft maximum of many sidelobes overstates them, and gain given up for that is not regained.
+    most = _SOFT_PENALTY if problem.goal.ceiling and weights.sharpness < SHARPEST else MAX_PENALTY
+    while traded and weights.penalty < most and not problem.budget.over():
         excess = problem.worst_excess(problem.variables.state(x))
         if excess < -_RESERVE_DB or (excess < 0 and weights.penalty >= 8):
             break
