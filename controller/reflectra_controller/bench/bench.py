@@ -197,6 +197,7 @@ class Bench:
         )
         self.pattern = self._predictor.pattern
         self.preview = self._predictor.preview
+        self.predict = self._predictor.readings
         self.read_mask = self._predictor.mask
         self.check_large = self._predictor.check
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from reflectra_controller.cli.export import export_calibration
-from reflectra_controller.cli.offline_calibration import fit, keep_earlier_file, plan
+from reflectra_controller.cli.offline_calibration import fit, keep_earlier_file, plan, predict
 from reflectra_controller.cli.options import (
     AXIS,
     EstimateFlag,
@@ -65,7 +65,11 @@ def run(
     ] = None,
     activate: Annotated[
         bool,
-        typer.Option("--activate", help="Make beams from the new calibration, if it is usable."),
+        typer.Option(
+            "--activate",
+            help="Make beams from the new calibration, if it beats its baselines and is not much "
+            "worse than the active one.",
+        ),
     ] = False,
     out: Out = None,
     note: Note = "",
@@ -77,7 +81,7 @@ def run(
 
     This prints an estimate of the time, measures, fits, and prints the report. Ctrl-C cancels the
     run. With a turntable that is set by hand, each prompt is printed and waits for Enter. The exit
-    status is 3 if the fit is not usable.
+    status is 3 if the fit does not beat its baselines, or if --activate was not followed.
     """
     if out:
         check_writable(out)
@@ -91,7 +95,7 @@ def run(
             show_estimate(client, whole, as_json)
         else:
             made = run_to_end(client, whole)["calibration"]
-            _print_new_report(client, client.calibration(made), out, as_json)
+            _print_new_report(client, client.calibration(made), out, as_json, activate)
 
 
 def list_(url: Url = DEFAULT_URL, as_json: JsonFlag = False) -> None:
@@ -120,7 +124,7 @@ def refit(
     """Fit a run's stored readings again, as a new calibration.
 
     A gated run keeps its gate, unless you give another. The exit status is 3 if the fit
-    is not usable.
+    does not beat its baselines.
     """
     if out:
         check_writable(out)
@@ -202,19 +206,24 @@ def refine(
         raise typer.Exit(MISSED_GOAL)
 
 
-def _print_new_report(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
+def _print_new_report(
+    client: Client, calibration: Json, out: Path | None, as_json: bool, activate: bool = False
+) -> None:
+    from reflectra_synthesis.calibration.verdict import may_activate, passes
+
     _print_report(client, calibration, out, as_json)
-    if not calibration["report"].get("usable", True):
+    if not (may_activate if activate else passes)(calibration["report"]):
         raise typer.Exit(MISSED_GOAL)
 
 
 def _print_report(client: Client, calibration: Json, out: Path | None, as_json: bool) -> None:
     from reflectra_synthesis.calibration.report import summarise_calibration
+    from reflectra_synthesis.calibration.verdict import may_activate
 
     id = calibration["id"]
     use = "is active" if calibration["active"] else f"is kept: reflectra calibration activate {id}"
     report = calibration["report"]
-    if not (calibration["active"] or report.get("usable", True)):
+    if not (calibration["active"] or may_activate(report)):
         use = "is kept, but was not activated"
     lines = [summarise_calibration(report, with_warnings=False), f"calibration {id} {use}"]
     if out:
@@ -256,13 +265,23 @@ def _level(level_db: float | None) -> str:
 def _table(records: list[Json]) -> str:
     if not records:
         return "no calibrations yet: make one with `reflectra calibration run`"
-    header = ("id", "active", "method", "held-out error", "run", "created (UTC)", "note")
+    header = (
+        "id",
+        "active",
+        "method",
+        "held-out error",
+        "beats baselines",
+        "run",
+        "created (UTC)",
+        "note",
+    )
     rows = [
         (
             record["id"],
             "yes" if record["active"] else "",
             record["method"],
             _level(record["held_out_error_db"]),
+            {True: "yes", False: "no", None: "unknown"}[record.get("improves")],
             record["run"],
             record["created"][:19].replace("T", " "),
             record["note"][:40],
@@ -289,6 +308,7 @@ for command in (
     plan,
     simulate,
     fit,
+    predict,
 ):
     app.command(command.__name__.rstrip("_"))(command)
 app.command("export")(export_calibration)

@@ -22,6 +22,7 @@ from reflectra_controller.cli.output import (
     print_warnings,
     progress_bar,
 )
+from reflectra_controller.examples import bench_path
 from reflectra_synthesis.errors import InputError
 
 if TYPE_CHECKING:
@@ -114,7 +115,8 @@ def fit(
 ) -> None:
     """Fit a model of the real antenna to readings in files. It needs no service.
 
-    The exit status is 3 if the fit is not usable.
+    The exit status is 3 unless the fit predicts held-out states better than both the mean of the
+    readings and the uncalibrated model.
     """
     from reflectra_synthesis.calibration.file import calibration_text
     from reflectra_synthesis.calibration.fit import fit_calibration
@@ -122,6 +124,7 @@ def fit(
     from reflectra_synthesis.calibration.plan import check_calibratable
     from reflectra_synthesis.calibration.report import summarise_calibration
     from reflectra_synthesis.calibration.sources import ReadingsSource, read_gated_measurement
+    from reflectra_synthesis.calibration.verdict import passes
     from reflectra_synthesis.description.schema import parse
     from reflectra_synthesis.formats.writing import check_writable, write_whole
 
@@ -156,21 +159,60 @@ def fit(
         as_json,
     )
     print_warnings(calibration.report)
-    if not calibration.report["usable"]:
+    if not passes(calibration.report):
         raise typer.Exit(MISSED_GOAL)
 
 
-def mount_of(design: "BenchSpec") -> "Mount":
-    """How the turntable of a bench file's `design` counts, and where a feed in the room stands."""
-    from reflectra_synthesis.calibration.tables import Mount
-    from reflectra_synthesis.geometry.pose import feed_vector
+def predict(
+    bench: BenchArgument,
+    states: StatesArgument,
+    calibration: Annotated[
+        Path, typer.Option(metavar="FILE", help="The calibration file, from `calibration fit`.")
+    ],
+    csv: Annotated[
+        Path, typer.Option("--csv", metavar="OUT", help="The CSV file to write the readings to.")
+    ],
+    as_json: JsonFlag = False,
+) -> None:
+    """Predict the readings of states, in a calibration's directions. It needs no service.
 
-    feed = design.antenna.feed
-    room_feed = feed_vector(feed) if feed and feed.fixed_in_room else None
+    It writes state, the direction columns that the readings had, and db in the readings' own scale,
+    with phase_deg if the readings had a phase.
+    """
+    from reflectra_controller.bench.hardware.bench_file import load_bench
+    from reflectra_synthesis.calibration.file import load_calibrated
+    from reflectra_synthesis.calibration.predict import csv_pieces, predicted_readings
+    from reflectra_synthesis.calibration.report import useless_warning
+    from reflectra_synthesis.calibration.states import read_state_table, warn_of_ignored
+    from reflectra_synthesis.formats.writing import check_writable, write_whole
+
+    check_writable(csv)
+    antenna = load_calibrated(load_bench(bench_path(bench)), calibration)
+    _check_not_input(csv, states, calibration)
+    table = read_state_table(antenna.nominal, states)
+    warn_of_ignored(states, table.ignored)
+    found = predicted_readings(antenna, table.settings(antenna.nominal.cell), table.labels)
+    write_whole(csv, csv_pieces(found))
+    warning = useless_warning(antenna.calibration.report)
+    result = {"states": len(table.labels), "rows": len(found["db"]), "columns": list(found)}
+    result["warnings"] = [warning] if warning else []
+    emit(result, f"wrote {result['rows']} readings of {result['states']} states to {csv}", as_json)
+    print_warnings(result)
+
+
+def _check_not_input(out: Path, *inputs: Path) -> None:
+    if out.is_file() and any(path.is_file() and path.samefile(out) for path in inputs):
+        raise InputError(f"{out}: this file is an input, so write to another")
+
+
+def mount_of(design: "BenchSpec") -> "Mount":
+    """How the turntable of a bench file's `design` counts."""
+    from reflectra_synthesis.calibration.tables import Mount
+
     if not (table := design.turntable):
-        return Mount(room_feed=room_feed)
+        return Mount()
     zero_deg = table.azimuth.zero_deg, table.elevation.zero_deg
-    return Mount(zero_deg, (table.azimuth.sign, table.elevation.sign), table.cut_phi_deg, room_feed)
+    return Mount(zero_deg, (table.azimuth.sign, table.elevation.sign), table.cut_phi_deg)
 
 
 def keep_earlier_file(path: Path) -> Path | None:

@@ -1,6 +1,7 @@
 """The client's methods for readings, runs and calibrations."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -98,8 +99,8 @@ class RunMethods:
         Args:
             method: `random`, `quick`, `power` or `flip`. By default, the best for the receiver.
             **fields: Any of `theta_deg` and `phi_deg` as for `scan`, or `directions`; `repeats`;
-                `seed`; `activate`, to activate a usable result; `note`; and `gate` as for `scan`,
-                with its sweep in `frequency_ghz`.
+                `seed`; `activate`, to activate a result that beats its baselines; `note`; and
+                `gate` as for `scan`, with its sweep in `frequency_ghz`.
 
         Returns:
             The new run's record, at once. Pass it to `wait`. The finished run's `calibration` is
@@ -396,6 +397,30 @@ class RunMethods:
             ServiceError: There is no such calibration (404), or the run has not made one (422).
         """
         return self._connection.request("GET", f"{calibration_path(calibration)}/file").text
+
+    def predict(self, calibration: int | Json, settings: Any) -> list[Json]:
+        """Predict what the receiver reads for some states, in a calibration's directions.
+
+        Args:
+            calibration: The calibration's id, its record, or the record of the run that made it.
+            settings: A list or an array of shape (states, elements), in the unit of the cell's
+                setting: a word, degrees of rotation, or volts.
+
+        Returns:
+            A row for each state, direction and frequency. It has `state`, counted from 1;
+            `theta_deg`, `phi_deg`, `u` and `v`; `frequency_ghz`, if there are several; `db`, in the
+            scale of the calibration's readings; and `phase_deg`, if they had a phase.
+
+        Raises:
+            ServiceError: There is no such calibration (404), it is not of this bench (409), or the
+                cells cannot take the settings (422).
+        """
+        path, body = f"{calibration_path(calibration)}/predict", {"settings": settings}
+        answer = self._connection.record("POST", path, body, no_timeout=True)
+        for warning in answer["warnings"]:
+            warnings.warn(warning, stacklevel=2)
+        columns = answer["columns"]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def activate(self, calibration: int | Json) -> Json:
         """Make beams from a calibration. Nothing moves.

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from controller.tests.service.peers import ELEMENTS
@@ -42,6 +43,38 @@ def test_a_calibration_is_listed_with_its_report_and_file(served, made):
     assert len(calibration["report"]["cells"]) == ELEMENTS
     assert calibration["id"] in [summary["id"] for summary in client.calibrations()]
     assert json.loads(client.calibration_file(calibration))
+
+
+def test_a_calibration_predicts_the_readings_of_a_scan(served, made):
+    client = served.client
+    scan = client.wait(client.scan([-20, 0, 20], beams=["left", "right"]))
+    settings = np.reshape([row["rotation_deg"] for row in client.states(scan)], (2, ELEMENTS))
+    rows = client.predict(made, settings)
+    assert list(rows[0]) == ["state", "theta_deg", "phi_deg", "u", "v", "db", "phase_deg"]
+
+    def fields(rows):
+        ordered = sorted(rows, key=lambda row: (row["state"], row["theta_deg"], row["phi_deg"]))
+        return np.array(
+            [10 ** (r["db"] / 20) * np.exp(1j * np.radians(r["phase_deg"])) for r in ordered]
+        )
+
+    read = fields(client.points(scan))
+    assert fields(rows) == pytest.approx(read, abs=0.05 * abs(read).max())
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ([], "settings"),
+        ([0] * ELEMENTS, "settings"),
+        ([[0] * ELEMENTS, [0]], "state 2: it has 1 settings"),
+        ([[0] * (ELEMENTS - 1) + [999]], f"state 1: rotation_deg of element {ELEMENTS}: 999"),
+    ],
+)
+def test_states_that_the_cells_cannot_take_are_not_predicted(served, made, settings, message):
+    with pytest.raises(ServiceError, match=message) as raised:
+        served.client.predict(made, settings)
+    assert raised.value.code == 422
 
 
 def test_activating_fitting_again_and_rolling_back(served, peer, made):

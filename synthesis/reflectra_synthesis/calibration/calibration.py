@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reflectra_synthesis.arrays import Complexes, Reals
+from reflectra_synthesis.calibration.direction_columns import DirectionColumns
 from reflectra_synthesis.calibration.faults import Miswiring
 from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.setup import Setup
@@ -38,6 +39,7 @@ class Calibration:
     words: Complexes | None = None  # (F, L): the learnt response to each of the cell's `levels`
     floor: Reals | None = None  # (F, M): power that adds to a power reading, in the readings' scale
     held_out: HeldOut | None = None  # only straight from a fit: the file does not keep it
+    direction_columns: DirectionColumns | None = None
 
 
 def ports(z: Complexes, x: Complexes, count: int) -> Complexes:

@@ -13,6 +13,7 @@ from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.arrays import Complexes
 from reflectra_synthesis.calibration.calibrated import CalibratedAntenna
 from reflectra_synthesis.calibration.calibration import HARMONICS, Calibration
+from reflectra_synthesis.calibration.direction_columns import DirectionColumns
 from reflectra_synthesis.calibration.faults import Miswiring
 from reflectra_synthesis.calibration.plan import check_calibratable
 from reflectra_synthesis.calibration.setup import Setup
@@ -50,6 +51,7 @@ def calibration_text(calibration: Calibration, design: DesignSpec) -> str:
             "setup": asdict(calibration.setup),
             "source": calibration.miswiring.source.tolist(),
             "reversed": calibration.miswiring.reversed.tolist(),
+            "direction_columns": (own := calibration.direction_columns) and own.to_json(),
             **{name: _packed(getattr(calibration, name)) for name in _ARRAYS},
         }
     )
@@ -145,6 +147,7 @@ def _unpacked(stored: dict[str, Any], antenna: Antenna) -> Calibration:
         miswiring=miswiring,
         setup=Setup(**setup),
         report=stored["report"],
+        direction_columns=DirectionColumns.from_json(stored.get("direction_columns"), m),
     )
 
 

@@ -22,6 +22,7 @@ from reflectra_synthesis.calibration.readings import Readings, overflowed
 from reflectra_synthesis.calibration.regression import energy
 from reflectra_synthesis.calibration.report import unexplained_share
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.verdict import with_verdict
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.threads import one_thread
 
@@ -63,6 +64,7 @@ def fit_calibration(
     with one_thread():
         order = order_states(antenna, states, readings)
         found = _Estimators(antenna, order, probe_distance_mm).better(progress)
+        found = with_verdict(antenna, found, readings, Setup.at_distance(probe_distance_mm))
     progress(1.0)
     return found
 

@@ -138,7 +138,7 @@ def _decode(
             "keep leading zeros, and write 0x before a hexadecimal number",
         )
     codes = np.frombuffer("".join(each.zfill(length) for each in digits).encode(), np.uint8)
-    values = (codes - np.where(codes > ord("9"), 87, 48)).reshape(-1, length)
+    values: Integers = (codes - np.where(codes > ord("9"), 87, 48)).reshape(-1, length)
     is_hex = bool(prefixes & {"0x", "!0x", "#"} or said & {"hex", "hexadecimal"})
     # Each form is the bits in one digit, or None where each digit is a word.
     forms: list[int | None] = [4, None] if is_hex else [None, 1] if values.max() < 2 else [None]

@@ -39,6 +39,7 @@ _OWN_NAMES = {
 }
 _ANGLE = {"angle", "turntable", "deg", "degrees", "rad", "radians"}
 _ANGLE |= {word for column in DIRECTIONS[:4] for word in _OWN_NAMES[column]}
+_PLACE = {"position", "pos", "location", "direction", "x", "y", "z"}
 # These words show that a column is not about the probe, or is not its reading.
 _OTHER = {"aim", "steer", "steering", "beam", "target", "tx", "feed", "incidence", "incident"}
 _OTHER |= {"noise", "floor", "snr", "std", "error", "cross", "phase", "rotation", "temperature"}
@@ -113,7 +114,7 @@ def read_reading_table(path: Path, known: Labels, states: StateTable | None) -> 
     elif labels is None:
         found = replace(found, labels=_row_by_row(header, len(table.lines), states))
     if not found.table.columns.keys() & set(DIRECTIONS):
-        for name in (name for name in ignored if _ANGLE & set(words_of(name))):
+        for name in (name for name in ignored if (_ANGLE | _PLACE) & set(words_of(name))):
             if len(np.unique(found.labels)) < len(found.labels):
                 raise header.fault(
                     f"states recur and no column gives a direction: if {name!r} does, name it "

@@ -83,6 +83,8 @@ def useless_warning(report: dict[str, Any]) -> str | None:
     error = report.get("held_out_error_db")
     if report.get("usable", error is None or error < 0):
         return None
+    if verdict := report.get("verdict"):
+        return str(verdict)
     figure = "" if error is None else f" (held-out error {error:+.1f} dB)"
     return (
         f"the calibration predicts its readings no better than no model does{figure}, so do not "
@@ -213,6 +215,15 @@ def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True)
         lines.append("no states were spare to hold out, so its error on new ones is unknown")
     else:
         lines.append(f"error on {report['held_out_states']} states held out: {error:.1f} dB")
+    if report.get("mean_error_db") is not None:
+        lines[-1] += (
+            f"; of the mean {report['mean_error_db']:.1f} dB; "
+            f"of the uncalibrated model {report['uncalibrated_error_db']:.1f} dB"
+        )
+    if "verdict" in report:
+        lines.append(f"verdict: {report['verdict']}")
+    if report.get("readings_unusable"):
+        lines.append(f"{report['readings_unusable']} readings left out, as unusable")
     if gate := report.get("gate"):
         lines.append(f"gate: {gate['span_ns']:g} ns wide, centred on {gate['centre_ns']:.2f} ns")
     lines.append(f"drift, taken out: {report['drift_db']:.2f} dB and {report['drift_deg']:.1f} deg")

@@ -21,15 +21,11 @@ _HORIZON = 1e-4  # the cosine of θ under which a direction is in the surface's 
 
 @dataclass(frozen=True)
 class Mount:
-    """How a turntable counts: each axis reads its zero plus its sign times the turn.
-
-    `room_feed` is the vector to a feed that is fixed in the room, with the turntable at zero.
-    """
+    """How a turntable counts: each axis reads its zero plus its sign times the turn."""
 
     zero_deg: tuple[float, float] = (0.0, 0.0)  # azimuth, then elevation
     sign: tuple[int, int] = (1, 1)
     cut_phi_deg: float = 0.0
-    room_feed: Reals | None = None
 
 
 def readings_of(antenna: Antenna, rows: ReadingTable, known: Labels, mount: Mount) -> Readings:
@@ -55,7 +51,7 @@ def readings_of(antenna: Antenna, rows: ReadingTable, known: Labels, mount: Moun
         note(path, "it gives no direction, so every reading is taken at the probe's fixed place")
     directions, causes = directions_of(antenna, table, mount)
     given = [column for name, column in table.columns.items() if name in _CO_POLAR]
-    causes["empty"] = np.isnan(given).all(axis=0) & bool(given)
+    causes["empty"] = np.asarray(np.isnan(given).all(axis=0) & bool(given))
     kept = wanted.copy()
     for cause, unusable in causes.items():
         if count := int((lost := kept & unusable).sum()):
@@ -149,11 +145,10 @@ def directions_of(
             "turntable.azimuth.zero_deg or turntable.elevation.zero_deg in the bench file)"
         ).format(*mount.zero_deg)
     causes = {behind: ahead < -_HORIZON, "at the horizon": np.abs(ahead) <= _HORIZON}
-    if mount.room_feed is not None:
-        pose = antenna.probe.pose(uv, mount.cut_phi_deg)
-        feed = room_to_surface(*pose[:2], mount.cut_phi_deg) @ mount.room_feed
-        causes["out of the turntable's reach"] = ~pose.reached
-        causes["lit from behind the surface"] = feed[:, 2] <= _HORIZON * np.linalg.norm(feed[0])
+    distinct, place = np.unique(uv / np.maximum(np.abs(uv), 1), return_inverse=True)
+    reached = antenna.reaches(antenna.probe_points(distinct, mount.cut_phi_deg))[place]
+    turns = antenna.probe.feed_fixed_in_room
+    causes["lit from behind the surface" if turns else "outside the pattern files"] = ~reached
     return np.asarray(uv), causes
 
 

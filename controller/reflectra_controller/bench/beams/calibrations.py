@@ -168,6 +168,7 @@ class Calibrations:
                 **row,
                 "active": row["id"] == self.active_id(),
                 "held_out_error_db": report["held_out_error_db"],
+                "improves": report.get("improves"),
                 "verified": self.store.verdict(row["id"]),
                 "report": report,
             }

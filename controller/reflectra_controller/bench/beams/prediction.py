@@ -130,6 +130,16 @@ class Predictor:
         """
         return self._ask({"job": "mask", "content": content})
 
+    def readings(self, number: int, content: bytes) -> Future[str]:
+        """What a calibration predicts that the receiver reads for some states.
+
+        Args:
+            number: The calibration's id.
+            content: A `PredictRequest` as JSON, which the other process checks.
+        """
+        self._calibrations.check_own(number)
+        return self._ask(_job("predict", self._calibrations.store.fitted(number), content=content))
+
     def check(self, content: bytes, models: Models) -> Future[CheckedRequest]:
         """Check a large request in the other process.
 

@@ -14,9 +14,13 @@ from reflectra_controller.bench.compute.export_jobs import data_of
 from reflectra_controller.bench.compute.large_requests import check_request
 from reflectra_controller.bench.compute.pattern_maps import pattern_of, row_of, series_of
 from reflectra_controller.bench.messages.plan import CellState
+from reflectra_controller.bench.messages.request_text import json_object
 from reflectra_controller.bench.messages.views import (
+    MAX_PREDICTED_READINGS,
     MaskRecord,
+    PredictedReadingsRecord,
     PredictionRecord,
+    PredictRequest,
     PreviewRecord,
     Window,
 )
@@ -28,9 +32,12 @@ from reflectra_synthesis.calibration.far_field import reported_far
 from reflectra_synthesis.calibration.file import calibrated_antenna, calibration_text
 from reflectra_synthesis.calibration.fit import fit_calibration
 from reflectra_synthesis.calibration.gating import report_gate
+from reflectra_synthesis.calibration.predict import checked_settings, predicted_readings
 from reflectra_synthesis.calibration.readings import Readings
 from reflectra_synthesis.calibration.refine import Refinement, Round, goal_directions
+from reflectra_synthesis.calibration.report import useless_warning
 from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.verdict import against_active
 from reflectra_synthesis.calibration.verify import verify
 from reflectra_synthesis.cells.printed.axes import from_units
 from reflectra_synthesis.description.design import DesignSpec
@@ -59,6 +66,7 @@ def measured_json(states: Sequence[CellState | None], rows: Readings) -> Json:
         "values": _pairs(rows.values),
         "has_phase": rows.has_phase,
         "time_s": np.asarray(rows.time_s),
+        "direction_columns": rows.direction_columns,
     }
 
 
@@ -182,19 +190,43 @@ class Jobs:
         antenna = self._calibrated(calibration)
         return exported(calibration_data(title, self._design, antenna, facts), kind)
 
-    def fit(self, measured: Json, gate: Json | None = None) -> Json:
-        """Fit a calibration to `measured`. The result has its report and its file's text.
+    def fit(
+        self,
+        measured: Json,
+        gate: Json | None = None,
+        calibration: str | None = None,
+        number: int | None = None,
+    ) -> Json:
+        """Fit a calibration to `measured`, and compare it with the active `calibration`.
 
-        `gate` is the record of the time gate that the readings have been through.
+        The result has its report and its file's text. `gate` is the record of the time gate that
+        the readings have been through.
         """
-        calibration = fit_calibration(
+        found = fit_calibration(
             self._nominal,
             self._nominal.cell.response(np.array(measured["settings"])),
             _readings(measured),
             probe_distance_mm=self._design.probe.distance_mm,
         )
-        report_gate(calibration.report, gate)
-        return {"report": calibration.report, "file": calibration_text(calibration, self._design)}
+        report_gate(found.report, gate)
+        if calibration and number:
+            with one_thread():
+                found = against_active(found, self._calibrated(calibration), number)
+        return {"report": found.report, "file": calibration_text(found, self._design)}
+
+    def predict(self, content: str, calibration: str, number: int) -> Json:
+        """The readings of the states in `content`, which is a `PredictRequest` in base 64."""
+        request = parse(PredictRequest, json_object(base64.b64decode(content)))
+        antenna = self._calibrated(calibration)
+        settings = checked_settings(self._nominal, request.settings)
+        columns = predicted_readings(antenna, settings, most_rows=MAX_PREDICTED_READINGS)
+        warning = useless_warning(antenna.calibration.report)
+        record = PredictedReadingsRecord.model_construct(
+            calibration=number,
+            columns={name: values.tolist() for name, values in columns.items()},
+            warnings=[warning] if warning else [],
+        )
+        return {"text": record.model_dump_json()}
 
     def verify(self, measured: Json, calibration: str) -> Json:
         """Compare `measured` with what the calibration predicts."""
@@ -293,6 +325,8 @@ def _readings(measured: Json) -> Readings:
         measured["has_phase"],
         np.array(measured["time_s"]),
         lambda row: f"point {points[row]}",
+        direction_columns=(written := measured.get("direction_columns"))
+        and {name: np.array(values) for name, values in written.items()},
     )
 
 

@@ -106,6 +106,11 @@ class CalibrationSummary(Record):
     method: str
     active: bool
     held_out_error_db: float | None = Field(description="Its error on states left out of the fit.")
+    improves: bool | None = Field(
+        None,
+        description="Whether it beat the mean and the uncalibrated model on those states. It is "
+        "null for a calibration that was stored with no verdict.",
+    )
     verified: dict[str, Any] | None = Field(None, description="Its latest verification's verdict.")
     note: str
     created: datetime

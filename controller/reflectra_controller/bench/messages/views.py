@@ -8,6 +8,7 @@ from reflectra_controller.bench.messages.records import Record, Settings
 from reflectra_synthesis.description.schema import Name, Schema
 from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
+MAX_PREDICTED_READINGS = 500_000
 MAX_SAMPLES = 401
 MAX_ROWS = 100_000
 
@@ -139,6 +140,25 @@ class SeriesRecord(Record):
 class PredictionRecord(Record):
     calibration: int | None = Field(description="The one that made the prediction.")
     series: list[SeriesRecord]
+
+
+class PredictRequest(Schema):
+    """States whose readings a calibration is to predict."""
+
+    settings: list[Annotated[list[float], Field(fail_fast=True)]] = Field(
+        min_length=1, fail_fast=True, description="For each state, a setting for each element."
+    )
+
+
+class PredictedReadingsRecord(Record):
+    """A row for each state, measured direction and frequency, by column."""
+
+    calibration: int
+    columns: dict[str, list[int | float]] = Field(
+        description="`state` from 1, the direction, `frequency_ghz` if there are several, `db` in "
+        "the readings' scale, and `phase_deg` if the readings had a phase."
+    )
+    warnings: list[str]
 
 
 class SuspectRecord(Record):

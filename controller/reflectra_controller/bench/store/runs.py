@@ -238,6 +238,7 @@ class RunStore(RunReader):
             values=values if has_phase else np.abs(values) + 0j,
             has_phase=has_phase,
             time_s=time_s.copy(),
+            direction_columns={"theta_deg": theta_deg, "phi_deg": phi_deg, "u": u, "v": v},
         )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import Counter
 
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -18,12 +19,14 @@ _PAGES = ("/", "/docs")
 _PUBLIC = (*_PAGES, "/openapi.json", "/api/v1/health")
 _PUBLIC_FOLDERS = ("/console/", "/reference/")
 _HARMLESS_POSTS = ("/api/v1/runs/estimate", "/api/v1/preview", "/api/v1/preview/mask")
+_PREDICT = re.compile(r"/api/v1/calibrations/\d+/predict")
 
 
 def needed_role(method: str, path: str) -> str | None:
     """The lowest role that may make a request, or None if it is public. Unknown routes need one."""
     if method not in _READING:
-        return "read-only" if method == "POST" and path in _HARMLESS_POSTS else "operator"
+        harmless = path in _HARMLESS_POSTS or _PREDICT.fullmatch(path)
+        return "read-only" if method == "POST" and harmless else "operator"
     if path in _PUBLIC or path.startswith(_PUBLIC_FOLDERS):
         return None
     # By its start, since the router also takes a path with a line break after it.

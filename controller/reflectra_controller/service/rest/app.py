@@ -70,7 +70,7 @@ def build_app(bench: Bench, broker_is_up: Callable[[], bool], cleanup: ExitStack
         beams.routes(bench, intake),
         playback.routes(bench, intake),
         runs.routes(bench, intake),
-        calibrations.routes(bench),
+        calibrations.routes(bench, intake),
         exports.routes(bench, thread("export")),
         lease.routes(bench, intake),
         views.routes(bench, intake),

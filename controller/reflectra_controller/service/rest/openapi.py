@@ -12,7 +12,7 @@ from reflectra_controller.bench.messages.requests import (
     SettingsRequest,
     TrackRequest,
 )
-from reflectra_controller.bench.messages.views import PreviewRequest
+from reflectra_controller.bench.messages.views import PredictRequest, PreviewRequest
 from reflectra_controller.bench.playback.sequences import SequenceRequest
 from reflectra_controller.bench.runs.kinds import RunRequest
 from reflectra_controller.service.access.gate import CALLER, needed_role
@@ -23,6 +23,7 @@ from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 
 EXAMPLES: dict[type[BaseModel], dict[str, Any]] = {
     BeamSpec: {"steer": {"theta_deg": 15, "phi_deg": 0}},
+    PredictRequest: {"settings": [[0, 90, 45, 0], [90, 90, 0, 135]]},
     PreviewRequest: {"table": {"steer": {"theta_deg": 15, "phi_deg": 0}}, "samples": 41},
     SettingsRequest: {"phase_deg": [0, 90, 180, 270]},
     MeasureRequest: {"theta_deg": -25, "phi_deg": 0},

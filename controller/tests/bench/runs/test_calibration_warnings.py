@@ -52,6 +52,21 @@ def test_a_useless_calibration_is_kept_and_not_activated(lab):
     assert lab.bench.state().calibration is None
 
 
+def test_a_noisy_fit_does_not_replace_a_good_calibration(lab):
+    lab.open(SMALL)
+    good = done(lab, kind="calibration", activate=True)
+    rng, sizes = np.random.default_rng(0), [10 ** (row["db"] / 20) for row in lab.rows(good.id)]
+    noise = 0.2 * np.median(sizes)
+    tamper(lab, lambda number, values: values + noise * complex(*rng.normal(size=2)))
+    noisy = done(lab, kind="calibration", activate=True).result
+    assert noisy["usable"]
+    assert noisy["held_out_error_db"] > good.result["held_out_error_db"] + 10
+    assert noisy["against_active"]["worse"]
+    assert "much worse than that of calibration 1" in noisy["warnings"][-1]
+    assert lab.bench.state().calibration == 1
+    assert lab.bench.activate(2, "test").calibration == 2
+
+
 def test_refining_corrects_a_steered_beam_and_reports_what_it_read(lab):
     lab.open(DEMO + "offset_rms_deg = 60\n")
     lab.apply("right")

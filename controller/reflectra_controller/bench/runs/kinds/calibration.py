@@ -44,6 +44,7 @@ from reflectra_synthesis.calibration.plan import (
     plan_states,
     states_per_element,
 )
+from reflectra_synthesis.calibration.verdict import may_activate
 from reflectra_synthesis.description.schema import Schema, parse
 from reflectra_synthesis.errors import InputError
 
@@ -66,7 +67,11 @@ class CalibrationRequest(Schema):
     gate: GateSpec | None = Field(None, description="Takes echoes out of the readings to fit.")
     repeats: Repeats = 1
     seed: int = Field(0, ge=0, lt=2**63)
-    activate: bool = Field(False, description="Make it the active calibration once it is fitted.")
+    activate: bool = Field(
+        False,
+        description="Make it the active calibration, if it beats its baselines and is not much "
+        "worse than the active one.",
+    )
     note: Note = ""
 
     @model_validator(mode="after")
@@ -141,7 +146,7 @@ class CalibrationRun(RunKind):
     def commit(self, request: CalibrationRequest, so_far: RunSoFar, fit: Solution) -> RunResult:
         number = self.context.calibrations.store.made_by(so_far.run)
         number = number or self._add(so_far, request.note, fit, refitted=False)
-        if request.activate and fit["report"]["usable"]:
+        if request.activate and may_activate(fit["report"]):
             self.context.calibrations.activate_for_run(number, so_far.run)
         return RunResult(number, {k: v for k, v in fit["report"].items() if k != "cells"})
 
@@ -220,8 +225,14 @@ class CalibrationRun(RunKind):
             readings = replace(readings, values=np.abs(readings.values) + 0j, has_phase=False)
         elif not readings.has_phase:  # a user's own instrument shows this only once it reads
             raise InputError(_needs_phase(method))
-        measured = measured_json(so_far.states, readings)
-        return self.context.jobs.ask("fit", measured=measured, gate=gate and gate.record())
+        active = self.context.calibrations.active()
+        return self.context.jobs.ask(
+            "fit",
+            measured=measured_json(so_far.states, readings),
+            gate=gate and gate.record(),
+            calibration=active and active.text,
+            number=active and active.id,
+        )
 
     def _add(self, so_far: RunSoFar, note: str, fit: Solution, *, refitted: bool) -> int:
         method, repeats = so_far.plan.context["method"], so_far.plan.repeats

@@ -1,6 +1,6 @@
 """Routes for reading calibrations, and choosing the active one."""
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from fastapi.responses import Response
 
 from reflectra_controller.bench.bench import Bench
@@ -9,13 +9,18 @@ from reflectra_controller.bench.messages.records import (
     CalibrationSummary,
     StateRecord,
 )
-from reflectra_controller.bench.messages.views import CellErrorsRecord
-from reflectra_controller.service.rest.openapi import failures
+from reflectra_controller.bench.messages.views import (
+    CellErrorsRecord,
+    PredictedReadingsRecord,
+    PredictRequest,
+)
+from reflectra_controller.service.rest.intake import Intake
+from reflectra_controller.service.rest.openapi import failures, request_body
 from reflectra_controller.service.rest.routes.parameters import After, Lease, Limit, Who
-from reflectra_controller.service.rest.routes.responses import Download
+from reflectra_controller.service.rest.routes.responses import Download, worker_response
 
 
-def routes(bench: Bench) -> APIRouter:
+def routes(bench: Bench, intake: Intake) -> APIRouter:
     router = APIRouter(prefix="/calibrations", tags=["calibrations"])
 
     @router.get("")
@@ -35,6 +40,17 @@ def routes(bench: Bench) -> APIRouter:
     def get_calibration_file(id: int) -> Response:
         """The file that `synthesize --calibration` and `pattern --calibration` take."""
         return Download(bench.export_calibration_file(id), "application/json")
+
+    @router.post(
+        "/{id}/predict",
+        response_model=PredictedReadingsRecord,
+        responses=failures(404, 409, 413),
+        openapi_extra=request_body(PredictRequest),
+    )
+    async def predict_readings(id: int, request: Request) -> Response:
+        """What the receiver should read for these states, in the measured directions."""
+        async with intake.body(request) as content:
+            return await worker_response(bench.predict, id, content)
 
     @router.post("/{id}/activate", responses=failures(404, 409))
     def activate_calibration(id: int, who: Who, lease: Lease) -> StateRecord:
