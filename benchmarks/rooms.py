@@ -34,7 +34,6 @@ class Room:
 
     Attributes:
         bench: The bench file's tables, which say nothing of the receiver or the errors.
-        group: (N,) each element's group.
     """
 
     def __init__(self, kind: RoomKind, seed: int) -> None:
@@ -93,6 +92,7 @@ class Room:
                 "frequency_ghz": list(kind.frequencies_ghz),
                 "lattice": lattice | {"columns": kind.columns, "rows": kind.rows},
                 "feed": {"position_mm": feed.tolist(), "q": q},
+                "groups": "columns" if kind.by_columns else None,
             },
             "cell": {"kind": "shifter", "bits": kind.bits} if kind.bits else {"kind": "rotation"},
         }

@@ -30,7 +30,11 @@ DEFAULT_PORTS = (8000, 1883)
 # The pages of one journey share a folder and an installation.
 JOURNEYS = {
     "clone": ["README.md"],
-    "git": ["docs/tutorials/first-bench.md", "docs/tutorials/calibration.md"],
+    "git": [
+        "docs/tutorials/first-bench.md",
+        "docs/tutorials/calibration.md",
+        "docs/tutorials/strongest-link.md",
+    ],
     "wheel": ["docs/how-to/operations.md"],
 }
 

@@ -8,7 +8,7 @@ Each step makes the amplitude linear about the present fit, and solves that Gaus
 widths of the priors and of the noise follow MacKay's fixed-point rule.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,7 +22,9 @@ _NOISE = np.array([0.03, 0.01]) ** 2  # variances before any reading: added, and
 _WORD_WIDTH = 0.15
 _MAX_LEARNT_WORDS = 8
 _MAX_MOVE = 0.3  # lobes in one step
-_DIFFERENCE = 1e-3  # lobes
+_STEPS = np.array([1, 0.7, 0.4, 0.2, 0.05])
+_SETTLED = 2.0  # how far the true cost may be from the linear one
+_TAIL = 8.0  # degrees of freedom of the noise, which is Student's t, so that outliers count less
 
 
 class Posterior:
@@ -98,7 +100,9 @@ class LinkFit:
         free_width: The prior's rms of each real part of `free`, over `surface.spread`.
         word_width: The prior's rms of each real part of `words`.
         noise: The variance of an amplitude a is `noise[0] + noise[1] · a²`.
+        trust: (S,) what divides each reading's variance. It is small for an outlier.
         evidence: The log probability of the readings, up to a constant.
+        settled: Whether another step would change little.
     """
 
     surface: Surface
@@ -111,7 +115,9 @@ class LinkFit:
     free_width: float
     word_width: float
     noise: Reals
+    trust: Reals = field(default_factory=lambda: np.ones(0))
     evidence: float = -np.inf
+    settled: bool = False
     _linear: tuple[Posterior, Reals, Complexes] | None = None  # with the widths and the paths
 
     @classmethod
@@ -124,6 +130,7 @@ class LinkFit:
         words = np.zeros(options if 2 < options <= _MAX_LEARNT_WORDS else 0, dtype=complex)
         width = 0.3 * float(np.linalg.norm(gains)) if len(gains) else 0.5
         free = np.zeros(surface.count, dtype=complex)
+        gains, fixed = gains * np.exp(-1j * np.angle(fixed)), abs(fixed)
         return cls(
             surface, row, fixed, places, gains, free, words, width + 1e-3, _WORD_WIDTH, _NOISE
         )
@@ -158,6 +165,7 @@ class LinkFit:
         posterior, widths, basis = self._linear
         mean, links = self.link(), []
         for change in scale * widths * posterior.deviations(rng, count):
+            change[1] = 0
             fixed, gains, free, words, moves = self._split(change)
             channel = mean.channel + self._along(basis, gains, moves).sum(axis=0) + free
             links.append(Link(mean.fixed + fixed, channel, self._responses(self.words + words)))
@@ -174,51 +182,66 @@ class LinkFit:
         states = surface.states(self.row, choices)
         if self.words.size:
             states = states + self.words[choices]
-        basis = self._basis()
+        basis = surface.paths_and_slopes(self.row, self.places)
+        basis[:, 1:] *= self.gains[:, None, None]
         channel = self.gains @ basis[:, 0] + self.free
-        field = self.fixed + states @ channel
-        turn = np.exp(-1j * np.angle(field))[:, None]
+        total = self.fixed + states @ channel
+        turn = np.exp(-1j * np.angle(total))[:, None]
         along = states @ basis.reshape(-1, surface.count).T
         along = along.reshape(len(states), count, 4)
         by_word = [((choices == word) @ channel)[:, None] for word in range(self.words.size)]
         columns = turn * np.hstack([np.ones_like(turn), along[..., 0], states, *by_word])
-        moves = (turn * along[..., 1:].reshape(len(states), -1)).real
-        slopes = np.hstack([columns.conj().view(float), moves])
+        sideways = turn * along[..., 1:].reshape(len(states), -1)
+        slopes = np.hstack([columns.conj().view(float), sideways.real])
+        slopes[:, 1] = 0  # Power has no common phase, so the fixed field is taken as real.
 
         widths = self._widths(float(np.linalg.norm(channel)))
         now = np.concatenate([[self.fixed], self.gains, self.free, self.words]).view(float)
         now = np.concatenate([now, np.zeros(3 * count)])
         parts = self.noise * np.column_stack([np.ones_like(amplitudes), amplitudes**2])
+        trust = np.concatenate([self.trust, np.ones(len(amplitudes) - len(self.trust))])
+        parts /= trust[:, None]
         sigma = np.sqrt(parts.sum(axis=1))
-        target = (amplitudes - np.abs(field) + slopes @ now) / sigma
+        target = (amplitudes - np.abs(total) + slopes @ now) / sigma
         slopes *= widths
         slopes /= sigma[:, None]
         posterior = Posterior(slopes, target)
 
-        fixed, gains, free, words, move = self._split(posterior.mean * widths)
+        # Far from the present fit the amplitude is not linear, so take the best part of the step.
+        change = posterior.mean * widths - now
+        count_complex = 2 * columns.shape[1]
+        moved = columns @ change[:count_complex].view(complex) + sideways @ change[count_complex:]
+        trials = (now + _STEPS[:, None] * change) / widths
+        misses = (amplitudes - np.abs(np.abs(total) + _STEPS[:, None] * moved)) / sigma
+        costs = (misses**2).sum(axis=1) + (trials**2).sum(axis=1)
+        best = int(costs.argmin())
+        linear_misses = target - slopes @ posterior.mean
+        gap = costs[best] - linear_misses @ linear_misses - posterior.mean @ posterior.mean
+
+        fixed, gains, free, words, move = self._split(trials[best] * widths)
         move = move / np.maximum(np.abs(move).max(axis=1, keepdims=True) / _MAX_MOVE, 1)
         places = self.places + move * surface.lobe
-        paths = surface.paths(self.row, places)
-        gains = (paths.conj() * self._along(basis, gains, move)).sum(axis=1)
-        if words.size:
-            states = surface.states(self.row, choices) + words[choices]
-        misses = (amplitudes - np.abs(fixed + states @ (gains @ paths + free))) / sigma
-        linear_misses = target - slopes @ posterior.mean
-        # Where the step is not yet linear, the true misses overstate what the fit will leave.
-        misfit = min(misses @ misses, linear_misses @ linear_misses + len(misses) / 8)
-        cost = misfit + posterior.mean @ posterior.mean + posterior.log_determinant
+        if count:
+            paths = surface.paths(self.row, places)
+            gains = (paths.conj() * self._along(basis, gains, move)).sum(axis=1)
+        cost = costs[best] + posterior.log_determinant + _TAIL * (trust - 1 - np.log(trust)).sum()
+        surprise = linear_misses**2 / (trust * (1 - posterior.leverage).clip(1e-3))
         return replace(
-            self._learn(posterior, parts / sigma[:, None] ** 2, linear_misses),
+            self._learn(posterior, parts / sigma[:, None] ** 2, linear_misses, amplitudes),
             fixed=fixed,
             places=places,
             gains=gains,
             free=free,
             words=words,
+            trust=(_TAIL + 1) / (_TAIL + surprise),
             evidence=float(-cost / 2 - np.log(sigma).sum()),
+            settled=bool(abs(gap) < _SETTLED and np.abs(move).max(initial=0) < _MAX_MOVE / 3),
             _linear=(posterior, widths, basis),
         )
 
-    def _learn(self, posterior: Posterior, shares: Reals, misses: Reals) -> "LinkFit":
+    def _learn(
+        self, posterior: Posterior, shares: Reals, misses: Reals, amplitudes: Reals
+    ) -> "LinkFit":
         """New widths. Each has a prior worth about one reading."""
         first = 2 + 2 * len(self.gains)
         free = slice(first, first + 2 * len(self.free))
@@ -228,11 +251,11 @@ class LinkFit:
             squares = old**2 * float(posterior.mean[part] @ posterior.mean[part])
             return float(np.sqrt((squares + prior**2) / (posterior.determined[part].sum() + 1)))
 
-        usual = 0.25 * float(np.linalg.norm(self.gains)) if len(self.gains) else self.free_width
+        usual = max(0.25 * float(np.linalg.norm(self.gains)), 0.3 * amplitudes[1:17].std(), 1e-4)
         spare = (1 - posterior.leverage).clip(0) @ shares
         return replace(
             self,
-            free_width=max(width(free, self.free_width, usual), 1e-5),
+            free_width=max(width(free, self.free_width, usual), 0.1 * usual),
             word_width=width(words, self.word_width, _WORD_WIDTH),
             noise=(self.noise * (misses**2 @ shares) + _NOISE) / (spare + 1),
         )
@@ -248,14 +271,6 @@ class LinkFit:
         ]
         sky = np.array([1.0, 1.0, 0.2 / surface.size_m]) * 0.6 / surface.lobe
         return np.concatenate([np.repeat(np.concatenate(complex_parts), 2), np.tile(sky, count)])
-
-    def _basis(self) -> Complexes:
-        """(K, 4, G): each path, then the slope of its field for a move of one lobe on each axis."""
-        surface = self.surface
-        places = self.places[:, None] + np.eye(4, 3, -1) * _DIFFERENCE * surface.lobe
-        basis = surface.paths(self.row, places.reshape(-1, 3)).reshape(-1, 4, surface.count)
-        basis[:, 1:] = (basis[:, 1:] - basis[:, :1]) * (self.gains / _DIFFERENCE)[:, None, None]
-        return basis
 
     @staticmethod
     def _along(basis: Complexes, gains: Complexes, moves: Reals) -> Complexes:

@@ -1,5 +1,6 @@
 """The search that fits the link to all readings, and reads the best choice of a likely fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,11 @@ from reflectra_synthesis.search.surface import Surface
 
 _RANDOM_READINGS = 16
 _TEMPERATURE = 2.0  # the evidence is approximate, so a draw trusts it less
-_PLACED_SCALE, _FREE_SCALE = 1.0, 0.5  # of a draw's distance from the mean, with and with no path
+_FREE_SCALE = 0.5  # of a draw's distance from the mean, when no one path explains the channel
 _SHAKE = 0.1
+_PATIENCE = 40  # readings with no place, after which the search stays near its best state
+_ANCHORED = 0.7  # the share of the groups that then stay
+_LIKELY = 3.0  # a lead in log evidence
 _KEPT = 3  # candidates with paths
 _MAX_PATHS = 6
 _CERTAIN = 12.0  # a lead in log evidence that ends the scan for other places
@@ -47,10 +51,13 @@ class Candidate:
         return np.asarray(self.middle.places[np.abs(self.middle.gains).argmax()])
 
     def refined(self, choices: Integers, amplitudes: Reals, steps: int) -> "Candidate":
-        """After `steps` steps on the readings of `choices` (S, G), `amplitudes` (S, F)."""
-        fits = self.fits
-        for _ in range(steps):
-            fits = [fit.step(choices, amplitudes[:, fit.row]) for fit in fits]
+        """After at most `steps` steps on the readings of `choices` (S, G), `amplitudes` (S, F)."""
+        fits = []
+        for fit in self.fits:
+            for _ in range(steps):
+                if (fit := fit.step(choices, amplitudes[:, fit.row])).settled:
+                    break
+            fits.append(fit)
         return Candidate(fits)
 
 
@@ -82,12 +89,18 @@ class ModelSearch(SearchMethod):
         count = min(1 if read < 64 else read // (24 if read < 512 else 8), left)
         odds = np.exp((np.array([c.evidence for c in ranked]) - ranked[0].evidence) / _TEMPERATURE)
         drawn = self.rng.multinomial(count, odds / odds.sum())
+        # With no direct path, power says little until a beam gives the changes a reference. So
+        # until the fit knows the cells, it keeps most of the best state that was read.
+        learning = _PATIENCE <= read < _PATIENCE + self.surface.count
+        anchor = self.best_read() if learning and self.sign > 0 and not self._has_place() else None
         choices = []
         for candidate, share in zip(ranked, drawn, strict=True):
-            scale = _PLACED_SCALE if len(candidate.middle.gains) else _FREE_SCALE
+            scale = 1.0 if candidate.middle.explained > _LINE_OF_SIGHT else _FREE_SCALE
             draws = [fit.draw(self.rng, share, scale) for fit in candidate.fits] if share else []
-            choices += [self._optimum(links) for links in zip(*draws, strict=True)]
-        return np.array(choices)
+            choices += [self._optimum(links, anchor) for links in zip(*draws, strict=True)]
+        if anchor is None:
+            return np.array(choices)
+        return np.where(self.rng.random(np.shape(choices)) < _ANCHORED, anchor, choices)
 
     def best(self) -> Integers:
         if len(self.history) < 4:
@@ -95,20 +108,24 @@ class ModelSearch(SearchMethod):
         return self._optimum([fit.link() for fit in self._update()[0].fits])
 
     def findings(self) -> dict[str, Any]:
-        if self._free is None:
-            return {}
-        best = self._ranked()[0]
-        if best.evidence < self._free.evidence + 3 or best.middle.explained < _LINE_OF_SIGHT:
-            return {"warnings": [NO_FIT]}
-        return {}
+        return {} if self._has_place() else {"warnings": [NO_FIT]}
 
-    def _optimum(self, links: "list[Link] | tuple[Link, ...]") -> Integers:
+    def _has_place(self) -> bool:
+        """Whether one path clearly explains most of the channel."""
+        if self._free is None:
+            return False
+        best = self._ranked()[0]
+        return (
+            best.evidence > self._free.evidence + _LIKELY and best.middle.explained > _LINE_OF_SIGHT
+        )
+
+    def _optimum(self, links: Sequence[Link], near: Integers | None = None) -> Integers:
         scaled = [
             Link(link.fixed * scale, link.channel * scale, link.responses)
             for link, scale in zip(links, self._scale / self._scale.max(), strict=True)
         ]
         if self.sign > 0:
-            return strongest_choice(scaled)
+            return strongest_choice(scaled, near)
         least = min(self.history.powers) * len(links) / self._scale.max() ** 2
         return weakest_choice(scaled, self.best_read(), least / 10)
 
@@ -138,14 +155,14 @@ class ModelSearch(SearchMethod):
         def shaken(candidate: Candidate) -> Candidate:
             return Candidate([fit.shaken(self.rng, _SHAKE) for fit in candidate.fits])
 
-        self._free = refined(shaken(self._free), 2)
-        self._placed = [refined(c, 2) for c in self._placed]
+        self._free = refined(shaken(self._free), 3)
+        self._placed = [refined(c, 3) for c in self._placed]
         best = self._ranked()[0]
         if (
             best.evidence < self._free.evidence + _CERTAIN * len(surface.rows)
             or self._updates % 4 == 0
         ):
-            self._placed += [refined(c, 4) for c in self._scanned(choices, amplitudes)]
+            self._placed += [refined(c, 5) for c in self._scanned(choices, amplitudes)]
         if len(best.middle.gains) < _MAX_PATHS:
             (place,) = self._grid.strongest([fit.free for fit in best.fits], 1)
             self._placed.append(refined(Candidate([f.with_path(place) for f in best.fits]), 3))
@@ -177,7 +194,7 @@ class ModelSearch(SearchMethod):
                 for old in kept
             ):
                 kept.append(new)
-        return kept[:_KEPT]
+        return kept[: _KEPT if self._fitted < 128 else _KEPT - 1]
 
     def _near(self, place: Reals, other: Reals) -> bool:
         return bool((np.abs(place - other) / self.surface.lobe).max() < 0.5)

@@ -11,16 +11,19 @@ _PHASES = 24
 _MAX_PAIRED = 128
 
 
-def strongest_choice(links: Sequence[Link]) -> Integers:
+def strongest_choice(links: Sequence[Link], near: Integers | None = None) -> Integers:
     """(G,): the choice with the most power, summed over `links`, one for each frequency.
 
     At the optimum, each group's term has the largest part along the total field. So this tries
-    phases of that field, and then repeats the rule until nothing changes.
+    phases of that field, and then repeats the rule on the best. Given a choice `near` (G,), it
+    starts from that choice's phase alone.
     """
     terms, fixed = np.array([link.terms for link in links]), np.array([x.fixed for x in links])
     groups, middle = np.arange(terms.shape[2]), len(links) // 2
     phases = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
     aims = np.outer(phases, np.arange(len(links)) == middle)
+    if near is not None:
+        aims = (fixed + terms[:, near, groups].sum(axis=1))[None]
     parts = np.concatenate([terms.real, terms.imag]).transpose(0, 2, 1).reshape(2 * len(links), -1)
     for kept in (_PHASES if len(links) > 1 else 3, 3, 1, 1):
         along = np.hstack([aims.real, aims.imag]) @ parts

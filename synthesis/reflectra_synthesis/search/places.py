@@ -73,7 +73,7 @@ class PlaceGrid:
         if self._matrices:
             return states.astype(np.complex64) @ self._matrices[row]
         product, weights = self._products[row]
-        each = self._surface.per_element(states)
+        each = states[:, self._surface.groups.index]
         return np.array([product.forward(one * weights).ravel() for one in each], np.complex64)
 
     def strongest(self, channels: list[Complexes], count: int) -> Reals:

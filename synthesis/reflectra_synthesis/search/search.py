@@ -37,7 +37,7 @@ class PowerSearch:
     Args:
         surface: What can be set.
         task: What to search for.
-        start: (N,) the settings to read first. Elements that never move keep these.
+        start: (N,) the settings to read first.
 
     Attributes:
         readings: How many readings it has been given.
@@ -59,7 +59,7 @@ class PowerSearch:
 
     def next_settings(self) -> Reals | None:
         """(N,): the settings to read next, or None once there is a `result`."""
-        return None if self._next is None else self._surface.settings(self._next, self._start)
+        return None if self._next is None else self._surface.settings(self._next)
 
     def add(self, settings: Reals, amplitudes: Reals) -> None:
         """Take the next reading, and work out what to read after it.
@@ -99,7 +99,7 @@ class PowerSearch:
                 "to search again"
             )
         report |= {"start_db": start_db, "readings": self.readings, "searches": searches}
-        self.result = SearchResult(self._surface.settings(choice, self._start), report)
+        self.result = SearchResult(self._surface.settings(choice), report)
 
     def _search(
         self, start: Integers, readings: int

@@ -82,12 +82,8 @@ class MaximizeRun(RunKind):
         if request.save_as:
             self.context.library.check_definable(request.save_as)
         settled = self.context.settled()
-        if settled:
-            start = settled.settings.tolist()
-        else:
-            (choice,) = surface.random(np.random.default_rng([request.seed, 1]), 1)
-            rest = np.full(surface.antenna.count, surface.options[0, 0])
-            start = surface.settings(choice, rest).tolist()
+        (choice,) = surface.random(np.random.default_rng([request.seed, 1]), 1)
+        start = (settled.settings if settled else surface.settings(choice)).tolist()
         return RunPlan(
             np.array([request.angles_deg(self.context.hardware.antenna.probe)]),
             states=1,
