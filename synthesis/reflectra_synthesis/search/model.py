@@ -19,6 +19,7 @@ _FREE_SCALE = 0.5  # of a draw's distance from the mean, when no one path explai
 _SHAKE = 0.1
 _PATIENCE = 40  # readings with no place, after which the search stays near its best state
 _ANCHORED = 0.7  # the share of the groups that then stay
+_OTHER_PHASE = 0.4  # a share of the readings
 _LIKELY = 3.0  # a lead in log evidence
 _KEPT = 3  # candidates with paths
 _MAX_PATHS = 6
@@ -97,7 +98,12 @@ class ModelSearch(SearchMethod):
         for candidate, share in zip(ranked, drawn, strict=True):
             scale = 1.0 if candidate.middle.explained > _LINE_OF_SIGHT else _FREE_SCALE
             draws = [fit.draw(self.rng, share, scale) for fit in candidate.fits] if share else []
-            choices += [self._optimum(links, anchor) for links in zip(*draws, strict=True)]
+            for links in zip(*draws, strict=True):
+                # Readings of one beam say little of those with another common phase. So once the
+                # fit knows the cells, some readings are of a beam whose phase is random.
+                wander = read >= _PATIENCE + self.surface.count and self.rng.random() < _OTHER_PHASE
+                near = self.surface.random(self.rng, 1)[0] if wander else anchor
+                choices.append(self._optimum(links, near))
         if anchor is None:
             return np.array(choices)
         return np.where(self.rng.random(np.shape(choices)) < _ANCHORED, anchor, choices)
