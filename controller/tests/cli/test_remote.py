@@ -134,3 +134,16 @@ def test_a_stop_that_a_board_missed_is_status_1(reflectra, tmp_path):
         ended = reflectra("stop", "--url", served.url)
     assert (ended.status, ended.out) == (1, "")
     assert "the stop was not confirmed by board 1" in ended.err
+
+
+def test_maximize_saves_a_beam_that_rank_puts_first(reflectra):
+    found = reflectra("maximize", "--readings", 32, "--save-as", "desk")
+    assert found.status == 0
+    assert "32 of 32 points" in found.out
+    assert "saved as beam desk" in found.out
+    lines = reflectra("rank", "left", "desk", "right", "--top", 1, "--apply").out.splitlines()
+    assert lines[2].split()[:2] == ["1", "desk"]
+    assert lines[3:] == ["and 2 more", "applied desk"]
+    assert reflectra("beams", "delete", "desk").status == 0
+    refused = reflectra("maximize", "--drop", 2)
+    assert (refused.status, "need --watch" in refused.err) == (2, True)

@@ -81,9 +81,8 @@ class ModelSearch(SearchMethod):
 
     def propose(self, left: int) -> Integers:
         read = len(self.history)
-        if read < (
-            first := min(_RANDOM_READINGS, max((read + left) // 2, 4), 2 * self.surface.count + 2)
-        ):
+        first = min(_RANDOM_READINGS, max((read + left) // 2, 4), 2 * self.surface.count + 2)
+        if read < first:
             return self.surface.random(self.rng, min(first - read, left))
         ranked = self._update()
         # A fit takes longer with more readings, and each of them changes it less.
