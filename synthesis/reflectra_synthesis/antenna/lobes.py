@@ -114,7 +114,7 @@ def gain_grid(
     u, v = (np.linspace(-view, view, side) for side in sides)
     blocks = []
     for rows in np.array_split(v[:, None], -(-len(u) * len(v) // _BLOCK)):
-        uv = u + 1j * rows
+        uv: Complexes = np.asarray(u + 1j * rows, dtype=complex)
         uv = uv if distance_m is None else uv / np.maximum(np.abs(uv), 1)
         field = antenna.radiate(state, on_sphere(uv, distance_m))
         gain = np.abs(field.reshape(*field.shape[:2], len(rows), len(u))) ** 2

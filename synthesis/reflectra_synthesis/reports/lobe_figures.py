@@ -40,7 +40,8 @@ def lobe_figures(
         return {"focus": place | {"level_dbi": level, "loss_db": in_phase - level}}
     if not (lobes and isinstance(objective := goal.objective, SharedGain | DifferenceGain)):
         return {}
-    tops, top_gain = (each[: len(objective.lobes)] for each in lobes.tops(row))
+    (tops, top_gain), count = lobes.tops(row), len(objective.lobes)
+    tops, top_gain = tops[:count], top_gain[:count]
     top_dbi, own_dbi = decibels(top_gain), level_dbi(objective.points)
     if isinstance(objective, SharedGain):
         beams = [

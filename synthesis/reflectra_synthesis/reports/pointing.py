@@ -35,6 +35,7 @@ def pointing_misses(goal: Goal, antenna: Antenna, state: Complexes) -> list[tupl
     def gain_dbi(points: Points) -> Reals:
         return decibels(power_of(antenna.radiate(state, points)[row, 0]))
 
+    wanted_db: Reals
     if shape is None or (target_db := shape.target_db) is None:
         if not goal.steered and goal.focus_m is None:
             return []

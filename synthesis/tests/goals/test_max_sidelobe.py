@@ -26,7 +26,6 @@ STEER = {"steer": towards(25, 30)}
         (Surface(cell=bits(3)), STEER, 1, -23),
         (Surface(cell=bits(2)), STEER, 1, -20),
         (Surface(cell=bits(1)), STEER, 1, -15),
-        (Surface(groups={"block": [1, 2]}), {"steer": towards(20)}, 1, -20),
         (Surface(), {"steer": [towards(25), towards(30, 140, level_db=-5)]}, 2, -20),
         (Surface(), STEER | {"difference": {"phi_deg": 90}}, 2, -18),
     ],
@@ -40,6 +39,15 @@ def test_no_sidelobe_is_over_the_ceiling(surface, table, main_lobes, ceiling_db)
     assert beam.report["sidelobe_db"] <= ceiling_db + 1e-3
     assert beam.report["sidelobe_db"] == pytest.approx(sidelobe_db, abs=0.3)
     assert beam.report["gain_dbi"] > free.report["gain_dbi"] - 2.5
+    assert beam.report["pointing_error_deg"] < 1
+
+
+def test_the_ceiling_holds_down_the_grating_lobes_of_groups():
+    surface = Surface(groups={"block": [1, 2]})  # one wavelength apart along y
+    free, beam = (surface.solve(steer=towards(20), max_sidelobe_db=each) for each in (None, -20))
+    assert surface.sidelobe_db(free) > -19.5
+    assert surface.sidelobe_db(beam) < -19.95
+    assert beam.report["met"]
     assert beam.report["pointing_error_deg"] < 1
 
 
@@ -107,6 +115,7 @@ def test_given_phases_are_judged_by_their_first_sidelobe(ceiling_db):
     assert report["met"] == (ceiling_db == -13)
 
 
+@pytest.mark.slow
 def test_the_mirror_lobe_of_one_bit_cells_misses_the_ceiling():
     surface = Surface(8, 8, horn=None, cell=bits(1))
     report = surface.solve(steer=towards(30), max_sidelobe_db=-10).report
