@@ -32,10 +32,17 @@ class Miswiring:
 
 @dataclass(frozen=True)
 class Finding:
-    """For N cells: those that have a fault, and those in which the readings would show it."""
+    """One test of N cells.
+
+    Attributes:
+        found: The cells that have the fault.
+        visible: The cells in which the readings would show it.
+        likely: The cells that seem to have it, on too little evidence to be named.
+    """
 
     found: Flags
     visible: Flags
+    likely: Flags | None = None
 
     @classmethod
     def untested(cls, count: int) -> "Finding":
@@ -72,7 +79,9 @@ def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Findi
         if not clear.any():
             if_reversed = room * cell_power * own.sum()
             seen = if_reversed > 2 * share * (energy(rest) + if_reversed / 2)
-            return Finding(found, found | (seen & (room > 1e-3 * len(z))))
+            testable = room > 1e-3 * len(z)
+            likely = testable & (gained > 0.25 * if_reversed)  # nearer to reversed than to dead
+            return Finding(found, found | (seen & testable), likely)
         found |= clear
 
 

@@ -242,11 +242,15 @@ def _fit(
     geometry, miswiring, evidence = _inspect(antenna, stated, data)
     z = miswiring.apply(data.z)
     hand = antenna.cell.hand
-    coupled = CouplingFit(np.zeros((len(z), 0), dtype=complex), z, hand)
-    if not data.roles.by_flips:
-        coupled = fit_coupling(
-            antenna, z, data.values[:, 0], data.has_phase, lambda done: progress(0.2 + 0.7 * done)
-        )
+    coupled = _coupled(antenna, z, data, progress)
+    if coupled.coefficients.size:  # with the coupling taken out, weaker cells show their reversal
+        more = _reversed(antenna, coupled.excitations, data)
+        evidence = replace(evidence, reversal=more)
+        if more.found.any():
+            backwards = miswiring.reversed ^ more.found[np.argsort(miswiring.source)]
+            miswiring = replace(miswiring, reversed=backwards)
+            z = miswiring.apply(data.z)
+            coupled = _coupled(antenna, z, data, lambda done: None)
     if coupled.readings is not None:
         data = replace(
             data, values=np.concatenate([coupled.readings[:, None], data.values[:, 1:]], axis=1)
@@ -297,10 +301,7 @@ def _inspect(
 ) -> tuple[SetupFit, faults.Miswiring, Evidence]:
     """Find how the bench differs from its file, at the middle frequency."""
     z, values = data.z[antenna.middle], data.values[antenna.middle, 0]
-    power = np.abs(antenna.incident[antenna.middle]) ** 2
-    backwards = faults.Finding.untested(antenna.count)
-    if not data.roles.by_flips:
-        backwards = faults.find_reversed(z, values, power / power.sum())
+    backwards = _reversed(antenna, data.z, data)
     estimate = estimate_columns(np.where(backwards.found, z.conj(), z), values, data.roles)
     if not data.has_phase:
         estimate = replace(estimate, variance=estimate.variance * _POWER_INFLATION)
@@ -312,5 +313,23 @@ def _inspect(
     swaps = find_swapped(estimate, factorise(columns, nominal).directions[:, None] * nominal)
     if (swaps.likeliest != np.arange(antenna.count)).any():
         geometry = fit_setup(antenna, stated, data.directions, columns[:, swaps.likeliest])
-    evidence = Evidence(swaps, float(backwards.visible.mean()))
+    evidence = Evidence(swaps, backwards)
     return geometry, faults.Miswiring(swaps.source, backwards.found), evidence
+
+
+def _reversed(antenna: Antenna, z: Complexes, data: _Data) -> faults.Finding:
+    if data.roles.by_flips:
+        return faults.Finding.untested(antenna.count)
+    power = np.abs(antenna.incident[antenna.middle]) ** 2
+    return faults.find_reversed(
+        z[antenna.middle], data.values[antenna.middle, 0], power / power.sum()
+    )
+
+
+def _coupled(
+    antenna: Antenna, z: Complexes, data: _Data, progress: Callable[[float], None]
+) -> CouplingFit:
+    if data.roles.by_flips:
+        return CouplingFit(np.zeros((len(z), 0), dtype=complex), z, antenna.cell.hand)
+    values = data.values[:, 0]
+    return fit_coupling(antenna, z, values, data.has_phase, lambda done: progress(0.2 + 0.7 * done))

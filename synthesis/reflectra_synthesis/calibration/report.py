@@ -26,7 +26,7 @@ _WEAK = 0.5
 _NO_BETTER = 0.7  # of the readings' variance: an error this large could be luck
 _POOR = 0.1  # of the same: with a larger error, the model's geometry is not to be believed
 _MOST_LISTED = 10
-_MORE_PHASES = "measure random states; cells with only two phases cannot show reversal"
+_MORE_PHASES = "measure more random states; cells with only two phases cannot show reversal"
 _MORE_STATES = (
     f"measure twice as many random states as there are cells, with phase, and {MORE_DIRECTIONS}"
 )
@@ -41,13 +41,13 @@ class Evidence:
 
     Attributes:
         swaps: The test for swapped wires, or None if it was not made.
-        reversal_coverage: The share of the cells whose reversal would show.
+        reversal: The test for reversed cells, or None.
         inflation: How many times the factors' true variance may exceed the stated one.
         degrees_of_freedom: Of the estimate of the noise, in complex numbers.
     """
 
     swaps: Swaps | None = None
-    reversal_coverage: float = 0.0
+    reversal: faults.Finding | None = None
     inflation: float = 1.0
     degrees_of_freedom: float = np.inf
 
@@ -135,6 +135,9 @@ def cell_report(
     # A centre cell on a corner's wire looks as weak as a dead one.
     unresolved = evidence.swaps.unresolved if evidence.swaps else places < 0
     quiet = silent.found & ~unresolved
+    reversal = evidence.reversal or faults.Finding.untested(len(places))
+    if reversal.likely is not None:  # a reversed cell does not follow its own settings either
+        quiet &= ~reversal.likely
     stuck = faults.find_stuck(quiet, fixed, expected)
     states: dict[str, Flags] = {
         "dead": quiet & ~stuck.found,
@@ -143,7 +146,10 @@ def cell_report(
         "swapped": miswiring.source != places,
         "weak": confidence < _WEAK,
     }
-    seen, turned = float((silent.visible | quiet).mean()), evidence.reversal_coverage
+    seen, turned = (
+        float(np.where(silent.found, quiet, silent.visible).mean()),
+        float(reversal.visible.mean()),
+    )
     told = float(stuck.visible[quiet].mean()) if quiet.any() else 1.0
     coverage = {
         "dead": (seen, LESS_NOISE),

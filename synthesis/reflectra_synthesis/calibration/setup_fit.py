@@ -110,11 +110,12 @@ def fit_setup(
     setup = setup_at(x) if gained > _CONVINCING and matters else stated
     here = misfit(x)
     slope = np.array([(misfit(x + step) - here) / 1e-3 for step in 1e-3 * np.eye(len(x))])
-    own, rest = slope[:, : antenna.count], slope[:, antenna.count :]
+    # The taper of the cells' gains fixes nothing: a horn with another pattern changes it too.
+    own, rest = slope[:, : antenna.count].imag, slope[:, antenna.count :]
     # The model's errors are alike in neighbouring directions, which then count as fewer.
     left = here[antenna.count :].reshape(len(directions), -1)
     inflation = max(len(left) * (1 / independent_directions(left) - 1 / antenna.count), 1.0)
-    information = (own @ own.conj().T + rest @ rest.conj().T / inflation).real
+    information = (own @ own.T + rest @ rest.conj().T / inflation).real
     deviations = priors * np.sqrt(
         np.linalg.inv(information + np.eye(len(x)) / _WIDER**2).diagonal()
     )
