@@ -7,6 +7,7 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.constants import SPEED_OF_LIGHT_M_S
+from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.points import Points
 from reflectra_synthesis.models.model import Model
 
@@ -26,6 +27,26 @@ def far_field_distance_m(antenna: Antenna) -> float:
 def reading_points(antenna: Antenna, directions: Complexes) -> Points:
     """The points of an `antenna`'s readings in `directions` (M,). A set-up gives their distance."""
     return Points(directions, feed_fixed_in_room=antenna.probe.feed_fixed_in_room)
+
+
+def check_poses(antenna: Antenna, directions: Complexes, cut_phi_deg: float) -> None:
+    """Refuse readings whose poses `reading_points` would get wrong: it takes a cut at φ = 0.
+
+    Args:
+        antenna: The antenna, with its probe.
+        directions: (M,) the readings' directions u + jv.
+        cut_phi_deg: The turntable's own.
+    """
+    probe = antenna.probe
+    if not (probe.feed_fixed_in_room and cut_phi_deg):
+        return
+    real, assumed = (probe.turns(probe.points(directions, phi)) for phi in (cut_phi_deg, 0.0))
+    if np.abs(real - assumed).max() > 1e-3:
+        raise InputError(
+            "turntable.cut_phi_deg: under a feed that is fixed in the room, a calibration in these "
+            "directions needs it to be 0. Describe the antenna as it is mounted, or read only in "
+            "the probe's own direction"
+        )
 
 
 @dataclass(frozen=True)

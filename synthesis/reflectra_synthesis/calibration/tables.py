@@ -9,6 +9,7 @@ from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Flags, Integers, Reals
 from reflectra_synthesis.calibration.reading_columns import DIRECTIONS, LEVELS, ReadingTable
 from reflectra_synthesis.calibration.readings import OVERFLOW, Readings
+from reflectra_synthesis.calibration.setup import check_poses
 from reflectra_synthesis.calibration.states import Labels, note
 from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
@@ -146,6 +147,7 @@ def directions_of(
         ).format(*mount.zero_deg)
     causes = {behind: ahead < -_HORIZON, "at the horizon": np.abs(ahead) <= _HORIZON}
     distinct, place = np.unique(uv / np.maximum(np.abs(uv), 1), return_inverse=True)
+    check_poses(antenna, distinct, mount.cut_phi_deg)
     reached = antenna.reaches(antenna.probe_points(distinct, mount.cut_phi_deg))[place]
     turns = antenna.probe.feed_fixed_in_room
     causes["lit from behind the surface" if turns else "outside the pattern files"] = ~reached

@@ -10,8 +10,8 @@ from reflectra_synthesis.calibration.outliers import CLEAR, level_outliers
 from reflectra_synthesis.calibration.plan import HELD_OUT, random_settings, reference_settings
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
 from reflectra_synthesis.calibration.report import error_db, left_out_warning
+from reflectra_synthesis.calibration.setup import reading_points
 from reflectra_synthesis.errors import InputError
-from reflectra_synthesis.geometry.points import Points
 
 _MOST_DIRECTIONS = 3
 _ALLOWED_DB = 5.0  # eight readings measure an error only to within a few dB
@@ -38,7 +38,7 @@ def verify(antenna: Antenna, states: Complexes, readings: Readings) -> dict[str,
     skipped = overflowed(readings.values[:, 0])
     grid = arrange(readings, antenna.frequencies_ghz, skipped)
     seen = antenna.at_probe()
-    predicted = seen.readings(states[grid.states], Points(grid.directions))[:, :, 0]
+    predicted = seen.readings(states[grid.states], reading_points(seen, grid.directions))[:, :, 0]
     skipped |= _outliers(readings, np.abs(predicted.swapaxes(0, 1)).ravel()[grid.places], skipped)
     grid = arrange(readings, antenna.frequencies_ghz, skipped)
     predicted, measured = predicted * ~grid.missing.swapaxes(0, 1), grid.values[:, 0].swapaxes(0, 1)

@@ -77,7 +77,7 @@ def room_to_surface(
 def feed_vector(feed: FeedSpec) -> Reals:
     """(3,): a horn's place in metres, or the unit vector to a plane wave's source, at zero pose."""
     if (place_mm := feed.place_mm) is not None:
-        return np.array(place_mm) * 1e-3
+        return np.asarray(np.array(place_mm) * 1e-3)
     return unit_vectors(*direction_cosines(feed.theta_deg or 0.0, feed.phi_deg or 0.0))
 
 

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from reflectra_synthesis.antenna.build import build_antenna
 from reflectra_synthesis.calibration.calibrated import seen_from
-from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup import Setup, check_poses
 from reflectra_synthesis.description.design import DesignSpec
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
@@ -123,6 +123,14 @@ def test_a_pose_with_the_feed_behind_the_surface_is_refused():
     assert antenna.reaches(points).tolist() == [True, False]
     with pytest.raises(InputError, match=r"antenna.feed.fixed_in: .* theta 64.16°, phi 180°"):
         antenna.plan(points)
+
+
+def test_a_calibration_refuses_the_poses_that_it_would_get_wrong():
+    antenna, elsewhere = build_antenna(design_of()), np.array([0.2 + 0.3j])
+    check_poses(antenna, np.array([antenna.probe.uv]), 90)
+    check_poses(antenna, elsewhere, 0)
+    with pytest.raises(InputError, match=r"turntable\.cut_phi_deg"):
+        check_poses(antenna, elsewhere, 90)
 
 
 NEAR = Points(np.array([0.1, 0.2j, 0.3 - 0.1j]), np.array([np.inf, 0.3, 0.25]), probe_q=5)

@@ -44,8 +44,10 @@ from reflectra_synthesis.calibration.plan import (
     plan_states,
     states_per_element,
 )
+from reflectra_synthesis.calibration.setup import check_poses
 from reflectra_synthesis.calibration.verdict import may_activate
 from reflectra_synthesis.description.schema import Schema, parse
+from reflectra_synthesis.directions import direction_cosines
 from reflectra_synthesis.errors import InputError
 
 MAX_PLANNED = 35_000_000  # states times elements, which the service holds in memory
@@ -118,6 +120,8 @@ class CalibrationRun(RunKind):
                 and not request.gate
             ):
                 repeats = BROADSIDE_REPEATS
+        u, v = direction_cosines(*directions.T)
+        check_poses(self.context.hardware.antenna, u + 1j * v, self.context.hardware.cut_phi_deg)
         if method == "quick" and len(directions) > 1:
             raise InputError(
                 f"the method quick reads one direction, not {len(directions)}: "
