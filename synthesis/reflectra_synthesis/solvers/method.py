@@ -93,7 +93,8 @@ class ProjectionMethod(MethodSpec):
     def omissions(self, goal: Goal) -> Iterator[str]:
         if goal.smoothness:
             yield "ignores smoothness"
-        if goal.objective and goal.limits and (goal.target_db is None or goal.seeks_gain):
+        limited = goal.limits or goal.ceiling
+        if goal.objective and limited and (goal.target_db is None or goal.seeks_gain):
             aim = "gain" if goal.seeks_gain else "the objective"
             yield f"ignores {aim} when there are limits, and stops once they hold"
         elif goal.objective and not self.supports(goal.objective):

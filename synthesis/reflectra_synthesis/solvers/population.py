@@ -27,6 +27,8 @@ class PopulationMethod(MethodSpec):
     def omissions(self, goal: Goal) -> Iterator[str]:
         if goal.limits and goal.pooling == "worst":
             yield 'ignores cost = "worst", and minimises the mean miss'
+        if goal.seeks_gain and goal.main_lobes:
+            yield "counts gain only between equal candidates, so its lobes may be weak"
 
 
 def check_population(problem: Problem, members: int) -> None:

@@ -92,9 +92,13 @@ def test_given_phases_with_no_lobe_in_a_direction_are_missed():
     assert report["pointing_error_deg"] == pytest.approx(3, abs=0.01)
 
 
-def test_a_projection_method_says_that_it_ignores_gain():
-    report = Surface(8, 8).solve(steer=IN_ONE_PLANE, solver="projections").report
-    assert any("ignores gain" in warning for warning in report["warnings"])
+@pytest.mark.parametrize(
+    ("solver", "words"),
+    [("projections", "ignores gain"), ({"name": "weeds", "iterations": 5}, "counts gain only")],
+)
+def test_a_method_that_neglects_gain_says_so(solver, words):
+    report = Surface(8, 8).solve(steer=IN_ONE_PLANE, solver=solver).report
+    assert any(words in warning for warning in report["warnings"])
 
 
 @pytest.mark.parametrize(
