@@ -138,8 +138,9 @@ def _unpacked(stored: dict[str, Any], antenna: Antenna) -> Calibration:
     setup: dict[str, Any] = {
         key: tuple(v) if isinstance(v, list) else v for key, v in stored["setup"].items()
     }
+    required: dict[str, Any] = {name: arrays[name] for name in _ARRAYS}
     return Calibration(
-        **{name: arrays[name] for name in _ARRAYS},
+        **required,
         words=arrays.get("words"),
         floor=arrays["floor"].real if "floor" in arrays else None,
         hand=int(stored["hand"]),

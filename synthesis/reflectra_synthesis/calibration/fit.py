@@ -140,9 +140,8 @@ class _Estimators:
         if held is None or not held.judged.any():
             return self._order.planned
         has_words = self._antenna.cell.levels is not None and size <= _SMALL_SETTINGS
-        missed = unexplained_share(
-            *(x * held.judged for x in (held.predicted, held.measured)), held.judged
-        )
+        judged = held.judged
+        missed = unexplained_share(held.predicted * judged, held.measured * judged, judged)
         return missed < _EXCELLENT and not has_words and self._uses_nearly_all(linear)
 
     def _uses_nearly_all(self, linear: Calibration) -> bool:
@@ -180,9 +179,8 @@ class _Estimators:
 
 
 def _part(held: HeldOut, rows: Integers, columns: Integers) -> HeldOut:
-    measured, predicted, known = (
-        each[:, rows][..., columns] for each in (held.measured, held.predicted, held.known)
-    )
+    at = np.ix_(np.arange(len(held.known)), rows, columns)
+    measured, predicted, known = held.measured[at], held.predicted[at], held.known[at]
     return replace(held, measured=measured, predicted=predicted, known=known, fold=held.fold[rows])
 
 

@@ -31,7 +31,7 @@ class Widths:
 
 
 # Each width is estimated as if two more values of this size had been seen.
-_USUAL = Widths(words=0.2, cells=0.1, gains=0.1, fixed=3.0, floors=0.3, coupling=0.3)
+_USUAL = Widths(words=0.2, cells=0.1, gains=0.1, fixed=0.03, floors=0.3, coupling=0.3)
 _WIDEST = Widths(words=0.5, cells=0.7, gains=0.5, fixed=1e3, floors=1.0, coupling=2.0)
 
 
@@ -116,8 +116,8 @@ class JointSolver:
         if data.has_phase:
             miss = (data.values - model.field) * data.known
             return np.array([miss.real, miss.imag])
-        miss = (data.values.real**power - model.magnitudes**power) / power
-        return np.asarray(miss * data.known)[None]
+        short = (data.values.real**power - model.magnitudes**power) / power
+        return np.asarray(short * data.known)[None]
 
     def run(self, steps: int, *, learn: bool, settled: float = 0.5) -> None:
         """Take steps, until the cost falls by less than `settled` and the priors stay the same.

@@ -62,6 +62,7 @@ def likely_geometries(data: Observations, trials: int, count: int) -> Reals:
     draws = np.random.default_rng(0).normal(size=(trials, len(data.terms.logs)))
     draws *= np.linspace(0.5, 1.5, trials)[:, None]
     states, values = data.responses[data.index], data.values.T
+    target: Complexes | Reals
     if data.has_phase:
         weights, target = data.known.T * 1.0, values
     else:  # a miss in power is about twice the magnitude times the miss in magnitude
