@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Integers, Reals
-from reflectra_synthesis.cells.cell import Cell, ShifterCell
+from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.formats.tables.headings import words_of
 from reflectra_synthesis.formats.tables.table import Table
@@ -183,6 +183,5 @@ def _words(
 
 
 def _bits_of(cell: Cell) -> int:
-    if isinstance(cell, ShifterCell):
-        return cell.bits
-    return max(int(cell.nearest(np.linspace(0, 2 * np.pi, 2**14)).max()).bit_length(), 1)
+    assert cell.levels is not None
+    return max(int(cell.levels.max()).bit_length(), 1)

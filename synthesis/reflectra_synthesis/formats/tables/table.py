@@ -272,12 +272,14 @@ def _find_header(
 
 
 def _heads_rows(lines: list[str], number: int, delimiter: str) -> bool:
-    """Whether line `number` has several cells, and one of the next rows has as many."""
+    """Whether line `number` has several cells, with numbers or units below in rows as wide."""
     below = (
         line for line in lines[number + 1 :] if line.strip(" ,;\t") and not COMMENT.match(line)
     )
-    widths = [
-        len(split_cells(line[:_MAX_WIDE_CHARACTERS].rstrip(" ,;\t"), delimiter))
+    own, *rows = (
+        split_cells(line[:_MAX_WIDE_CHARACTERS].rstrip(" ,;\t"), delimiter)
         for line in (lines[number], *islice(below, 3))
-    ]
-    return widths[0] > 1 and widths[0] in widths[1:]
+    )
+    if len(own) < 2 or len(own) not in map(len, rows):
+        return False
+    return any(re.search(r"\d", cell) or headings.unit_of(cell.strip("[]()")) for cell in rows[0])
