@@ -29,7 +29,8 @@ class PlaceGrid:
         self._surface = surface
         rows = range(len(surface.rows))
         directions, nearness = _axes(surface, _STEP)
-        if len(directions) * len(nearness) * surface.count * len(rows) > _MAX_DENSE:
+        entries = len(directions) * len(nearness) * surface.count * len(rows)
+        if entries > _MAX_DENSE or not surface.antenna.point_cells:  # A dish's paths are slow.
             directions, nearness = _axes(surface, _COARSE_STEP)
         self.places = np.array([[*uv, near] for near in nearness for uv in directions])
         entries = len(self.places) * max(surface.count, surface.antenna.count // 4) * len(rows)
@@ -46,7 +47,7 @@ class PlaceGrid:
             self._plan_products(directions, nearness)
         size = len(self.places) * len(rows)
         self._capacity = int(np.clip(_MAX_FIELDS // size, 48, _MAX_SCANNED))
-        # For each frequency: 1, Re f, Im f and |f|² of the field f of each reading at each place.
+        # For each frequency: the field of each reading at each place, and the regression's sums.
         self._fields: list[Complexes] = [
             np.empty((0, len(self.places)), np.complex64) for _ in rows
         ]
@@ -145,9 +146,11 @@ def _axes(surface: Surface, step: Reals) -> tuple[Reals, Reals]:
     grid = grid[np.abs(grid) < 1]
     grid = grid[antenna.known(grid)]
     nearness = np.zeros(1)
-    if antenna.models_near_field:
+    if antenna.models_near_field and antenna.point_cells:
         nearness = np.arange(step[2] / 4, 1 / (_NEAREST * surface.size_m) + step[2] / 4, step[2])
     most = _MAX_PLACES if surface.planar else 4 * _MAX_DENSE // surface.count
+    if len(grid) > most:
+        grid = grid[np.argsort(np.abs(grid), kind="stable")[:most]]
     return np.column_stack([grid.real, grid.imag]), nearness[: max(most // max(len(grid), 1), 1)]
 
 

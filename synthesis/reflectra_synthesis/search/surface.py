@@ -64,7 +64,7 @@ class Surface:
         self.wavenumbers = antenna.wavenumbers[self.rows]
         flat = not np.ptp(antenna.positions_m[:, 2])
         self.planar = bool(flat and antenna.point_cells and antenna.models_near_field)
-        self.size_m = float(np.ptp(antenna.positions_m, axis=0).max() + np.pi / self.wavenumbers[0])
+        self.size_m = float(np.ptp(antenna.aperture_m, axis=0).max() + np.pi / self.wavenumbers[0])
         # The change of place that turns the phase at the edge by about half a turn.
         bend = 8 * np.pi / (self.wavenumbers.max() * self.size_m**2)
         self.lobe = np.array([*antenna.lobe_uv, bend])
