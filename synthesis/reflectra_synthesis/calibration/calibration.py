@@ -44,5 +44,7 @@ class Calibration:
 
 def ports(z: Complexes, x: Complexes, count: int) -> Complexes:
     """(H, ...): what each of the first harmonics radiates. A constant belongs to the fixed term."""
+    if count == 1:
+        return x[None]
     safe = np.where(z == 0, 1, z)
     return np.array([x * safe**h - (h == -1) for h in HARMONICS[:count]])

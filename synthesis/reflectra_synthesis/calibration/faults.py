@@ -22,6 +22,8 @@ class Miswiring:
     reversed: Flags
 
     def apply(self, z: Complexes) -> Complexes:
+        if not self.reversed.any() and (self.source == np.arange(len(self.source))).all():
+            return z
         return np.where(self.reversed, z.conj(), z)[..., self.source]
 
     def undo(self, at_places: Complexes) -> Complexes:
@@ -62,14 +64,14 @@ def find_reversed(z: Complexes, readings: Complexes, cell_power: Reals) -> Findi
 
     found = np.zeros(z.shape[1], dtype=bool)
     while True:
-        current = np.where(found, z.conj(), z)
+        current = np.where(found, z.conj(), z) if found.any() else z
         design = DesignMatrix(current)
         if design.degrees_of_freedom < 2:
             return Finding(found, found)
-        rest, mirrored = design.unexplained(readings), design.unexplained(current.conj())
+        rest = design.unexplained(readings)
         own = energy(design.columns(readings), 0)
-        room = energy(mirrored, 0) + 1e-6 * len(z)  # none with two phases, where conj(z) is z
-        gained = energy(mirrored.conj().T @ rest, 1) / room
+        room = design.mirror_energy() + 1e-6 * len(z)  # none with two phases, where conj(z) is z
+        gained = energy(current.T @ rest, 1) / room
         benefit = (gained - own / design.noise_gain) * ~found
         benefit *= gained / room > _SILENT**2 * cell_power * own.sum()
         # One more term explains a share of pure noise that has a beta distribution.

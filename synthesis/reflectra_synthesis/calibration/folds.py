@@ -89,7 +89,10 @@ def order_states(antenna: Antenna, states: Complexes, readings: Readings) -> Sta
         counts = np.bincount(readings.state, minlength=len(states))
         times = np.bincount(readings.state, readings.time_s, len(states)) / np.maximum(counts, 1)
     ungrouped = antenna.groups is None or antenna.groups.count == antenna.count
-    roles, visits = roles_of(middle[read]), np.flatnonzero(identity == identity[0])
+    roles, visits = (
+        roles_of(middle if len(read) == len(middle) else middle[read]),
+        np.flatnonzero(identity == identity[0]),
+    )
     even = len(visits) >= 3 and np.ptp(np.diff(visits)) <= 1 and visits[-1] > len(states) / 2
     if (roles.by_flips and readings.has_phase) or (even and not roles.by_flips):
         whole = np.zeros((2, len(states)), dtype=bool)

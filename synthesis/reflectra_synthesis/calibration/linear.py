@@ -17,7 +17,7 @@ from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.patterns import estimate_columns, fit_patterns
 from reflectra_synthesis.calibration.plan import StateRoles, roles_of
 from reflectra_synthesis.calibration.readings import Readings, arrange, overflowed
-from reflectra_synthesis.calibration.regression import DesignMatrix
+from reflectra_synthesis.calibration.regression import DesignMatrix, blocks_of, reusing_inverses
 from reflectra_synthesis.calibration.report import (
     Evidence,
     cell_report,
@@ -62,6 +62,8 @@ class _Data:
     has_phase: bool = True
 
     def only(self, keep: Flags) -> "_Data":
+        if keep.all():
+            return self
         roles = StateRoles(
             self.roles.reference[keep], self.roles.held_out[keep], self.roles.by_flips
         )
@@ -98,7 +100,7 @@ def fit_linear(
     if not roles.reference[0] or len(z) != len(np.unique(readings.state)):
         roles = roles_of(z[:, antenna.middle])  # some states were not read in every direction
     stated = Setup.at_distance(probe_distance_mm)
-    with one_thread():
+    with one_thread(), reusing_inverses():
         nominal = stated.model(antenna, reading_points(antenna, grid.directions)).columns()[:, 0]
         screening = OutlierScreen(readings, antenna.frequencies_ghz, z, roles, nominal)
         for done in range(1, _MOST_FITS + 1):
@@ -110,10 +112,10 @@ def fit_linear(
             )
             shown = progress if done == 1 else lambda fraction: None
             calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
-            predicted = CalibratedAntenna(antenna, calibration).readings(
-                z, reading_points(antenna, grid.directions)
-            )
-            predicted = np.moveaxis(predicted, 0, 2)[:, : values.shape[1]]
+            fitted = CalibratedAntenna(antenna, calibration)
+            points = reading_points(antenna, grid.directions)
+            parts = [fitted.readings(z[rows], points) for rows in blocks_of(len(z), z[0].size)]
+            predicted = np.moveaxis(np.concatenate(parts), 0, 2)[:, : values.shape[1]]
             if done == _MOST_FITS or not screening.revise(predicted):
                 break
     if not readings.has_phase:
@@ -186,7 +188,10 @@ def _check_enough(
 def _fit_readings(
     antenna: Antenna, stated: Setup, data: _Data, has_phase: bool, progress: Callable[[float], None]
 ) -> Calibration:
-    fitted = data.only(~data.roles.held_out)
+    keep = ~data.roles.held_out
+    if has_phase and not data.roles.by_flips:  # as `_fit` does, so that the states are copied once
+        keep &= ~data.roles.reference | (np.cumsum(data.roles.reference) == 1)
+    fitted = data.only(keep)
     if not has_phase:
         fitted = _with_phases(antenna, stated, fitted)
     if leakage := antenna.leakage(reading_points(antenna, fitted.directions)):
@@ -302,7 +307,8 @@ def _inspect(
     """Find how the bench differs from its file, at the middle frequency."""
     z, values = data.z[antenna.middle], data.values[antenna.middle, 0]
     backwards = _reversed(antenna, data.z, data)
-    estimate = estimate_columns(np.where(backwards.found, z.conj(), z), values, data.roles)
+    z = np.where(backwards.found, z.conj(), z) if backwards.found.any() else z
+    estimate = estimate_columns(z, values, data.roles)
     if not data.has_phase:
         estimate = replace(estimate, variance=estimate.variance * _POWER_INFLATION)
     columns = estimate.columns

@@ -63,7 +63,9 @@ def fit_patterns(
         own = (estimate.columns * shape.conj()).sum(axis=1) / (energy(shape, 1) + 1e-300)
         extra = believed_residue(estimate, own[:, None] * shape, np.sqrt(energy(nominal, 0)))
         left = (rest - x @ (own[:, None] * shape + extra).T)[anchors]
-        _, distinct = np.unique(np.round(x[anchors], 6), axis=0, return_index=True)
+        # Equal states, and in practice no others, have the same random projection.
+        marks = x @ np.random.default_rng(0).normal(size=x.shape[1])
+        _, distinct = np.unique(np.round(marks[anchors], 6), return_index=True)
         fixed.append(left[distinct].mean(axis=0))
         gains.append(np.vstack([own, others]))
         residue.append(extra)
