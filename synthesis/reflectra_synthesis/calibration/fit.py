@@ -20,7 +20,11 @@ from reflectra_synthesis.calibration.linear import fit_linear
 from reflectra_synthesis.calibration.plan import check_calibratable
 from reflectra_synthesis.calibration.readings import Readings, overflowed
 from reflectra_synthesis.calibration.regression import energy
-from reflectra_synthesis.calibration.report import unexplained_share
+from reflectra_synthesis.calibration.report import (
+    shows_miswiring,
+    unexplained_share,
+    with_wiring_checks,
+)
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.verdict import with_verdict
 from reflectra_synthesis.errors import InputError
@@ -109,7 +113,10 @@ class _Estimators:
         for done, fold in enumerate(folds[1:], 1):
             progress(0.7 + 0.3 * done / len(folds))
             joint.hold_out(fold)
-        return _labelled(joint.calibration(), "joint")
+        found = joint.calibration()
+        if linear is not None:
+            found = replace(found, report=with_wiring_checks(found.report, linear.report))
+        return _labelled(found, "joint")
 
     def _refusal(self, size: int) -> InputError:
         if size > MOST_JOINT_SETTINGS:
@@ -136,6 +143,8 @@ class _Estimators:
         """Whether a joint fit could add nothing that is worth its time."""
         if self._order.roles.by_flips:
             return True  # the method is asked for by name, and the plan suits no other
+        if shows_miswiring(linear.report):
+            return True  # a joint fit has no model of the wiring
         held = linear.held_out
         if held is None or not held.judged.any():
             return self._order.planned

@@ -23,6 +23,7 @@ from reflectra_synthesis.goals.levels import decibels
 from reflectra_synthesis.reports.summary import RELATIVE_GAIN
 
 _WEAK = 0.5
+_TOO_STRONG = 2.0  # of a typical cell's field: such a cell may have the wire of one that looks dead
 _NO_BETTER = 0.7  # of the readings' variance: an error this large could be luck
 _POOR = 0.1  # of the same: with a larger error, the model's geometry is not to be believed
 _MOST_LISTED = 10
@@ -135,6 +136,9 @@ def cell_report(
     # A centre cell on a corner's wire looks as weak as a dead one.
     unresolved = evidence.swaps.unresolved if evidence.swaps else places < 0
     quiet = silent.found & ~unresolved
+    too_strong = np.abs(factors.cells) - 3 * np.sqrt(variance) > _TOO_STRONG
+    if evidence.swaps is None and too_strong.any():
+        quiet &= np.abs(factors.cells) < 3 * np.sqrt(variance)
     reversal = evidence.reversal or faults.Finding.untested(len(places))
     if reversal.likely is not None:  # a reversed cell does not follow its own settings either
         quiet &= ~reversal.likely
@@ -212,6 +216,21 @@ def judged_findings(report: dict[str, Any], unexplained: float) -> dict[str, Any
         )
         report = report | {"warnings": [*report["warnings"], warning]}
     return report
+
+
+def shows_miswiring(report: dict[str, Any]) -> bool:
+    """Whether a fit's `report` has reversed or swapped cells, named or in doubt."""
+    return bool(
+        report["reversed"] or report["swapped"] or report["checks"]["swapped"]["unresolved"]
+    )
+
+
+def with_wiring_checks(report: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """A `report` that did not test the wiring, with the checks of an `other` that did."""
+    return report | {
+        "checks": report["checks"]
+        | {name: other["checks"][name] for name in ("reversed", "swapped")}
+    }
 
 
 def summarise_calibration(report: dict[str, Any], *, with_warnings: bool = True) -> str:

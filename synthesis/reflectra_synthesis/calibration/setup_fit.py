@@ -14,7 +14,7 @@ from reflectra_synthesis.geometry.points import Points
 
 _MOST_VALUES = 4000  # directions times cells
 _CONVINCING = 40.0  # the fall in χ² that eight free numbers reach by chance once in 300,000 fits
-_WIDER = 4.0  # priors for the uncertainty: one value must not seem fixed by the prior of another
+WIDER = 4.0  # priors for the uncertainty: one value must not seem fixed by the prior of another
 _NOTICEABLE = 1e-3  # and the least change of the elements' patterns worth reporting, in power
 
 
@@ -116,9 +116,7 @@ def fit_setup(
     left = here[antenna.count :].reshape(len(directions), -1)
     inflation = max(len(left) * (1 / independent_directions(left) - 1 / antenna.count), 1.0)
     information = (own @ own.T + rest @ rest.conj().T / inflation).real
-    deviations = priors * np.sqrt(
-        np.linalg.inv(information + np.eye(len(x)) / _WIDER**2).diagonal()
-    )
+    deviations = priors * np.sqrt(np.linalg.inv(information + np.eye(len(x)) / WIDER**2).diagonal())
     if not slope[:3].any():  # there is no horn to move
         priors[:3] = 0
     return SetupFit(setup, stated, deviations, priors)

@@ -14,7 +14,7 @@ from reflectra_synthesis.calibration.joint.words import HARMONIC_SIZE, in_nomina
 from reflectra_synthesis.calibration.regression import energy
 from reflectra_synthesis.calibration.report import Evidence, cell_report, error_db
 from reflectra_synthesis.calibration.setup import Setup, reading_points
-from reflectra_synthesis.calibration.setup_fit import SetupFit
+from reflectra_synthesis.calibration.setup_fit import WIDER, SetupFit
 from reflectra_synthesis.calibration.setup_report import setup_report
 from reflectra_synthesis.calibration.structure import Factors, factorise
 
@@ -130,7 +130,12 @@ def _setup_fit(estimator: JointEstimator, solver: JointSolver) -> SetupFit:
     found = setup_at(antenna, stated, solver.model.shared[own]).values
     kept = np.where(deviations < _FIXED * priors, found, stated.values).tolist()
     setup = Setup(tuple(kept[:3]), tuple(kept[3:6]), max(kept[6], 0.0), kept[7])
-    return SetupFit(setup, stated, deviations, priors)
+    # For the report, one value must not seem fixed by the prior of another.
+    unit = np.eye(SETUP_TERMS)
+    information = (np.linalg.inv(solver.covariance[own, own]) - unit) / _INFLATION
+    wide = np.einsum("ti,tu,ui->i", slopes, np.linalg.inv(information + unit / WIDER**2), slopes)
+    reported = np.where(deviations < _FIXED * priors, np.sqrt(np.abs(wide)), WIDER * priors)
+    return SetupFit(setup, stated, reported, priors)
 
 
 def findings(estimator: JointEstimator, fit: JointFit, calibration: Calibration) -> dict[str, Any]:
