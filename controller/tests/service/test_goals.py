@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.tests.service.peers import BENCH, Served
 from reflectra_controller import ServiceError
 
 LEFT, RIGHT = {"theta_deg": -25, "phi_deg": 0}, {"theta_deg": 30, "phi_deg": 0}
@@ -38,6 +39,17 @@ def test_a_goal_is_refined(served, table):
     run = served.client.wait(served.client.refine("refined", rounds=2, directions=20))
     assert run["status"] == "done"
     assert len(served.client.beam("refined")["report"]["refined"]["measured"]) == 2
+
+
+@pytest.mark.slow
+def test_a_focus_is_refined_with_the_probe_at_its_distance(tmp_path):
+    with Served(tmp_path, text=BENCH + "\n[probe]\ndistance_mm = 300\n") as near:
+        near.client.define("near", **FOCUS)
+        run = near.client.wait(near.client.refine("near", rounds=2, directions=20))
+        assert run["status"] == "done"
+        report = near.client.beam("near")["report"]
+        assert report["refined"]["measured"]
+        assert report["focus"]["loss_db"] < 0.5
 
 
 def test_a_focus_behind_the_surface_is_refused(served):
