@@ -116,8 +116,8 @@ class Surface:
             fields = probe_waves(antenna.positions_m * [1, 1, 0], toward, places[:, 2], k)[0]
         else:
             nearness = places[:, 2] if antenna.models_near_field else 0.0
-            toward = unit_vectors(places[:, 0], places[:, 1])
-            fields = antenna.paths(toward, nearness)[self.rows[row], 0]
+            rays = unit_vectors(places[:, 0], places[:, 1])
+            fields = antenna.paths(rays, nearness)[self.rows[row], 0]
         return np.asarray(fields * self.incident[row])
 
     def _grouped(self, values: Complexes) -> Complexes:
