@@ -146,3 +146,47 @@ def test_a_fit_that_predicts_nothing_says_so_with_status_3(tmp_path):
     rows = [f"{re},{im}" for re, im in np.random.default_rng(1).normal(size=(32, 2))]
     done = fit_four_cells(tmp_path, "re,im", rows)
     assert (done.returncode, "do not use it" in done.stderr) == (3, True)
+
+
+def test_predictions_have_the_readings_own_columns_scale_and_phase(lab):
+    rotations = np.arange(32).reshape(2, 16) * 37 % 180
+    rows = [
+        f"{name},{' '.join(map(str, row))}"
+        for name, row in zip(("z", "=a"), rotations, strict=True)
+    ]
+    (lab / "new.csv").write_text("\n".join(["state,settings", *rows]))
+    command = "calibration", "predict", "b.toml", "new.csv", "--calibration=c.json"
+    assert reflectra(lab, *command, "--csv=predicted.csv").returncode == 0
+    header, *lines = (line.split(",") for line in (lab / "predicted.csv").read_text().splitlines())
+    assert header == ["state", "Theta [deg]", "db", "phase_deg"]
+    assert [line[:2] for line in lines] == [
+        [s, t] for s in ("z", "'=a") for t in ("-20", "0", "35")
+    ]
+    db, phase_deg = np.array([line[2:] for line in lines], dtype=float).T
+    truth = RANGE.truth(rotations, DIRECTIONS[:3]).ravel()
+    assert 10 ** (db / 20) * np.exp(1j * np.radians(phase_deg)) == pytest.approx(truth, abs=1e-6)
+    assert "is an input" in reflectra(lab, *command, "--csv=new.csv").stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("offsets_deg", "status"), [([0, 40, -40, 20], 0), ([0, 0, 0, 0], 3)])
+def test_one_table_of_hexadecimal_states_and_levels_is_fitted(tmp_path, offsets_deg, status):
+    """A perfect surface exits with 3, since its uncalibrated model cannot be improved."""
+    words = np.random.default_rng(0).permutation(256)[:80]
+    cells = 1j ** (words[:, None] >> np.array([6, 4, 2, 0]) & 3)
+    field = cells @ np.exp(1j * np.radians(offsets_deg))
+    rows = [
+        f"{w:#04x},{20 * np.log10(abs(z)) - 50:.2f}"
+        for w, z in zip(words, field, strict=True)
+        if abs(z) > 0.1
+    ]
+    (tmp_path / "b.toml").write_text(FOUR_CELLS)
+    (tmp_path / "t.csv").write_text("\n".join(["pattern,rx_dbm", *rows[:-10]]))
+    (tmp_path / "new.csv").write_text("\n".join(["pattern,rx_dbm", *rows[-10:]]))
+    done = reflectra(tmp_path, "calibration", "fit", "b.toml", "t.csv", "--out=c.json")
+    assert (done.returncode, "already predicts" in done.stdout) == (status, status == 3)
+    command = "calibration", "predict", "b.toml", "new.csv", "--calibration=c.json", "--csv=o.csv"
+    assert reflectra(tmp_path, *command).returncode == 0
+    out = columns(tmp_path / "o.csv")
+    assert list(out) == ["state", "db"]
+    assert out["db"] == pytest.approx([float(row.split(",")[1]) for row in rows[-10:]], abs=0.2)

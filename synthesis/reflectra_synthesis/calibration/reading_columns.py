@@ -1,5 +1,6 @@
 """Which column of a lab's table of readings is which, and that table with one reading in a row."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -40,6 +41,8 @@ _OWN_NAMES = {
 _ANGLE = {"angle", "turntable", "deg", "degrees", "rad", "radians"}
 _ANGLE |= {word for column in DIRECTIONS[:4] for word in _OWN_NAMES[column]}
 _PLACE = {"position", "pos", "location", "direction", "x", "y", "z"}
+# What numerical tools write for a reading that was not taken, or for no power at all.
+_NO_READING = re.compile(r"(?<=[,;\t]) *(?:nan|NaN|NA|-inf|-Inf)(?= *(?:[,;\t\n]|\Z))")
 # These words show that a column is not about the probe, or is not its reading.
 _OTHER = {"aim", "steer", "steering", "beam", "target", "tx", "feed", "incidence", "incident"}
 _OTHER |= {"noise", "floor", "snr", "std", "error", "cross", "phase", "rotation", "temperature"}
@@ -135,7 +138,7 @@ def _header(path: Path) -> Header:
         words = [cell for cell in cells if cell[:1].isalpha() or cell[-1:] in "°g"]
         return sum(bool(is_heading(cell) or wide_column(0, cell)) for cell in words)
 
-    text = read_text(path)
+    text = _NO_READING.sub("", read_text(path))
     try:
         return find_header(path, text, READING_COLUMNS, count)
     except InputError as error:

@@ -33,7 +33,8 @@ _PARTS = ("element", "group", "column", "row")
 _PART_WORDS = {"g": "group", "col": "column"} | {part: part for part in _PARTS}
 _CELL_WORDS = {"e", "el", "elem", "cell", "c", "w", "word", "b", "bit", "phase", "deg", "rad", "v"}
 _CELL_WORDS |= {"rotation", "bias", *_PART_WORDS}
-_WHOLE = re.compile(r"[-+]?\d{1,15}([.,]0*)?")
+_NUMBER = re.compile(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]?\d)?|[-+]?\d[.,]\d*[eE]\+0\d")
+_NO_VALUE = re.compile(r"[-+]?(nan|inf)|n/a|#.*|", re.I)
 _ONE_VALUE = re.compile(r"0|[1-9]\d{0,4}")
 _POSE = ("u", "v", "theta", "phi", "azimuth", "elevation", "angle", "pan", "tilt", "frequency")
 
@@ -163,10 +164,12 @@ def labels_of(table: Table) -> Labels:
     if "state" not in table.words:
         return table.whole("state")
     texts = table.words["state"]
-    if "" in texts:
-        raise table.fault(texts.index(""), "state is empty")
-    if all(map(_WHOLE.fullmatch, texts)):
-        return np.array([int(re.split("[.,]", text)[0]) for text in texts])
+    for row in (n for n, text in enumerate(texts) if _NO_VALUE.fullmatch(text)):
+        raise table.fault(row, f"state is {repr(texts[row][:40]) if texts[row] else 'empty'}")
+    if all(map(_NUMBER.fullmatch, texts)):
+        numbers = np.array([float(text.replace(",", ".")) for text in texts])
+        if not (numbers % 1).any() and np.abs(numbers).max() < 2**53:
+            return numbers.astype(np.int64)
     return np.array(texts)
 
 
@@ -206,7 +209,9 @@ def _by_part(
     part = next((part for part in _PARTS if count_known(renamed, [part])), "element")
     on_grid = part == "column" and bool(count_known(renamed, ["row"]))
     places = header.match(["state", part, *["row"] * on_grid, *columns[5:]], renamed)
-    named = label is not None and any(re.search(r"[^\W\d_eE]", each) for each in sample[label])
+    # A state's name recurs for each of its parts. Text that does not is a damaged number.
+    texts = [] if label is None else [t for t in sample[label] if not _NUMBER.fullmatch(t)]
+    named = len(set(texts)) < len(texts)
     table = header.read(places, ["state"] * named)
     labels = labels_of(table)
     first, state = _distinct(labels)

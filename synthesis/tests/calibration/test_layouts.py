@@ -94,6 +94,11 @@ def long(part, values, setting="word", first=1):
         ("Pattern list, state and phase\nstate,hex\n5,B1\n", {}, "10110001"),
         ("state,hex_lsb_first\n5,0xB1\n", {}, "10001101"),
         ("state,hex\n5,0x1\n6,0xff\n", {}, "00000001"),
+        (
+            "state,hex\n5.000000000000000000e+00,0x1\n6.000000000000000000e+00,0xff\n",
+            {},
+            "00000001",
+        ),
         ("state,row_hex\n5,0xB\n", {}, "10111011"),
         ("state,hex\n5,0x2\n", {"antenna": 'groups = "rows"'}, "11110000"),
         ("state,w8,w1,w2,w3,w4,w5,w6,w7\n5,1,1,0,1,1,0,0,0\n", {}, "10110001"),
@@ -132,6 +137,8 @@ def test_columns_of_phases_become_the_nearest_words(lab):
         (long("group", "1011"), {}, "no antenna.groups"),
         (long("group", "101"), {"antenna": COLUMNS}, "3 groups, not 4"),
         ("state,group,word\n5,1,1\n5,0,0\n", {"antenna": LISTED}, "line 2: .*no group 1"),
+        ("state,hex\n1,0x10\nNaN,0x11\n", {}, "line 3: state is 'NaN'"),
+        (long("element", "10110001").replace("5,3", "x5,3"), {}, "line 7: state 'x5'"),
         ("state,note\n1,x\n", {}, "found no states"),
     ],
 )
@@ -198,7 +205,7 @@ def test_a_turntables_angles_go_through_its_zeros_and_signs(lab):
 def test_readings_that_cannot_be_used_are_left_out_and_counted(lab):
     feed = 'feed = { distance_mm = 900, theta_deg = -40, q = 4, fixed_in = "room" }'
     text = (
-        "state,db_az_-120,db_az_-60,db_az_0,db_az_60,db_az_90\n7,-1,-2,-3,-4,-5\n3,-1,-2,,-4,-5\n"
+        "state,db_az_-120,db_az_-60,db_az_0,db_az_60,db_az_90\n7,-1,-2,-3,-4,-5\n3,-1,NaN,,-4,-5\n"
     )
     readings = lab.read(text, antenna=feed)
     assert (lab.db.round(9).tolist(), readings.unusable) == ([-3, -4, -4], 7)
