@@ -73,7 +73,7 @@ def test_an_earlier_calibration_is_kept(lab):
     ("bench", "edit", "message"),
     [
         (BENCH.replace("q = 6", "q = 7"), lambda text: text, "fitted for another antenna.feed"),
-        (BENCH, lambda text: text.replace('"format": 1', '"format": 2'), "upgrade"),
+        (BENCH, lambda text: text.replace('"format": ', '"format": 9'), "upgrade"),
         (BENCH, lambda text: text[:-500], "not a whole calibration"),
         (BENCH, lambda text: text.replace('"source": [0,', '"source": [1,'), "do not fit"),
         (BENCH, lambda text: "[]", "not a calibration"),

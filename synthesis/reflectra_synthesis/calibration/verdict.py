@@ -128,7 +128,12 @@ def _judged(held: HeldOut, mean: Complexes, nominal: Complexes) -> Report:
         _error_db(held, each) for each in (held.predicted, mean, nominal)
     )
     states = _distinct_states(held)
-    over_mean_db = _needed_db(held, mean, states, _LUCK_AGAINST_MEAN)
+    # The mean of a few states is itself noisy, and a fit can beat it by only smoothing it over the
+    # directions. So the margin is counted from the best constant for the held-out readings.
+    total, count = ((x * held.judged).sum(axis=1, keepdims=True) for x in (held.measured, 1))
+    constant = total / np.maximum(count, 1)
+    over_mean_db = _needed_db(held, constant, states - 1, _LUCK_AGAINST_MEAN)
+    over_mean_db += max(mean_db - _error_db(held, constant), 0.0)
     usable = mean_db > _EXACT_DB and fit_db < mean_db - over_mean_db
     over_nominal_db = _needed_db(held, nominal, states, _LUCK_AGAINST_MODEL)
     improves = usable and nominal_db > _EXACT_DB and fit_db < nominal_db - over_nominal_db
@@ -242,7 +247,7 @@ def _needed_db(held: HeldOut, baseline: Complexes, states: int, luck: float) -> 
     """
     from scipy.special import stdtrit
 
-    if states < _LEAST_STATES:
+    if states < 2:
         return np.inf
     rows = held.judged.any(axis=(0, 2))
     misses = ((held.measured - baseline) * held.judged)[:, rows].swapaxes(0, 1)

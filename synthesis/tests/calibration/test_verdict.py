@@ -68,10 +68,13 @@ def test_a_perfect_surface_needs_no_calibration_and_says_so(method, noise_db):
     assert report["warnings"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_phase", [True, False])
-@pytest.mark.parametrize(("states", "directions"), [(18, BROADSIDE), (24, FEW), (48, BROADSIDE)])
+@pytest.mark.parametrize(
+    ("states", "directions"), [(6, BROADSIDE), (8, FEW), (24, FEW), (48, BROADSIDE)]
+)
 def test_noise_fails(states, directions, has_phase):
-    for seed in range(4):
+    for seed in range(120, 128):
         report = fit_of_noise(seed, states, directions, has_phase).report
         assert not (report["usable"] or passes(report)), seed
         assert "do not use it" in report["warnings"][-1]

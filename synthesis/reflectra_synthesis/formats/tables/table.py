@@ -282,4 +282,6 @@ def _heads_rows(lines: list[str], number: int, delimiter: str) -> bool:
     )
     if len(own) < 2 or len(own) not in map(len, rows):
         return False
+    if not "".join(rows[0]).strip("-–"):
+        return True
     return any(re.search(r"\d", cell) or headings.unit_of(cell.strip("[]()")) for cell in rows[0])
