@@ -167,6 +167,7 @@ class LinkFit:
         for change in scale * widths * posterior.deviations(rng, count):
             change[1] = 0
             fixed, gains, free, words, moves = self._split(change)
+            words = self._word_shape(words) if words.size else words
             channel = mean.channel + self._along(basis, gains, moves).sum(axis=0) + free
             links.append(Link(mean.fixed + fixed, channel, self._responses(self.words + words)))
         return links
@@ -189,10 +190,13 @@ class LinkFit:
         turn = np.exp(-1j * np.angle(total))[:, None]
         along = states @ basis.reshape(-1, surface.count).T
         along = along.reshape(len(states), count, 4)
-        by_word = [((choices == word) @ channel)[:, None] for word in range(self.words.size)]
-        columns = turn * np.hstack([np.ones_like(turn), along[..., 0], states, *by_word])
+        by_word = np.zeros((len(states), 0), dtype=complex)
+        if self.words.size:
+            each = [(choices == word) @ channel for word in range(self.words.size)]
+            by_word = self._word_shape(np.array(each).conj()).conj().T
+        columns = turn * np.hstack([np.ones_like(turn), along[..., 0], states, by_word])
         sideways = turn * along[..., 1:].reshape(len(states), -1)
-        slopes = np.hstack([columns.conj().view(float), sideways.real])
+        slopes = np.hstack([np.ascontiguousarray(columns.conj()).view(float), sideways.real])
         slopes[:, 1] = 0  # Power has no common phase, so the fixed field is taken as real.
 
         widths = self._widths(float(np.linalg.norm(channel)))
@@ -284,6 +288,15 @@ class LinkFit:
         edge = 1 + count + len(self.free)
         moves = unknowns[end:].reshape(count, 3)
         return values[0], values[1 : 1 + count], values[1 + count : edge], values[edge:], moves
+
+    def _word_shape(self, errors: Complexes) -> Complexes:
+        """`errors` (L, ...) of the words, less any common shift or scale.
+
+        `fixed` and the channel already give those, and the fit would drift between the two.
+        """
+        ideal = self.surface.responses[self.row].mean(axis=1)
+        common = np.linalg.qr(np.column_stack([np.ones_like(ideal), ideal]))[0]
+        return np.asarray(errors - common @ (common.conj().T @ errors))
 
     def _responses(self, words: Complexes) -> Complexes:
         responses = self.surface.responses[self.row]

@@ -83,6 +83,11 @@ def test_other_surfaces_come_within_one_db(kind):
     assert found.result.report["warnings"] == []
 
 
+def test_learning_the_words_does_not_hide_the_line_of_sight():
+    found = trial(Room(RoomKind(bits=2), 4), SearchTask(seed=4))
+    assert found.result.report["warnings"] == []
+
+
 def test_more_readings_find_the_echoes_and_the_cells_errors():
     assert trial(Room(SMALL, 1), SearchTask(256)).short_db < 0.1
 
