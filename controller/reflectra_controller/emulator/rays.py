@@ -1,15 +1,15 @@
 """The rays from the feed to each cell and from each cell to a point, by their exact lengths.
 
-This repeats the physics of synthesis on purpose and calls none of its field code, so that a
-mistake in either shows as a difference between prediction and reading.
+For a cos^q horn or a plane wave, this repeats the physics of synthesis on purpose and calls none of
+its field code. A mistake in either then shows as a difference between prediction and reading.
 """
 
 import numpy as np
 
 from reflectra_controller.emulator.pose import Pose
 from reflectra_controller.emulator.spec import EmulatorSpec
-from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.antenna.antenna import Antenna
+from reflectra_synthesis.antenna.feeds import illuminate
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.description.design import DesignSpec
 
@@ -43,7 +43,6 @@ class Rays:
         self._area_m2 = antenna.layout.area_m2 or (LIGHT_M_S / self._listed_hz.max() / 2) ** 2
         self._shift_m = np.array(truth.feed_shift_mm or [0, 0, 0]) * 1e-3
         self._own = bool(self._feed and not self._feed.pattern and not design.antenna.dish)
-        self._turns = self._own and not design.polarimetric
 
     def feed_m(self, pose: Pose) -> Reals:
         """(3,): the feed in the antenna's frame. A directly fed array has it at its centre."""
@@ -58,19 +57,16 @@ class Rays:
         return np.asarray(self._turn(pose) @ (place + self._shift_m))
 
     def incident(self, pose: Pose) -> Complexes:
-        """(F, N): the root of the power that each cell catches, with the phase of its path.
-
-        Raises:
-            DeviceError: The surface has turned under a fixed feed, which needs plain rays.
-        """
-        feed = self._feed
-        if not self._turns and not np.allclose(self._turn(pose), np.eye(3), atol=1e-6):
-            raise DeviceError(
-                'the emulator cannot turn this antenna under a feed with fixed_in = "room": that '
-                "needs scalar cells, no dish, and a feed with no pattern file"
+        """(F, N): the root of the power that each cell catches, with the phase of its path."""
+        feed, antenna = self._feed, self._antenna
+        if feed and feed.pattern and feed.fixed_in == "room":
+            moved = feed.moved_to((self.feed_m(Pose()) * 1e3).tolist())
+            lit = illuminate(
+                moved, self._cells_m, self._area_m2, antenna.wavenumbers, pose.matrix[None]
             )
+            return np.asarray(antenna.layout.amplitude * lit[:, 0])
         if feed is None or not self._own:
-            return self._antenna.incident
+            return antenna.incident
         horn_m = self.feed_m(pose)
         rays_m = self._cells_m - horn_m
         length_m = np.linalg.norm(rays_m, axis=1)

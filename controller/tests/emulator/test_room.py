@@ -8,7 +8,6 @@ import pytest
 
 from reflectra_controller.bench.hardware.assembly import assemble
 from reflectra_controller.bench.hardware.bench_file import BenchSpec
-from reflectra_controller.errors import DeviceError
 from reflectra_synthesis.description.schema import parse
 from reflectra_synthesis.errors import InputError
 
@@ -21,7 +20,7 @@ THREE_ECHOES = [{"level_db": -15}] * 3
 
 
 @pytest.fixture
-def bench():
+def bench(tmp_path):
     def build(room, side=1, feed=HORN, sections=None, **emulator):
         lattice = {"kind": "rectangular", "pitch_mm": 15.0, "columns": side, "rows": side}
         table = {
@@ -32,7 +31,7 @@ def bench():
         }
         for name, keys in (sections or {}).items():
             table[name] = table[name] | keys if name == "antenna" else keys
-        hardware = assemble(parse(BenchSpec, table))
+        hardware = assemble(parse(BenchSpec, table, folder=tmp_path))
         closing.callback(hardware.close)
         hardware.panel.connect(GO)
         hardware.panel.move(np.zeros(side**2), GO)
@@ -218,9 +217,53 @@ def test_the_probes_gain_tapers_the_cells(bench):
     assert read(horn) / read(plain) == pytest.approx(np.cos(np.arctan(7.5 * 2**0.5 / 50)) ** 9)
 
 
-def test_a_polarimetric_antenna_is_not_turned_under_a_fixed_feed(bench):
-    sections = {"antenna": {"analysis": "polarimetric"}}
-    hardware = bench(None, 2, HORN | {"fixed_in": "room"}, sections)
-    turn_to(hardware, 10)
-    with pytest.raises(DeviceError, match="cannot turn this antenna"):
-        read(hardware)
+def test_a_fixed_horn_from_a_pattern_file_reads_as_the_same_horn_by_its_q(bench, tmp_path):
+    fields = np.sqrt(10) * np.cos(np.radians(np.arange(91))) ** 2
+    rows = "".join(f"{field} 0 0 0\n" for field in fields)
+    cuts = [f"cut\n0 1 91 {phi_deg} 3 1 2\n{rows}" for phi_deg in range(0, 360, 15)]
+    (tmp_path / "horn.cut").write_text("".join(cuts))
+    levels = []
+    for shape in ({"q": 2}, {"pattern": "horn.cut"}):
+        feed = {"distance_mm": 100, "theta_deg": -30, "fixed_in": "room"} | shape
+        hardware = bench(None, 4, feed, {"antenna": {"polarization": "x"}}, feed_shift_mm=[5, 0, 0])
+        turn_to(hardware, 20, 10)
+        levels.append(read(hardware))
+    assert levels[1] == pytest.approx(levels[0], rel=2e-3)
+
+
+@pytest.mark.parametrize("feed", [{"distance_mm": 900, "gain_dbi": 14}, {}])
+@pytest.mark.parametrize("fixed_in", ["room", "surface"])
+def test_two_horns_and_grouped_cells_read_as_synthesis_predicts(bench, feed, fixed_in):
+    sections = {
+        "antenna": {"groups": "columns"},
+        "probe": {"distance_mm": 700, "theta_deg": 25, "phi_deg": 20, "gain_dbi": 20},
+        "turntable": {
+            "driver": "rotctld",
+            "address": "127.0.0.1",
+            "tolerance_deg": 0.01,
+            "cut_phi_deg": 10,
+        },
+    }
+    hardware = bench(
+        None, 8, feed | {"theta_deg": -30, "phi_deg": 15, "fixed_in": fixed_in}, sections
+    )
+    words = np.tile([0.0, 1, 1, 0, 1, 0, 0, 0], 8)
+    hardware.panel.move(words, GO)
+    antenna = hardware.antenna
+    for theta_deg, phi_deg in [(25, 20), (45, 0), (10, 70)]:
+        hardware.turntable.point(theta_deg, phi_deg, GO)
+        uv = np.sin(np.radians([theta_deg])) * np.exp(1j * np.radians(phi_deg))
+        predicted = antenna.radiate(antenna.cell.response(words), antenna.probe.points(uv, 10))
+        assert read(hardware) == pytest.approx(predicted[0, 0], rel=5e-3)
+
+
+def test_a_power_meter_reads_the_direct_path_6_db_under_the_best_one_bit_beam(bench):
+    """One bit costs a beam (2/π)², or 3.9 dB."""
+    room = {"probe": "random", "direct_db": -10}
+    receiver = {"driver": "pna", "address": "127.0.0.1", "phase": False}
+    hardware = bench(room, 16, sections={"receiver": receiver})
+    terms = hardware.emulation.range.terms()
+    hardware.panel.move(1.0 * ((terms.incident * terms.paths[:, 0] / terms.direct).real[0] < 0), GO)
+    beam = read(hardware) - abs(terms.direct)
+    assert beam.imag == 0
+    assert 20 * np.log10(abs(terms.direct / beam)) == pytest.approx(-10 + 3.92, abs=0.4)

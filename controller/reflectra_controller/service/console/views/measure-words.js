@@ -45,6 +45,7 @@ export function conclusion({ kind, result, calibration }) {
     if (best.margin_db === null) return kept;
     return `${kept} Its margin is ${decibels(best.margin_db)}, from ${decibels(first.margin_db)}.`;
   }
+  if (kind !== "calibration") return "";
   const faults = ["dead", "stuck", "reversed", "swapped", "weak"]
     .filter((fault) => result[fault]?.length)
     .map((fault) => `${count(result[fault].flat().length)} ${fault}`);
