@@ -97,6 +97,7 @@ def test_more_readings_find_the_echoes_and_the_cells_errors():
     [replace(TINY, miswired=True), replace(TINY, line_of_sight=False, echoes=30, bits=2)],
     ids=["miswired", "no line of sight"],
 )
+@pytest.mark.slow
 def test_with_no_fit_it_says_so_and_does_no_worse_than_flip_and_keep(kind):
     model, flip = (
         [trial(Room(kind, seed), SearchTask(4 * 36, method)) for seed in range(3)]
