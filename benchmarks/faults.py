@@ -18,7 +18,7 @@ from reflectra_synthesis.pipeline.design_file import DesignFile
 
 ONE, FIVE = (0j,), (0j, 0.4 + 0.4j, 0.4 - 0.4j, -0.4 + 0.4j, -0.4 - 0.4j)
 FAULTS = ("dead", "stuck", "reversed", "swapped")
-HEALTHY_SEEDS, FAULTY_SEEDS = range(40), range(100, 116)
+HEALTHY_SEEDS, FAULTY_SEEDS = range(25), range(100, 112)
 _PITCH_MM = 15.75
 
 

@@ -40,10 +40,9 @@ class Estimate:
             freedom: Their degrees of freedom in each direction.
             noise_gain: (N,) each cell's variance for noise of variance 1.
         """
-        k = independent_directions(rest)
-        # A sample of independent directions looks alike by about one over its degrees of freedom.
-        inflation = max(rest.shape[1] * (1 / k - 1 / (freedom + 1)), 1.0)
-        return cls(columns, np.outer(energy(rest, 0) / freedom, noise_gain), inflation, freedom * k)
+        variance = np.outer(energy(rest, 0) / freedom, noise_gain)
+        inflation, k = inflation_of(rest, freedom + 1), independent_directions(rest)
+        return cls(columns, variance, inflation, freedom * k)
 
 
 def blocks_of(count: int, width: int) -> list[slice]:
@@ -157,3 +156,9 @@ def independent_directions(residuals: Complexes) -> float:
     """Residuals (S, M) that are alike in several directions count as fewer than M."""
     tall = residuals if len(residuals) > residuals.shape[1] else residuals.T
     return max(float(energy(tall) ** 2 / (energy(tall.conj().T @ tall) + 1e-300)), 1.0)
+
+
+def inflation_of(residuals: Complexes, samples: int) -> float:
+    """How many of the M directions of `residuals` (S, M) count as one, from that many `samples`."""
+    # Independent directions look alike, by chance, by about one over the number of samples.
+    return max(residuals.shape[1] * (1 / independent_directions(residuals) - 1 / samples), 1.0)

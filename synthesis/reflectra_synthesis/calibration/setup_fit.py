@@ -7,7 +7,7 @@ import numpy as np
 
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
-from reflectra_synthesis.calibration.regression import energy, independent_directions
+from reflectra_synthesis.calibration.regression import energy, inflation_of
 from reflectra_synthesis.calibration.setup import Setup
 from reflectra_synthesis.calibration.structure import factorise
 from reflectra_synthesis.geometry.points import Points
@@ -114,7 +114,7 @@ def fit_setup(
     own, rest = slope[:, : antenna.count].imag, slope[:, antenna.count :]
     # The model's errors are alike in neighbouring directions, which then count as fewer.
     left = here[antenna.count :].reshape(len(directions), -1)
-    inflation = max(len(left) * (1 / independent_directions(left) - 1 / antenna.count), 1.0)
+    inflation = inflation_of(left.T, antenna.count)
     information = (own @ own.T + rest @ rest.conj().T / inflation).real
     deviations = priors * np.sqrt(np.linalg.inv(information + np.eye(len(x)) / WIDER**2).diagonal())
     if not slope[:3].any():  # there is no horn to move

@@ -11,7 +11,7 @@ from reflectra_synthesis.calibration.joint.estimator import JointEstimator, Join
 from reflectra_synthesis.calibration.joint.solver import JointSolver
 from reflectra_synthesis.calibration.joint.terms import SETUP_TERMS, setup_at
 from reflectra_synthesis.calibration.joint.words import HARMONIC_SIZE, in_nominal_scale
-from reflectra_synthesis.calibration.regression import energy
+from reflectra_synthesis.calibration.regression import energy, inflation_of
 from reflectra_synthesis.calibration.report import Evidence, cell_report, error_db
 from reflectra_synthesis.calibration.setup import Setup, reading_points
 from reflectra_synthesis.calibration.setup_fit import WIDER, SetupFit
@@ -150,7 +150,8 @@ def findings(estimator: JointEstimator, fit: JointFit, calibration: Calibration)
     factors = factorise(fit.columns, nominal)
     raw = Factors(factors.directions, factors.cells + (model.cells[index] - 1) * (1 / shares - 1))
     variance = 2 * solver.widths.cells**2 * (1 - shares) / shares
-    evidence = Evidence(inflation=_INFLATION)
+    misses = (model.data.values - model.readings) * model.data.known
+    evidence = Evidence(inflation=max(_INFLATION, inflation_of(misses, len(misses))))
     cells = cell_report(raw, variance, fit.fixed, nominal, calibration.miswiring, evidence)
     range_ = setup_report(_setup_fit(estimator, solver))
     coupled = None if model.scattered is None else error_db(model.excitations, model.states)
