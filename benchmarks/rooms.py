@@ -49,7 +49,8 @@ class Room:
             theta = np.radians(widest_deg) * np.sqrt(rng.uniform())
             phi = rng.choice([0, np.pi]) if kind.by_columns else rng.uniform(0, 2 * np.pi)
             ray = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-            return np.asarray(ray) * float(size * nearest * (farthest / nearest) ** rng.uniform())
+            distance = size * nearest * (farthest / nearest) ** rng.uniform()
+            return np.array([distance * part for part in ray])
 
         k = 2 * np.pi * np.array(kind.frequencies_ghz)[:, None] / 299.792458
 
