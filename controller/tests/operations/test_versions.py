@@ -26,6 +26,7 @@ from reflectra_synthesis.cells.printed import cache
 from reflectra_synthesis.description import design
 from reflectra_synthesis.errors import InputError
 from reflectra_synthesis.geometry.points import Points
+from synthesis.tests.calibration import test_joint as planted
 
 # A new version adds its script's digest here, and its store with stored/make.py.
 RELEASED = ["11571dd26674546d", "0fc771603a626ca6", "b4f0fc145d9a85da"]
@@ -106,6 +107,13 @@ def test_the_kept_calibration_file_predicts_what_was_measured_with_it(tmp_path):
     state = antenna.cell.response(np.array([json.loads(settings)]))
     predicted = antenna.readings(state, Points(np.array([0j]))).item()
     assert predicted == pytest.approx(complex(re, im), rel=0.05)
+
+
+def test_the_kept_file_with_learnt_words_and_coupling_predicts_its_surface():
+    surface = planted.Lab(side=4, response=planted.coupled_words)
+    antenna = calibration_file.load_calibrated(surface.design, STORED / "calibration-format-2.json")
+    assert antenna.calibration.single_scattering
+    assert surface.error_db(antenna, planted.CUT[::2]) < -15
 
 
 def test_a_newer_bench_file_or_calibration_file_is_refused_as_newer(tmp_path):

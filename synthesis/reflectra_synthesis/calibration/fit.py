@@ -16,9 +16,10 @@ from reflectra_synthesis.calibration.folds import StateOrder, order_states
 from reflectra_synthesis.calibration.held_out import HeldOut
 from reflectra_synthesis.calibration.interpolation import nearest_measured
 from reflectra_synthesis.calibration.joint.fit import JointCalibration
+from reflectra_synthesis.calibration.joint.start import evenly
 from reflectra_synthesis.calibration.linear import fit_linear
 from reflectra_synthesis.calibration.plan import check_calibratable
-from reflectra_synthesis.calibration.readings import Readings, overflowed
+from reflectra_synthesis.calibration.readings import Readings, distinct_directions, overflowed
 from reflectra_synthesis.calibration.regression import energy
 from reflectra_synthesis.calibration.report import (
     shows_miswiring,
@@ -35,6 +36,8 @@ MOST_JOINT_SETTINGS = 17_000_000  # states times elements times frequencies
 _SMALL_SETTINGS = 1_000_000  # up to this many, a joint fit costs little beside a linear one
 _EXCELLENT = 10**-2.5  # of the readings' variance: an error that leaves little to gain
 _CLEARLY_LESS = 0.8  # of the other estimator's error, which is itself known only roughly
+_FAR_MORE = 4.0
+_TRIAL_DIRECTIONS = 4
 _NEARLY_ALL = 0.9  # of the readings, which a linear fit must use to be preferred
 
 Progress = Callable[[float], None]
@@ -87,29 +90,28 @@ class _Estimators:
 
     def __init__(self, antenna: Antenna, order: StateOrder, distance_mm: float | None) -> None:
         self._antenna, self._order, self._distance_mm = antenna, order, distance_mm
+        self._readings = order.readings  # those that the linear estimator is given
 
     def better(self, progress: Progress) -> Calibration:
         antenna, order = self._antenna, self._order
-        linear, refusal = None, None
-        if order.suits_linear:
-            try:
-                linear = self._linear(order.states, lambda done: progress(0.6 * done))
-            except InputError as error:
-                refusal = error
         size = order.distinct * antenna.count * len(antenna.frequencies_hz)
         if order.distinct < LEAST_STATES or size > MOST_JOINT_SETTINGS:
-            if linear is None:
-                raise refusal or self._refusal(size)
-            return linear
-        if linear is not None and self._is_enough(linear, size):
-            return linear
-        stated = Setup.at_distance(self._distance_mm)
-        joint = JointCalibration(antenna, stated, order.states, order.readings, order.times)
-        progress(0.7)
-        folds = order.folds(joint.grid.states, len(joint.grid.directions), linear is not None)
-        joint.hold_out(folds[0])
-        if linear is not None and (best := self._unless_beaten(linear, joint)):
+            if not order.suits_linear:
+                raise self._refusal(size)
+            return self._linear(order.states, progress)
+        joint, linear, folds = None, None, list[Flags]()
+        for readings in self._trials():
+            self._readings = readings
+            linear = best = self._try_linear(order.states, progress if joint is None else None)
+            if linear is None or not self._is_enough(linear, size):
+                if joint is None:
+                    joint, folds = self._joint(progress, after_linear=linear is not None)
+                best = linear and self._unless_beaten(linear, joint)
+            if best is None:
+                break
+        if best is not None:
             return best
+        assert joint
         for done, fold in enumerate(folds[1:], 1):
             progress(0.7 + 0.3 * done / len(folds))
             joint.hold_out(fold)
@@ -117,6 +119,36 @@ class _Estimators:
         if linear is not None:
             found = replace(found, report=with_wiring_checks(found.report, linear.report))
         return _labelled(found, "joint")
+
+    def _trials(self) -> list[Readings]:
+        """The readings for each linear fit. Where it seldom wins, a few directions come first."""
+        readings = self._order.readings
+        directions, place = distinct_directions(readings.directions)
+        if self._order.planned or readings.has_phase or len(directions) <= _TRIAL_DIRECTIONS:
+            return [readings]
+        spread = evenly(len(directions), _TRIAL_DIRECTIONS + 2)[1:-1]
+        return [readings.only(np.isin(place, spread)), readings]
+
+    def _joint(
+        self, progress: Progress, *, after_linear: bool
+    ) -> tuple[JointCalibration, list[Flags]]:
+        """The joint fit with its first fold held out, and all its folds."""
+        order, stated = self._order, Setup.at_distance(self._distance_mm)
+        joint = JointCalibration(self._antenna, stated, order.states, order.readings, order.times)
+        progress(0.7)
+        folds = order.folds(joint.grid.states, len(joint.grid.directions), after_linear)
+        joint.hold_out(folds[0])
+        return joint, folds
+
+    def _try_linear(
+        self, states: Complexes, progress: Progress | None = None
+    ) -> Calibration | None:
+        if not self._order.suits_linear:
+            return None
+        try:
+            return self._linear(states, lambda done: progress(0.6 * done) if progress else None)
+        except InputError:  # too few complete states, which a joint fit can still use
+            return None
 
     def _refusal(self, size: int) -> InputError:
         if size > MOST_JOINT_SETTINGS:
@@ -132,7 +164,7 @@ class _Estimators:
         found = fit_linear(
             self._antenna,
             states,
-            self._order.readings,
+            self._readings,
             self._order.roles,
             probe_distance_mm=self._distance_mm,
             progress=progress,
@@ -143,8 +175,6 @@ class _Estimators:
         """Whether a joint fit could add nothing that is worth its time."""
         if self._order.roles.by_flips:
             return True  # the method is asked for by name, and the plan suits no other
-        if shows_miswiring(linear.report):
-            return True  # a joint fit has no model of the wiring
         held = linear.held_out
         if held is None or not held.judged.any():
             return self._order.planned
@@ -154,22 +184,21 @@ class _Estimators:
         return missed < _EXCELLENT and not has_words and self._uses_nearly_all(linear)
 
     def _uses_nearly_all(self, linear: Calibration) -> bool:
-        count = len(self._order.readings.state)
+        count = len(self._readings.state)
         return bool(count - linear.report["readings_left_out"] >= _NEARLY_ALL * count)
 
     def _unless_beaten(self, linear: Calibration, joint: JointCalibration) -> Calibration | None:
         """The `linear` fit, or one with the `joint` fit's words; or None if the joint is better."""
         ratio = self._ratio(linear, joint)
         if words := joint.learnt_words:
-            try:
-                other = self._linear(joint.learnt_states(self._order.states))
-            except InputError:
-                other = linear
+            other = self._try_linear(joint.learnt_states(self._order.states)) or linear
             if other.held_out and linear.held_out and (own := self._ratio(other, joint)) < ratio:
                 held = replace(other.held_out, states=linear.held_out.states)
                 report = other.report | words
                 linear = replace(other, words=joint.model.words, report=report, held_out=held)
                 ratio = own
+        if shows_miswiring(linear.report) and ratio < _FAR_MORE:
+            return linear  # a joint fit has no model of the wiring
         # In a near tie, a plan's linear fit has the better tests of wiring. Other states were not
         # chosen to suit a regression, and the joint fit has the use of those held out too.
         favoured = self._order.planned and self._uses_nearly_all(linear)

@@ -31,6 +31,20 @@ class Readings:
     direction_columns: dict[str, Reals] | None = None
     unusable: int = 0  # readings that the reader left out, such as those behind the surface
 
+    def only(self, keep: Flags) -> "Readings":
+        """The rows that `keep` (R,) marks."""
+        rows, columns = np.flatnonzero(keep), self.direction_columns
+        return replace(
+            self,
+            state=self.state[rows],
+            frequency=self.frequency[rows],
+            directions=self.directions[rows],
+            values=self.values[rows],
+            time_s=None if self.time_s is None else self.time_s[rows],
+            origin=lambda row: self.origin(int(rows[row])),
+            direction_columns=columns and {name: each[rows] for name, each in columns.items()},
+        )
+
     def names(self, rows: Integers) -> list[str]:
         """Where these rows came from, each place once: a file's line, a run's point, or a file."""
         return list(dict.fromkeys(self.origin(row) for row in rows.tolist()))

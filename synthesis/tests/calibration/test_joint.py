@@ -100,11 +100,6 @@ class Lab:
         return db(np.linalg.norm(predicted - truth) / np.linalg.norm(truth - truth.mean(axis=0)))
 
 
-def some(readings, keep):
-    names = ("state", "frequency", "directions", "values")
-    return replace(readings, **{name: getattr(readings, name)[keep] for name in names})
-
-
 @pytest.mark.parametrize("has_phase", [False, True])
 @pytest.mark.parametrize("fixed", [0.0, 3.0])
 def test_fewer_states_than_cells_predict_new_ones_and_the_report_says_how_well(has_phase, fixed):
@@ -201,7 +196,7 @@ def test_readings_may_be_missing_anywhere():
     lab = Lab(side=6)
     settings = lab.states(40)
     readings = lab.readings(settings, CUT)
-    calibrated = lab.fit(settings, some(readings, lab.rng.random(len(readings.state)) < 0.6))
+    calibrated = lab.fit(settings, readings.only(lab.rng.random(len(readings.state)) < 0.6))
     report = calibrated.calibration_report
     assert (report["states"], report["directions"], report["readings_left_out"]) == (40, 9, 0)
     assert lab.error_db(calibrated) < -17
@@ -256,6 +251,21 @@ def test_more_cells_than_a_matrix_holds_are_fitted_one_by_one():
     lab = Lab(side=21, offsets_deg=25, response=real_words)
     grid = (CUT[::2] + 1j * CUT[::2, None]).ravel()
     assert lab.error_db(lab.calibrate(60, grid, has_phase=True), grid) < -25
+
+
+def coupled_words(settings):
+    """Each cell of a 4 × 4 array is also lit by its neighbours to the left and right."""
+    z = real_words(settings).reshape(-1, 4, 4)
+    beside = np.pad(z, ((0, 0), (0, 0), (1, 1)))
+    return (z * (1 + 0.08j * (beside[..., 2:] + beside[..., :-2]))).reshape(-1, 16)
+
+
+def test_coupling_is_found_from_few_states():
+    lab = Lab(side=4, response=coupled_words)
+    calibrated = lab.calibrate(18)
+    # One and a half neighbours on average, each with 0.08 of a word's rms field of 0.82.
+    assert calibrated.calibration_report["coupling_db"] == pytest.approx(-21.9, abs=3)
+    assert lab.error_db(calibrated) < -22
 
 
 def test_learnt_words_need_format_2_and_the_cell_that_they_were_learnt_for():
