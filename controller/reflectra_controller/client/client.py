@@ -11,6 +11,7 @@ from reflectra_controller.client.arguments import (
     segment,
 )
 from reflectra_controller.client.beams import BeamMethods
+from reflectra_controller.client.calibrations import CalibrationMethods
 from reflectra_controller.client.connection import Connection
 from reflectra_controller.client.downloads import download
 from reflectra_controller.client.lease import hold_lease
@@ -22,7 +23,7 @@ from reflectra_synthesis.errors import InputError
 _JSON, _SQLITE = "application/json", "application/vnd.sqlite3"
 
 
-class Client(BeamMethods, RunMethods):
+class Client(BeamMethods, RunMethods, CalibrationMethods):
     """A connection to a bench that `reflectra serve` is serving.
 
     Results are those of the REST API, as plain dicts and lists. Numpy arrays are accepted wherever
