@@ -18,9 +18,9 @@ THETAS_DEG = list(range(-60, 61, 2))
 BEAM, FREQUENCY_GHZ, NULL_DEG = "notched", 7.0, 35
 ROOM = """
 [emulator.room]
-direct_db = -20
 echoes = [{ level_db = -15 }, { level_db = -15 }, { level_db = -15 }]
 """
+DIRECT = "direct_db = -20\n"
 
 
 def _gate(band_ghz: float, span_ns: float) -> dict[str, Any]:
@@ -64,32 +64,46 @@ def _offsets_deg(report: dict[str, Any]) -> Reals:
     return np.array([cell["phase_offset_deg"] for cell in report["cells"]])
 
 
+def _cut_error_db(client: Client, true_db: Reals, fields: dict[str, Any]) -> float:
+    error_db = np.abs(_cut_db(client, THETAS_DEG, beam=BEAM, **fields) - true_db)
+    return float(error_db[true_db > true_db.max() - 25].max())
+
+
+def _echoes_alone(seed: int) -> list[float]:
+    """For each case: the cut's worst error with no direct path."""
+    with _served(seed, "", noise_db=-300) as chamber:
+        true_db = _cut_db(chamber, THETAS_DEG, beam=BEAM)
+    errors_db = []
+    for room, fields in CASES.values():
+        with _served(seed, room) as client:
+            errors_db.append(_cut_error_db(client, true_db, fields))
+    return errors_db
+
+
 def _figures(seed: int) -> list[list[float]]:
     """For each case: the cut's worst error, the offsets' error, and the calibrated null."""
     figures = []
     with _served(seed, "", noise_db=-300) as chamber:
         true_db = _cut_db(chamber, THETAS_DEG, beam=BEAM)
-        lobes = true_db > true_db.max() - 25
         true_deg = _offsets_deg(chamber.calibration(_done(chamber, chamber.calibrate()))["report"])
         for room, fields in CASES.values():
-            with _served(seed, room) as client:
-                cut_db = _cut_db(client, THETAS_DEG, beam=BEAM, **fields)
+            with _served(seed, room and room + DIRECT) as client:
+                error_db = _cut_error_db(client, true_db, fields)
                 made = _done(client, client.calibrate(repeats=1, **fields))
                 offsets_deg = _offsets_deg(client.calibration(made)["report"])
                 client.activate(made)
                 client.apply(BEAM)
                 chamber.set(rotation_deg=client.beam(BEAM)["settings"])
             aim_db, null_db = _cut_db(chamber, [10, NULL_DEG])
-            error_db = np.abs(cut_db - true_db)[lobes].max()
             figures.append([error_db, np.std(offsets_deg - true_deg), null_db - aim_db])
     return figures
 
 
 def run() -> str:
-    figures = np.array([_figures(seed) for seed in SEEDS])
+    figures = np.array([np.column_stack([_echoes_alone(s), _figures(s)]) for s in SEEDS])
     lines = [
-        "| Bench | Error of the cut, dB | Error of the offsets, ° | Calibrated null, dB |",
-        "|---|---|---|---|",
+        "| Bench | Cut, echoes alone, dB | Cut, dB | Offsets, ° | Calibrated null, dB |",
+        "|---|---|---|---|---|",
     ]
     for name, case in zip(CASES, figures.transpose(1, 2, 0), strict=True):
         cells = [f"{np.median(seeds):.1f} ({seeds.max():.1f})" for seeds in case]

@@ -82,6 +82,7 @@ def levels_db(client, run, column="db"):
     return np.array([row[column] for row in client.points(run) if row["frequency_ghz"] == 7])
 
 
+@pytest.mark.slow
 def test_a_gated_scan_reads_as_in_a_chamber(served, scan, chamber_db):
     assert scan["result"]["gate"]["centre_ns"] == pytest.approx(DELAY_NS, abs=0.2)
     assert scan["result"]["gate"]["warnings"] == []
@@ -92,6 +93,7 @@ def test_a_gated_scan_reads_as_in_a_chamber(served, scan, chamber_db):
     )
 
 
+@pytest.mark.slow
 def test_every_export_of_points_has_the_same_gated_values(served, scan, tmp_path):
     rows = served.client.points(scan)
     gated = np.array([row["gated_db"] for row in rows], float)
@@ -105,6 +107,7 @@ def test_every_export_of_points_has_the_same_gated_values(served, scan, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_a_stored_sweep_takes_a_gate_and_keeps_its_raw_readings(served, peer, chamber_db):
     client = served.client
     run = done(client, client.scan(THETAS, beam="right", frequency_ghz=SWEEP))
