@@ -95,7 +95,7 @@ def _figures(seed: int) -> list[list[float]]:
                 client.apply(BEAM)
                 chamber.set(rotation_deg=client.beam(BEAM)["settings"])
             aim_db, null_db = _cut_db(chamber, [10, NULL_DEG])
-            figures.append([error_db, np.std(offsets_deg - true_deg), null_db - aim_db])
+            figures.append([error_db, float(np.std(offsets_deg - true_deg)), null_db - aim_db])
     return figures
 
 
