@@ -18,7 +18,7 @@ _COMPLETE = 0.99  # the share of possible faults that must be visible for "none 
 Check = dict[str, Any]
 
 
-def check(found: bool, coverage: float, advice: str) -> Check:
+def check(found: bool | np.bool_, coverage: float, advice: str) -> Check:
     """What one check concludes.
 
     Args:
