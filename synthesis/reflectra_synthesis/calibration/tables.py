@@ -146,7 +146,9 @@ def directions_of(
             "turntable.azimuth.zero_deg or turntable.elevation.zero_deg in the bench file)"
         ).format(*mount.zero_deg)
     causes = {behind: ahead < -_HORIZON, "at the horizon": np.abs(ahead) <= _HORIZON}
-    distinct, place = np.unique(uv / np.maximum(np.abs(uv), 1), return_inverse=True)
+    distinct, place = np.unique(
+        np.asarray(uv / np.maximum(np.abs(uv), 1), complex), return_inverse=True
+    )
     check_poses(antenna, distinct, mount.cut_phi_deg)
     reached = antenna.reaches(antenna.probe_points(distinct, mount.cut_phi_deg))[place]
     turns = antenna.probe.feed_fixed_in_room

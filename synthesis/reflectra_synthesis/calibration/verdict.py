@@ -208,7 +208,7 @@ def _repeats(held: HeldOut) -> Reals:
 def _distinct_states(held: HeldOut) -> int:
     """How many different states were judged."""
     rows = held.judged.any(axis=(0, 2))
-    return round((1 / _repeats(replace(held, states=held.states[rows]))).sum())
+    return round(float((1 / _repeats(replace(held, states=held.states[rows]))).sum()))
 
 
 def _training_mean(held: HeldOut, values: Complexes) -> Complexes:
