@@ -36,7 +36,7 @@ MOST_JOINT_SETTINGS = 17_000_000  # states times elements times frequencies
 _SMALL_SETTINGS = 1_000_000  # up to this many, a joint fit costs little beside a linear one
 _EXCELLENT = 10**-2.5  # of the readings' variance: an error that leaves little to gain
 _CLEARLY_LESS = 0.8  # of the other estimator's error, which is itself known only roughly
-_FAR_MORE = 4.0
+_PROMISING, _FAR_MORE = 2.0, 4.0  # times the joint fit's error
 _TRIAL_DIRECTIONS = 4
 _NEARLY_ALL = 0.9  # of the readings, which a linear fit must use to be preferred
 
@@ -121,12 +121,13 @@ class _Estimators:
         return _labelled(found, "joint")
 
     def _trials(self) -> list[Readings]:
-        """The readings for each linear fit. Where it seldom wins, a few directions come first."""
+        """The readings for each linear fit. Where it seldom wins, a rough trial comes first."""
         readings = self._order.readings
         directions, place = distinct_directions(readings.directions)
-        if self._order.planned or readings.has_phase or len(directions) <= _TRIAL_DIRECTIONS:
+        if self._order.planned or readings.has_phase:
             return [readings]
-        spread = evenly(len(directions), _TRIAL_DIRECTIONS + 2)[1:-1]
+        spread = evenly(len(directions), _TRIAL_DIRECTIONS + 2)
+        spread = spread[1:-1] if len(spread) > _TRIAL_DIRECTIONS else spread
         return [readings.only(np.isin(place, spread)), readings]
 
     def _joint(
@@ -167,6 +168,7 @@ class _Estimators:
             self._readings,
             self._order.roles,
             probe_distance_mm=self._distance_mm,
+            rough=self._readings is not self._order.readings,
             progress=progress,
         )
         return _labelled(found, "linear")
@@ -197,6 +199,8 @@ class _Estimators:
                 report = other.report | words
                 linear = replace(other, words=joint.model.words, report=report, held_out=held)
                 ratio = own
+        if self._readings is not self._order.readings:
+            return linear if ratio < _PROMISING else None
         if shows_miswiring(linear.report) and ratio < _FAR_MORE:
             return linear  # a joint fit has no model of the wiring
         # In a near tie, a plan's linear fit has the better tests of wiring. Other states were not

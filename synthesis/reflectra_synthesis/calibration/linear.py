@@ -60,6 +60,7 @@ class _Data:
     known: Flags
     unread: Flags
     has_phase: bool = True
+    with_coupling: bool = True
 
     def only(self, keep: Flags) -> "_Data":
         if keep.all():
@@ -78,12 +79,14 @@ def fit_linear(
     roles: StateRoles,
     *,
     probe_distance_mm: float | None = None,
+    rough: bool = False,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Calibration:
     """Fit the readings of states (S, 1 or F, N), which are in the order that they were measured.
 
     The states that their `roles` hold out never reach the fit, so their error is what to expect of
-    any new state. Outliers are left out, and named in the report.
+    any new state. Outliers are left out, and named in the report. A `rough` fit has no coupling,
+    and looks for outliers only once.
     """
     overflows = np.asarray(overflowed(readings.values).any(axis=1))
     grid = arrange(readings, antenna.frequencies_ghz, overflows)
@@ -110,13 +113,14 @@ def fit_linear(
             data = _Data(
                 z.swapaxes(0, 1), values, grid.directions, roles, ~screening.outlying, unread
             )
+            data = replace(data, with_coupling=not rough)
             shown = progress if done == 1 else lambda fraction: None
             calibration = _fit_readings(antenna, stated, data, readings.has_phase, shown)
             fitted = CalibratedAntenna(antenna, calibration)
             points = reading_points(antenna, grid.directions)
             parts = [fitted.readings(z[rows], points) for rows in blocks_of(len(z), z[0].size)]
             predicted = np.moveaxis(np.concatenate(parts), 0, 2)[:, : values.shape[1]]
-            if done == _MOST_FITS or not screening.revise(predicted):
+            if rough or done == _MOST_FITS or not screening.revise(predicted):
                 break
     if not readings.has_phase:
         predicted, values = np.abs(predicted) + 0j, np.abs(values) + 0j
@@ -335,7 +339,7 @@ def _reversed(antenna: Antenna, z: Complexes, data: _Data) -> faults.Finding:
 def _coupled(
     antenna: Antenna, z: Complexes, data: _Data, progress: Callable[[float], None]
 ) -> CouplingFit:
-    if data.roles.by_flips:
+    if data.roles.by_flips or not data.with_coupling:
         return CouplingFit(np.zeros((len(z), 0), dtype=complex), z, antenna.cell.hand)
     values = data.values[:, 0]
     return fit_coupling(antenna, z, values, data.has_phase, lambda done: progress(0.2 + 0.7 * done))
