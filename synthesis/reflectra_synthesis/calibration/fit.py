@@ -36,7 +36,7 @@ MOST_JOINT_SETTINGS = 17_000_000  # states times elements times frequencies
 _SMALL_SETTINGS = 1_000_000  # up to this many, a joint fit costs little beside a linear one
 _EXCELLENT = 10**-2.5  # of the readings' variance: an error that leaves little to gain
 _CLEARLY_LESS = 0.8  # of the other estimator's error, which is itself known only roughly
-_PROMISING, _FAR_MORE = 2.0, 4.0  # times the joint fit's error
+_FAR_MORE = 4.0  # times the joint fit's error
 _TRIAL_DIRECTIONS = 4
 _NEARLY_ALL = 0.9  # of the readings, which a linear fit must use to be preferred
 
@@ -200,7 +200,7 @@ class _Estimators:
                 linear = replace(other, words=joint.model.words, report=report, held_out=held)
                 ratio = own
         if self._readings is not self._order.readings:
-            return linear if ratio < _PROMISING else None
+            return linear if ratio < 1 else None
         if shows_miswiring(linear.report) and ratio < _FAR_MORE:
             return linear  # a joint fit has no model of the wiring
         # In a near tie, a plan's linear fit has the better tests of wiring. Other states were not
