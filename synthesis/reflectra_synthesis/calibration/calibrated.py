@@ -21,7 +21,7 @@ from reflectra_synthesis.calibration.interpolation import (
     nearest_measured,
 )
 from reflectra_synthesis.calibration.report import useless_warning
-from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup import Setup, reading_points
 from reflectra_synthesis.calibration.setup_report import near_probe_warning
 from reflectra_synthesis.cells.cell import Cell
 from reflectra_synthesis.cells.measured import MeasuredCell
@@ -149,7 +149,7 @@ class CalibratedAntenna(DerivedAntenna):
         That is kriged too or, for cells that are not points, attributed to a mixing of the cells.
         """
         found = self.calibration
-        ideal = found.setup.model(self.nominal, Points(found.directions))
+        ideal = found.setup.model(self.nominal, reading_points(self.nominal, found.directions))
         gains = found.gains.copy()
         gains[:, 0, 0] -= 1
         # With its own place's phase taken out, a cell's residue is as smooth as its pattern.

@@ -8,9 +8,8 @@ import numpy as np
 from reflectra_synthesis.antenna.antenna import Antenna
 from reflectra_synthesis.arrays import Complexes, Reals
 from reflectra_synthesis.calibration.regression import energy, inflation_of
-from reflectra_synthesis.calibration.setup import Setup
+from reflectra_synthesis.calibration.setup import Setup, reading_points
 from reflectra_synthesis.calibration.structure import factorise
-from reflectra_synthesis.geometry.points import Points
 
 _MOST_VALUES = 4000  # directions times cells
 _CONVINCING = 40.0  # the fall in χ² that eight free numbers reach by chance once in 300,000 fits
@@ -65,7 +64,9 @@ def fit_setup(
 
     def nominal_at(x: Reals) -> Complexes:
         return np.asarray(
-            setup_at(x).model(antenna, Points(directions)).columns()[antenna.middle, 0]
+            setup_at(x)
+            .model(antenna, reading_points(antenna, directions))
+            .columns()[antenna.middle, 0]
         )
 
     def solve(misfit: Callable[[Reals], Complexes], x: Reals) -> Reals:

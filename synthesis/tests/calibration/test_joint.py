@@ -158,6 +158,17 @@ def test_a_surface_that_turns_between_fixed_horns():
     assert lab.error_db(lab.calibrate(24)) < -17
 
 
+def test_a_plan_with_phase_between_fixed_horns_predicts_other_poses_too():
+    lab = Lab({"kind": "rotation"}, side=5, fixed_in_room=True, fixed=0)
+    settings = plan_states(lab.antenna)
+    calibrated = lab.fit(settings, lab.readings(settings, CUT, has_phase=True))
+    assert lab.error_db(calibrated) < -30
+    states, between = lab.states(50), CUT[:-1] + 0.07
+    truth = abs(lab.truth(states, between))
+    predicted = abs(calibrated.predict(states, calibrated.probe_points(between)))
+    assert db(np.linalg.norm(predicted - truth) / np.linalg.norm(truth)) < -25
+
+
 def test_each_frequency_has_its_own_fit():
     lab = Lab(side=5, antenna_keys={"frequency_ghz": [9.0, 10.0]}, response=real_words)
     assert lab.error_db(lab.calibrate(20, has_phase=True)) < -22
