@@ -17,7 +17,12 @@ from reflectra_controller.service.access.tokens import Tokens
 from reflectra_controller.service.rest import web_server
 
 APPLY = "/beams/left/apply"
-HARMLESS = {"/api/v1/runs/estimate", "/api/v1/preview", "/api/v1/preview/mask"}
+HARMLESS = {
+    "/api/v1/calibrations/{id}/predict",
+    "/api/v1/runs/estimate",
+    "/api/v1/preview",
+    "/api/v1/preview/mask",
+}
 
 
 @pytest.fixture
