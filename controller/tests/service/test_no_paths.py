@@ -69,7 +69,7 @@ def test_no_field_of_any_body_is_taken_as_a_file(served, names):
     for path, method, route in ((p, *each) for p in paths for each in paths[p].items()):
         if media := route.get("requestBody", {}).get("content", {}).get("application/json"):
             model = models[media["schema"]["$ref"].rpartition("/")[2]]
-            url = served.url + path.format(name="named")
+            url = served.url + path.format(name="named", id=1)
             for pair in zip(*(bodies(model, name) for name in names), strict=True):
                 one, other = (served.http.request(method, url, json=body) for body in pair)
                 if one.is_success:  # a note

@@ -34,7 +34,7 @@ def unseen(real, count, most_theta):
 
 
 def test_six_dimensions_are_within_33_db_of_the_solver():
-    real = antenna(FREE, distortion={"max_stretch": 0.08}).real
+    real = antenna(FREE, distortion={"max_stretch": 0.08}).printed_cell
     assert real.names == ["size_x_mm", "size_y_mm", "rotation_deg", "cell_scale"]
     geometry, theta, phi = unseen(real, 150, 0.5)
     found = real.approximation(0.5, lambda done: None).at(theta, phi)(geometry)[0]
@@ -47,7 +47,9 @@ def test_six_dimensions_are_within_33_db_of_the_solver():
 def test_slopes_reciprocity_and_the_warning_at_the_limit(cell, monkeypatch):
     monkeypatch.setattr(training, "SAMPLES", (16,))
     monkeypatch.setattr(training, "_HELD_OUT", 16)
-    real = antenna(cell, **({"distortion": {"max_stretch": 0.08}} if cell is FREE else {})).real
+    real = antenna(
+        cell, **({"distortion": {"max_stretch": 0.08}} if cell is FREE else {})
+    ).printed_cell
     geometry, theta, phi = unseen(real, 12, 0.6)
     surrogate = real.approximation(0.6, lambda done: None)
     response = surrogate.at(theta, phi)

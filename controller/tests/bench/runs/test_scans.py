@@ -145,7 +145,9 @@ def test_a_runs_files_are_what_a_fit_reads(lab, monkeypatch, tmp_path, has_phase
 def test_a_beams_name_never_reads_as_a_formula():
     row = dict.fromkeys(("theta_deg", "phi_deg", "re", "im", "cross_re", "cross_im", "time"), 1.0)
     row |= {"frequency_hz": 1e9, "point": 1, "state": 0}
-    (written,) = csv.DictReader("".join(csv_chunks([[row]], {0: "-a,1"}, 1)).splitlines())
+    (written,) = csv.DictReader(
+        "".join(csv_chunks([([row], None)], {0: "-a,1"}, 1, gated=False)).splitlines()
+    )
     assert (written["beam"], written["state"]) == ("'-a,1", "1")
 
 
