@@ -15,6 +15,7 @@ SLOW = """
     controller/tests/console
     controller/tests/bench/hardware/test_real_cells.py
     controller/tests/bench/runs/test_calibration_demo.py
+    controller/tests/bench/runs/test_calibration_warnings.py
     controller/tests/cli/test_cluster.py
     controller/tests/cli/test_codebook.py
     controller/tests/cli/test_flash.py
@@ -23,10 +24,13 @@ SLOW = """
     controller/tests/service/test_openapi.py
     controller/tests/test_paper_examples.py
     hil_tests
+    synthesis/tests/calibration/test_gain.py
     synthesis/tests/calibration/test_nec.py
     synthesis/tests/cells/test_cell_solver.py
     synthesis/tests/cells/test_solved_tables.py
     synthesis/tests/pipeline/test_printed.py
+    synthesis/tests/search/test_search.py
+    synthesis/tests/solvers/test_cell_geometry.py
 """
 
 
