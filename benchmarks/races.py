@@ -20,6 +20,7 @@ from reflectra_synthesis.pipeline.beam_spec import BeamSpec
 from reflectra_synthesis.pipeline.design_file import load_design
 from reflectra_synthesis.pipeline.synthesize import Beam, describe, synthesize
 from reflectra_synthesis.reports.report import Report
+from reflectra_synthesis.solvers import descent
 from reflectra_synthesis.solvers.methods import gradient, swarm, weeds
 from reflectra_synthesis.solvers.problem import Problem
 from reflectra_synthesis.threads import one_thread
@@ -154,7 +155,7 @@ def against_metasurface() -> Iterator[list[str]]:
 
     spec = parse(BeamSpec, {"steer": {"theta_deg": 30, "phi_deg": 0}})
     runs = [
-        watched(lambda: synthesize(antenna, spec, start=start[order]), gradient, "solve_near")
+        watched(lambda: synthesize(antenna, spec, start=start[order]), descent, "solve_near")
         for _ in range(3)
     ]
     ours = min(runs, key=lambda run: run.whole_s)
